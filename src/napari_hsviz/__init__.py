@@ -1,0 +1,1 @@
+"""Faithful color pictures of hyperspectral cubes."""

@@ -1,0 +1,270 @@
+"""A hyperspectral cube: lazy stored values, and all that is known about them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_hsviz.arrays import Array, LazyArray, Window, is_dask
+from napari_hsviz.errors import InputError
+
+MAX_BANDS = 16_384
+_CHUNK_PIXELS = 1 << 15
+_CHUNK_VALUES = 1 << 23
+_CHUNK_COLS = 1024
+_LARGEST_CHUNK_BYTES = 1 << 27
+_BAND_DIMENSIONS = ("wavelength", "wavelengths", "band", "bands", "wl", "spectral")
+
+
+@dataclass(frozen=True, eq=False)
+class FlatField:
+    """White and dark calibration: ``(stored - dark) * scale``, each as (bands, cols)."""
+
+    dark: Array
+    scale: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cube:
+    """A lazy cube. Make one with `open_cube` or `Cube.from_array`; it never changes.
+
+    Attributes
+    ----------
+    good_bands
+        One bool per band; False for bands that the file or the user marks as bad.
+    wavelengths
+        Nanometers, one per band, or None.
+    nodata
+        The declared fill value, compared with stored values, or None.
+    gain, offset
+        One per band, or None. Methods and scores use ``stored * gain + offset``.
+    crs, transform
+        The coordinate system as text (WKT or ``EPSG:n``), and the affine ``(a, b, c, d, e, f)``
+        with ``x = a * col + b * row + c`` and ``y = d * col + e * row + f`` at pixel corners.
+    name, files
+        A short name, and the files that the cube is read from, the opened one first.
+    notes
+        What the reader assumed, in plain sentences.
+    """
+
+    _window: Window
+    good_bands: Array
+    wavelengths: Array | None = None
+    nodata: float | None = None
+    gain: Array | None = None
+    offset: Array | None = None
+    crs: str | None = None
+    transform: tuple[float, ...] | None = None
+    name: str = "cube"
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+    _mask: Array | None = None
+    _flat_field: FlatField | None = None
+    _detect_fill: bool = True
+    _memo: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def from_array(
+        cls,
+        array: Any,
+        band_axis: int = -1,
+        wavelengths: ArrayLike | None = None,
+        nodata: float | None = None,
+    ) -> Cube:
+        """Wrap a 3-D NumPy, dask, Zarr or xarray array, without copying it.
+
+        An xarray dimension named ``band`` or ``wavelength`` is the band axis unless another is
+        given, and a ``wavelength`` coordinate and a ``_FillValue`` attribute are used.
+        """
+        if hasattr(array, "dims") and hasattr(array, "coords"):
+            array, band_axis, named_wavelengths, fill = _unwrap_xarray(array, band_axis)
+            wavelengths = named_wavelengths if wavelengths is None else wavelengths
+            nodata = fill if nodata is None else nodata
+        if isinstance(array, np.ma.MaskedArray):
+            array = array.astype(np.result_type(array.dtype, np.float32)).filled(np.nan)
+        window = _checked_window(array, band_axis)
+        cube = cls(window, np.ones(window.shape[0], bool)).with_nodata(nodata)
+        return cube.with_wavelengths(wavelengths)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(bands, rows, cols)."""
+        bands, rows, cols = self._window.shape
+        return bands, rows, cols
+
+    @cached_property
+    def data(self) -> LazyArray:
+        """Stored values as a dask array (bands, rows, cols); every chunk has all the bands."""
+        return self._window.lazy((self.shape[0], *self._tile))
+
+    @property
+    def _tile(self) -> tuple[int, int]:
+        """Rows and columns of a chunk: small enough to share out, and whole storage blocks."""
+        bands, rows, cols = self.shape
+        pixels = min(_CHUNK_PIXELS, _CHUNK_VALUES // bands)
+        stored = self._window.storage_chunks
+        if stored is None:
+            width = _even_share(cols, min(_CHUNK_COLS, pixels))
+            return _even_share(rows, pixels // width), width
+        height, width = min(stored[1], rows), min(stored[2], cols)
+        if not is_dask(self._window.source):
+            width = min(cols, width * max(1, _CHUNK_COLS // 4 // width))
+            height = min(rows, height * max(1, pixels // (height * width)))
+        most = _LARGEST_CHUNK_BYTES // (bands * self._window.dtype.itemsize)
+        return min(height, max(1, most // width)), min(width, most)
+
+    def with_wavelengths(self, wavelengths: ArrayLike | None) -> Cube:
+        """Attach one wavelength per band, or ``(first, last)`` for evenly spaced bands.
+
+        Values are nanometers, or micrometers if all are below 100.
+        """
+        if wavelengths is None:
+            return replace(self, wavelengths=None)
+        bands = self.shape[0]
+        try:
+            values = np.array(wavelengths, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"wavelengths must be numbers, not {wavelengths!r:.60}") from None
+        if values.shape == (2,):
+            values = np.linspace(values[0], values[1], bands)
+        if values.shape != (bands,):
+            raise InputError(f"{self.name} has {bands} bands, but got {values.size} wavelengths")
+        if not (np.isfinite(values) & (values > 0)).all():
+            raise InputError("wavelengths must be positive and finite")
+        if values.max() < 100:
+            note = "Wavelengths are all below 100, so they were taken as micrometers."
+            return replace(self, wavelengths=values * 1000, notes=(*self.notes, note))
+        return replace(self, wavelengths=values)
+
+    def with_nodata(self, nodata: float | None) -> Cube:
+        """Declare the fill value, or that there is none. NaN always counts as fill."""
+        try:
+            value = None if nodata is None else float(nodata)
+        except (TypeError, ValueError):
+            raise InputError(f"nodata must be a number, not {nodata!r}") from None
+        return replace(self, nodata=None if value is None or np.isnan(value) else value)
+
+    def without_bands(
+        self, *, indices: Iterable[int] = (), nanometers: Iterable[tuple[float, float]] = ()
+    ) -> Cube:
+        """Mark bands as bad: by index from 0, or by ``(low, high)`` ranges, ends included."""
+        good = self.good_bands.copy()
+        for index in indices:
+            if not isinstance(index, int | np.integer) or not 0 <= index < good.size:
+                raise InputError(f"{self.name} has bands 0 to {good.size - 1}, not {index!r}")
+            good[index] = False
+        for ends in nanometers:
+            if self.wavelengths is None:
+                raise InputError(f"{self.name} has no wavelengths; leave bands out by index")
+            if np.shape(ends) != (2,):
+                raise InputError(f"a wavelength range is (low, high), not {ends!r}")
+            good &= (self.wavelengths < min(ends)) | (self.wavelengths > max(ends))
+        if not good.any():
+            raise InputError(f"that would leave out every band of {self.name}")
+        return replace(self, good_bands=good)
+
+    def masked(self, keep: ArrayLike) -> Cube:
+        """Keep the pixels where `keep` (rows, cols) is true; the others become invalid."""
+        mask = self._checked_mask(keep)
+        return replace(self, _mask=mask if self._mask is None else mask & self._mask)
+
+    def cropped(self, rows: slice = slice(None), cols: slice = slice(None)) -> Cube:
+        """A rectangle of the cube, georeferencing included. Slices may have a step."""
+        if not all(isinstance(s, slice) and (s.step is None or s.step > 0) for s in (rows, cols)):
+            raise InputError("crop with two slices that run forwards, such as slice(10, 50)")
+        window = self._window.narrowed((slice(None), rows, cols))
+        if 0 in window.shape:
+            _, height, width = self.shape
+            raise InputError(f"the crop has no pixel of {self.name}, which is {height} × {width}")
+        flat = self._flat_field
+        return replace(
+            self,
+            _window=window,
+            _mask=None if self._mask is None else self._mask[rows, cols],
+            _flat_field=flat and FlatField(flat.dark[:, cols], flat.scale[:, cols]),
+            transform=self._cropped_transform(rows, cols),
+        )
+
+    def _cropped_transform(self, rows: slice, cols: slice) -> tuple[float, ...] | None:
+        if self.transform is None:
+            return None
+        a, b, c, d, e, f = self.transform
+        top, _, down = rows.indices(self.shape[1])
+        left, _, across = cols.indices(self.shape[2])
+        x, y = c + a * left + b * top, f + d * left + e * top
+        return a * across, b * down, x, d * across, e * down, y
+
+    def _checked_mask(self, mask: ArrayLike) -> Array:
+        """A private bool copy of a mask that fits this cube and selects something."""
+        values = np.asarray(mask)
+        if values.shape != self.shape[1:]:
+            raise InputError(
+                f"the mask has shape {values.shape}, but {self.name} has {self.shape[1:]} pixels"
+            )
+        if values.dtype.kind not in "buif":
+            raise InputError(f"the mask must hold bools or numbers, not {values.dtype}")
+        selected: Array = np.nan_to_num(values).astype(bool)
+        if not selected.any():
+            raise InputError("the mask is empty: it selects no pixel")
+        return selected
+
+    @property
+    def _label(self) -> str:
+        """What an error message calls this cube."""
+        return str(self.files[0]) if self.files else self.name
+
+    def __repr__(self) -> str:
+        bands, rows, cols = self.shape
+        span = ""
+        if self.wavelengths is not None:
+            span = f", {self.wavelengths.min():.0f}–{self.wavelengths.max():.0f} nm"
+        return f"<Cube {self.name!r}: {rows} × {cols}, {bands} bands, {self._window.dtype}{span}>"
+
+
+def _even_share(length: int, most: int) -> int:
+    parts = -(-length // max(1, most))
+    return -(-length // parts)
+
+
+def _checked_window(array: Any, band_axis: int) -> Window:
+    if not isinstance(getattr(array, "dtype", None), np.dtype):
+        try:
+            array = np.asarray(array)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"a cube must be a 3-D array of numbers: {error}") from None
+    shape = tuple(array.shape)
+    if len(shape) != 3:
+        raise InputError(f"a cube needs 3 dimensions, but this is {len(shape)}-D, shape {shape}")
+    if array.dtype.kind not in "buif":
+        raise InputError(f"a cube must hold real numbers, not {array.dtype}")
+    if not all(size > 0 for size in shape):
+        raise InputError(f"the cube is empty or of unknown size: its shape is {shape}")
+    if not isinstance(band_axis, int | np.integer) or not -3 <= band_axis < 3:
+        raise InputError(f"band_axis must be 0, 1, 2 or -1, not {band_axis!r}")
+    bands = int(band_axis) % 3
+    if shape[bands] > MAX_BANDS:
+        raise InputError(f"{shape[bands]:,} bands are over the limit of {MAX_BANDS:,}")
+    rows, cols = (axis for axis in range(3) if axis != bands)
+    return Window.whole(array, (bands, rows, cols))
+
+
+def _unwrap_xarray(array: Any, band_axis: int) -> tuple[Any, int, Array | None, float | None]:
+    if not hasattr(array, "variable"):
+        raise InputError("pass one variable of the xarray Dataset, such as dataset['reflectance']")
+    names = [str(name).lower() for name in array.dims]
+    if band_axis == -1:
+        band_axis = next((names.index(name) for name in _BAND_DIMENSIONS if name in names), -1)
+    wavelengths = None
+    for name, coordinate in array.coords.items():
+        along_bands = coordinate.dims == tuple(array.dims[band_axis:][:1])
+        if along_bands and str(name).lower() in ("wavelength", "wavelengths", "wl"):
+            wavelengths = coordinate.to_numpy()
+    # A Variable reads a file-backed array slice by slice; `.data` would load all of it.
+    values = array.data if array.chunks else array.variable
+    return values, band_axis, wavelengths, array.attrs.get("_FillValue")
