@@ -1,0 +1,7 @@
+"""Reading cubes and writing pictures. Each format's library is imported when it is first needed."""
+
+from napari_hsviz.io.opening import open_cube
+from napari_hsviz.io.sample import sample_cube, sample_labels
+from napari_hsviz.io.wavelengths import parse_wavelengths
+
+__all__ = ["open_cube", "parse_wavelengths", "sample_cube", "sample_labels"]

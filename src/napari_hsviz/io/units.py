@@ -1,0 +1,86 @@
+"""Units of wavelength: stated, missing, wrong, or written into a band's name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+
+_METER = r"met(?:er|re)s?"
+_NANOMETERS_PER = {
+    rf"nm|nano ?{_METER}": 1.0,
+    rf"[uµμ]m|microns?|micro ?{_METER}": 1e3,
+    rf"mm|milli{_METER}": 1e6,
+    rf"cm|centi{_METER}": 1e7,
+    rf"m|{_METER}": 1e9,
+    r"å|[aå]ngstr[oö]ms?": 0.1,
+}
+_NOT_A_LENGTH = r"wave ?n|cm ?\^?\(?[-⁻]|/ ?cm|[gmt]hz|index|\bk?ev\b"
+OPTICAL_UNIT = "(?:{})(?![a-z])".format("|".join(list(_NANOMETERS_PER)[:2]))
+_NUMBER = r"(?<![\d.])\d{1,9}(?:[.,]\d{1,20})?"
+_NAME_PATTERNS = (
+    rf"({_NUMBER})[ _]?({OPTICAL_UNIT})",
+    rf"^(?:(?:wavelength|wl|lambda)[ _:=]*)?({_NUMBER})()$",
+    rf"^(?:band|b)_({_NUMBER})()$",
+)
+
+
+def is_other_quantity(unit: str) -> bool:
+    """Whether this names wavenumbers, frequencies or indices."""
+    return bool(re.search(_NOT_A_LENGTH, unit.lower()))
+
+
+def nanometers_per(unit: str) -> float | None:
+    """The size of the unit of length that is named in this text."""
+    for pattern, size in _NANOMETERS_PER.items():
+        if re.search(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", unit.lower()):
+            return size
+    return None
+
+
+def in_nanometers(values: Array, unit: str) -> tuple[Array | None, str | None]:
+    """Wavelengths in nanometers, or None; and what had to be assumed or dropped."""
+    if is_other_quantity(unit):
+        return None, f"The bands are given as {unit.strip()!r:.40}, not as wavelengths."
+    size = nanometers_per(unit)
+    if is_index(values):
+        return None, "The wavelengths only count the bands and were ignored."
+    if (values <= 0).any() or (values.size > 1 and np.ptp(values) == 0):
+        return None, "The wavelengths are not positive, or all equal, and were ignored."
+    top = values.max()
+    if (size == 1 and top < 20) or (size == 1e3 and values.min() > 200):
+        name, size = ("micrometers", 1e3) if size == 1 else ("nanometers", 1.0)
+        return values * size, f"The wavelengths cannot be {unit!r:.40}; they were taken as {name}."
+    if size is not None:
+        return values * size, None
+    name, size = ("nanometers", 1.0) if top >= 100 else ("micrometers", 1e3)
+    name, size = ("meters", 1e9) if top < 1e-3 else (name, size)
+    return values * size, f"The wavelengths have no unit and were taken as {name}."
+
+
+def is_index(values: Array) -> bool:
+    """Whether these numbers count from 0 or 1."""
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def labeled_wavelengths(names: Sequence[str]) -> tuple[Array, str] | None:
+    """The wavelengths and their unit, if each of these names holds one."""
+    for pattern in _NAME_PATTERNS:
+        matches = [re.search(pattern, name[:200].strip().lower()) for name in names]
+        found = [match for match in matches if match]
+        if not found or len(found) < len(names):
+            continue
+        values = np.array([float(match[1].replace(",", ".")) for match in found])
+        if found[0][2]:
+            return values * [nanometers_per(match[2]) or 1 for match in found], "nm"
+        # Bare whole numbers are as often band numbers, years or dates.
+        if (values % 1).any():
+            plausible = values.min() >= 0.2 and (values.max() < 15 or values.min() >= 200)
+        else:
+            plausible = values.min() >= 300 and np.ptp(values) >= 2 * (values.size - 1)
+        if plausible and values.max() <= 20_000:
+            return values, ""
+    return None
