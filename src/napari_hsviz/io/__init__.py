@@ -1,7 +1,15 @@
 """Reading cubes and writing pictures. Each format's library is imported when it is first needed."""
 
-from napari_hsviz.io.opening import open_cube
+from napari_hsviz.io.opening import FILE_PATTERNS, calibrated, looks_like_cube, open_cube
 from napari_hsviz.io.sample import sample_cube, sample_labels
 from napari_hsviz.io.wavelengths import parse_wavelengths
 
-__all__ = ["open_cube", "parse_wavelengths", "sample_cube", "sample_labels"]
+__all__ = [
+    "FILE_PATTERNS",
+    "calibrated",
+    "looks_like_cube",
+    "open_cube",
+    "parse_wavelengths",
+    "sample_cube",
+    "sample_labels",
+]

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.zarr_store import is_store
 
 
 @contextmanager
@@ -56,7 +57,7 @@ def refuse_inputs(path: str | os.PathLike[str], files: Iterable[Path]) -> None:
         with suppress(OSError):
             if target == real(file) or target.samefile(file):
                 raise InputError(f"cannot write {path}: it would overwrite the input {file}")
-        if real(file) in target.parents and target.exists() and _is_store(file):
+        if real(file) in target.parents and target.exists() and is_store(file):
             raise InputError(f"cannot write {path}: it is part of the input {file}")
 
 
@@ -66,7 +67,3 @@ def real(path: str | os.PathLike[str]) -> Path:
         return Path(os.path.realpath(Path(path).expanduser()))
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{path!r} is not a usable path: {error}") from None
-
-
-def _is_store(folder: Path) -> bool:
-    return any((folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))

@@ -18,10 +18,11 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import atomic, envi_writer, geotiff_writer, pairs, png
 from napari_hsviz.io.envi_header import find_header
+from napari_hsviz.io.siblings import TIFF_ENDINGS
 
 FORMAT_VERSION = 1
 _ENVI_ENDINGS = (".hdr", ".img", ".dat", ".bsq")
-ENDINGS = (".png", *pairs.TIFF_ENDINGS, *_ENVI_ENDINGS)
+ENDINGS = (".png", *TIFF_ENDINGS, *_ENVI_ENDINGS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import matlab, numpy_files, pairs, png
+from napari_hsviz.io import hdf5, matlab, netcdf3, numpy_files, pairs, png, zarr_store
+from napari_hsviz.io.siblings import DATA_ENDINGS
 from napari_hsviz.io.text import first_bytes
 from napari_hsviz.io.variables import Variable
 
@@ -21,14 +22,16 @@ _SIGNATURES = {
     "npz": (b"PK\x03\x04",),
     "matlab": (b"MATLAB 5",),
     "lan": (b"HEAD74", b"HEADER"),
-    "picture": (png.SIGNATURE, b"\xff\xd8\xff"),
+    "picture": (png.SIGNATURE, b"\xff\xd8\xff", b"BM", b"P5", b"P6", b"RIFF"),
     "hdf4": (b"\x0e\x03\x13\x01",),
 }
-_ZARR_MARKS = ("zarr.json", ".zarray", ".zgroup")
 CONTAINERS: dict[str, Callable[[Path], list[Variable]]] = {
     "npy": numpy_files.npy_variables,
     "npz": numpy_files.npz_variables,
     "matlab": matlab.variables,
+    "hdf5": hdf5.variables,
+    "netcdf3": netcdf3.variables,
+    "zarr": zarr_store.variables,
 }
 
 
@@ -47,13 +50,17 @@ def existing(given: str | os.PathLike[str]) -> Path:
         raise InputError(f"{given}: {cause}") from None
     if not path.is_file() and not path.is_dir():
         raise InputError(f"{given}: it is not an ordinary file")
+    if path.name in zarr_store.MARKS:
+        path = path.parent
+    if path.name == "..":
+        return path.resolve()
     # Links stay as they are: a header lies beside the link, not beside what it points to.
     return path.parent.resolve() / path.name if ".." in path.parts[:-1] else path
 
 
 def format_of(path: Path) -> str | None:
     if path.is_dir():
-        return "zarr" if any((path / mark).is_file() for mark in _ZARR_MARKS) else "folder"
+        return "zarr" if zarr_store.is_store(path) else "folder"
     ending, start = path.suffix.lower(), first_bytes(path, 4104)
     if ending == ".hdr":
         return "header"
@@ -62,7 +69,7 @@ def format_of(path: Path) -> str | None:
     is_hdf5 = any(start.startswith(_HDF5, offset) for offset in (512, 1024, 2048, 4096))
     signed = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), None)
     # Raw values can begin like anything, so a header and a usual ending outweigh a signature.
-    if (signed is None or ending in ("", *pairs.DATA_ENDINGS)) and pairs.header_of(path):
+    if (signed is None or ending in ("", *DATA_ENDINGS)) and pairs.header_of(path):
         return "raw"
     if is_hdf5:
         return "hdf5"

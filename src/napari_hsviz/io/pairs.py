@@ -2,21 +2,72 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import envi, esri, metadata
+from napari_hsviz.io.dlr_products import with_product_metadata
 from napari_hsviz.io.envi_header import find_header, is_envi, read_header
-from napari_hsviz.io.siblings import listing
+from napari_hsviz.io.gdal_items import with_aux_file
+from napari_hsviz.io.siblings import DATA_ENDINGS, TIFF_ENDINGS, listing
 
-DATA_ENDINGS = (".img", ".dat", ".raw", ".bil", ".bip", ".bsq", ".bin", ".hyspex", ".fla", ".cube")
-TIFF_ENDINGS = (".tif", ".tiff")
 _NEVER_RAW = (
     *TIFF_ENDINGS,
-    *".hdr .png .jpg .jpeg .jp2 .bmp .gif .pdf .txt .csv .log .xml .json .html .md .kml".split(),
-    *".prj .tfw .blw .bpw .bqw .wld .stx .sta .enp .aux .ovr .msk .roi .nav .spc .wvl".split(),
-    *".npy .npz .mat .h5 .he5 .nc .zip .py .bak .yaml .yml .ini .qml .times .lcf".split(),
+    *[
+        ".hdr",
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".jp2",
+        ".bmp",
+        ".gif",
+        ".pdf",
+        ".txt",
+        ".csv",
+        ".log",
+        ".xml",
+        ".json",
+        ".html",
+        ".md",
+        ".kml",
+    ],
+    *[
+        ".prj",
+        ".tfw",
+        ".blw",
+        ".bpw",
+        ".bqw",
+        ".wld",
+        ".stx",
+        ".sta",
+        ".enp",
+        ".aux",
+        ".ovr",
+        ".msk",
+        ".roi",
+        ".nav",
+        ".spc",
+        ".wvl",
+    ],
+    *[
+        ".npy",
+        ".npz",
+        ".mat",
+        ".h5",
+        ".he5",
+        ".nc",
+        ".zip",
+        ".py",
+        ".bak",
+        ".yaml",
+        ".yml",
+        ".ini",
+        ".qml",
+        ".times",
+        ".lcf",
+    ],
 )
 
 
@@ -83,4 +134,7 @@ def find_data(header: Path) -> tuple[Path, str | None]:
 
 def read(header: Path, data: Path, note: str | None = None) -> Cube:
     reader = envi if is_envi(header) else esri
-    return metadata.noted(reader.read(header, data), note)
+    cube = with_aux_file(with_product_metadata(reader.read(header, data), data), data)
+    name = data.stem if data.name.casefold() != header.stem.casefold() else data.name
+    name = data.stem if data.suffix.lower() in DATA_ENDINGS else name
+    return metadata.noted(replace(cube, name=name), note)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
+DATA_ENDINGS = (".img", ".dat", ".raw", ".bil", ".bip", ".bsq", ".bin", ".hyspex", ".fla", ".cube")
+TIFF_ENDINGS = (".tif", ".tiff")
+
 
 def listing(folder: Path) -> list[Path]:
     """What a folder holds, hidden files aside; nothing if it cannot be listed."""

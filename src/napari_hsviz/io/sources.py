@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_hsviz.arrays import Array, Source, Window
+from napari_hsviz.arrays import Array, Source
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.limits import blaming
 from napari_hsviz.io.raw import RawSource
@@ -58,7 +58,7 @@ class _Arranged:
 class Joined:
     """Sources of (bands, rows, cols) as one. `order` picks from all their bands, end to end."""
 
-    def __init__(self, parts: Sequence[Source | Window], order: Array | None = None) -> None:
+    def __init__(self, parts: Sequence[Source], order: Array | None = None) -> None:
         if len(sizes := sorted({part.shape[1:] for part in parts})) > 1:
             raise InputError(f"its parts differ in size: {sizes[0]} and {sizes[-1]} pixels")
         counts = [part.shape[0] for part in parts]
@@ -77,6 +77,7 @@ class Joined:
         for part in np.unique(part_of):
             bands = band_of[part_of == part]
             first, last = int(bands.min()), int(bands.max())
-            block = self._parts[part][slice(first, last + 1), key[1], key[2]]
-            values[part_of == part] = block[bands - first]
+            step = int(np.gcd.reduce(bands - first)) or 1
+            block = self._parts[part][slice(first, last + 1, step), key[1], key[2]]
+            values[part_of == part] = block[(bands - first) // step]
         return values

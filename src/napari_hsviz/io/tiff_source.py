@@ -53,7 +53,13 @@ def planes(path: Path, pages: Sequence[Any], fill: float = 0) -> Source:
     return _DecodedPlanes(path, shape, first.dtype, chunks, first.index, spans, fill)
 
 
-def raw_page(path: Path, page: Any, start: int) -> RawSource:
+def continued(path: Path, page: Any, count: int) -> RawSource:
+    """Planes that follow one page with no pages of their own, as ImageJ writes beyond 4 GB."""
+    first = _raw_page(path, page, page.dataoffsets[0])
+    return RawSource.packed(path, first.offset, (count, *first.shape[1:]), first.dtype).checked()
+
+
+def _raw_page(path: Path, page: Any, start: int) -> RawSource:
     separate, _, rows, cols, together = page.shaped
     dtype = page.dtype.newbyteorder(page.parent.byteorder)
     shape, interleave = (separate * together, rows, cols), "bip" if together > 1 else "bsq"
@@ -61,7 +67,7 @@ def raw_page(path: Path, page: Any, start: int) -> RawSource:
 
 
 def _uncompressed(path: Path, page: Any, starts: list[int]) -> Source:
-    raws = [raw_page(path, page, start).checked() for start in starts]
+    raws = [_raw_page(path, page, start).checked() for start in starts]
     steps, first = set(np.diff(starts).tolist()), raws[0]
     if first.shape[0] == 1 and len(steps) == 1 and min(steps) >= first.end - first.offset:
         shape, strides = (len(raws), *first.shape[1:]), (min(steps), *first.strides[1:])

@@ -170,7 +170,7 @@ def _separator(lines: list[str]) -> str:
 
 def _wavelength_column(table: list[list[float]], names: list[str]) -> tuple[Array, str]:
     flat = np.concatenate(table)
-    if len(table) == 1 or len(table[0]) == 1 == len(table[-1]) and flat.size == len(table):
+    if len(table) == 1 or (len(table[0]) == 1 == len(table[-1]) and flat.size == len(table)):
         return flat, "".join(names[:1])
     if len({len(row) for row in table}) > 1:
         if np.mean(np.diff(flat) > 0) < 0.8 > np.mean(np.diff(flat) < 0):

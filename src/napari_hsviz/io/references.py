@@ -1,0 +1,59 @@
+"""Finding the white and dark references that a camera saved with a scan."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.siblings import listing
+
+_REFERENCE = re.compile(r"(?<![a-z])(white|dark)[ _-]?ref(?:erence|f)?(?![a-z])", re.IGNORECASE)
+_PROCESSED = re.compile(
+    r"reflectance|calibrated|corrected|_(rf|rd|ref|refl|rfl)(_|$)", re.IGNORECASE
+)
+
+
+def reference_kind(path: Path) -> str | None:
+    """``white`` or ``dark``, if the file's name says that it is a reference."""
+    found = _REFERENCE.search(path.name)
+    return found[1].lower() if found else None
+
+
+def is_raw_scan(path: Path) -> bool:
+    return not reference_kind(path) and not _PROCESSED.search(_stem(path))
+
+
+def find_reference(kind: str, scan: Path) -> Path | None:
+    """The reference of this kind for a scan, given as its header or as its one file."""
+    folders = [*(_white_folders(scan) if kind == "white" else []), scan.parent]
+    for folder in folders:
+        found = [path for path in listing(folder) if reference_kind(path) == kind]
+        found = [path for path in found if path.suffix.lower() == scan.suffix.lower()]
+        own = [path for path in found if _subject(path) == _subject(scan)]
+        if len(found := own or found) > 1:
+            raise InputError(
+                f"there are several {kind} references: {found[0].name}, {found[1].name}"
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _white_folders(scan: Path) -> list[Path]:
+    """Specim's separate capture of a white at its own exposure: ``NAME_WR_date`` for ``NAME...``."""
+    if scan.parent.name.lower() != "capture":
+        return []
+    own = scan.parent.parent
+    found = [path for path in listing(own.parent) if "_WR_" in f"{path.name}_" and path != own]
+    found = [path for path in found if f"{own.name}_".startswith(path.name.split("_WR")[0] + "_")]
+    return [path / scan.parent.name for path in found] if len(found) == 1 else []
+
+
+def _stem(path: Path) -> str:
+    return re.sub(r"\.[a-z]{3,6}$", "", path.stem.lower())
+
+
+def _subject(path: Path) -> str:
+    """A file's name without the words that make it a reference."""
+    return _REFERENCE.sub("", _stem(path)).strip("_- ")
