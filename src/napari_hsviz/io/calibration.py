@@ -16,6 +16,7 @@ from napari_hsviz.io.text import number
 
 _MOST_ROWS = 1024
 _BLOCK_VALUES = 1 << 22
+_DARKEST_SCENE = 0.01  # reflectance that something in any raw scan exceeds
 _DEAD_SHARE = 0.01  # of the band's usual response; vignetting alone stays well above it
 
 
@@ -47,6 +48,21 @@ def flat_fielded(
     cube = replace(cube, _flat_field=FlatField(floor, scale), good_bands=good)
     cube = metadata.with_files(cube, *(file for one in references for file in one.files))
     return metadata.noted(cube, f"Calibrated with {used}, averaged over rows.", *notes)
+
+
+def seems_processed(cube: Cube) -> bool:
+    """Whether a calibrated cube was reflectance already, so that nothing is left of it."""
+    if cube.gain is not None:
+        return True
+    if cube._flat_field is None or cube._window.dtype.kind != "f":
+        return False
+    _, rows, cols = cube.shape
+    across = slice(None, None, -(-cols // 256))
+    stored = cube._window[:, :: -(-rows // 16), across]
+    dark, scale = (
+        a[:, np.newaxis, across] for a in (cube._flat_field.dark, cube._flat_field.scale)
+    )
+    return bool(np.mean(np.nan_to_num(stored) > dark + _DARKEST_SCENE / scale.clip(1e-30)) < 1e-3)
 
 
 def _checked(cube: Cube, reference: Cube) -> str | None:

@@ -19,6 +19,7 @@ from napari_hsviz.io.raw import RawSource
 from napari_hsviz.io.units import is_other_quantity, nanometers_per
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_AGILENT_OFFSET = "1020"  # its infrared images list wavenumbers, and do not say so
 
 
 def read(header_path: Path, data: Path) -> Cube:
@@ -54,6 +55,8 @@ def described(cube: Cube, header: Header) -> Cube:
     axis_title = header.get("z plot titles", "").split(",")[0]
     if nanometers_per(unit) is None and is_other_quantity(axis_title):
         unit = axis_title
+    if not unit and header.get("header offset") == _AGILENT_OFFSET:
+        unit = "wavenumbers (Agilent FTIR)"
     stated = header.get("wavelength") or header.get("wavelengths")
     cube = metadata.with_stated_wavelengths(cube, stated, unit)
     cube = metadata.with_named_wavelengths(cube, header.get("band names", "").split(","), unit)

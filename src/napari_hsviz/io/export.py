@@ -73,10 +73,11 @@ def check_destination(
         what = "an image of floats" if floats else "a picture"
         raise InputError(f"cannot write {path}: {what} must end in one of {', '.join(allowed)}")
     if path.suffix.lower() in _ENVI_ENDINGS:
-        for file in (pair := _files(path)):
+        data, header = _files(path)
+        for file in (data, header):
             atomic.refuse_inputs(file, inputs)
             atomic.check_writable(file)
-        _refuse_mixups(path, *pair, inputs)
+        _refuse_mixups(path, data, header, inputs)
 
 
 def check_distinct(paths: Sequence[Path]) -> None:

@@ -34,13 +34,13 @@ def cubes_inside(folder: Path) -> list[Path]:
 def band_files(folder: Path) -> tuple[list[Path], list[Path]]:
     """The largest series of images whose names differ only in numbers, and the other images."""
     images = [p for p in listing(folder) if p.suffix.lower() in _IMAGE_ENDINGS and p.is_file()]
-    series = defaultdict(list)
+    series: dict[str, list[Path]] = defaultdict(list)
     for image in sorted(images, key=_natural_order):
         series[_NUMBER.sub("#", image.name.lower())].append(image)
-    largest, *others = [*sorted(series.values(), key=len, reverse=True), []]
-    if len(largest) == 1:  # named in words, or with a word for each band
+    if len(series) == len(images):  # a word for each band
         return sorted(images, key=_natural_order), []
-    if others and len(others[0]) == len(largest) > 0:
+    largest, *others = sorted(series.values(), key=len, reverse=True)
+    if others and len(others[0]) == len(largest):
         raise InputError(
             f"it holds several series of images, such as {largest[0].name} and "
             f"{others[0][0].name}; move each into a folder of its own"

@@ -20,15 +20,19 @@ _warnings_lock = Lock()
 def geotiff(path: Path, mode: str = "r", *, page: int = 0, **profile: Any) -> Iterator[Any]:
     """A TIFF as a rasterio dataset. `page` counts from 0."""
     import rasterio
+    from rasterio._err import CPLE_BaseError
 
     # Sidecars such as .ovr and .msk can be of any driver, and so can name network addresses.
     alone = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
     name = f"GTIFF_DIR:{page + 1}:{path}" if page else path
     with rasterio.Env(**alone, **({"GDAL_CACHEMAX": _CACHE_BYTES} if mode == "w" else {})):
-        with _quietly():
-            dataset = rasterio.open(name, mode, driver="GTiff", **profile)
-        with dataset:
-            yield dataset
+        try:
+            with _quietly():
+                dataset = rasterio.open(name, mode, driver="GTiff", **profile)
+            with dataset:
+                yield dataset
+        except CPLE_BaseError as error:  # rasterio wraps only some of GDAL's errors
+            raise OSError(str(error)) from error
 
 
 def parse_crs(text: str) -> Any:

@@ -20,11 +20,11 @@ _GRAY_TYPES = {"1": "?", "L": "u1", "I;16": "u2", "I;16B": "u2", "I": "i4", "F":
 
 def open_image(path: Path) -> Any:
     """A Pillow image, of which only the header has been read."""
-    from PIL import Image
+    from PIL import Image, UnidentifiedImageError
 
     try:
         return Image.open(path, formats=_FORMATS)
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise InputError("it is not a PNG, JPEG, BMP or TIFF image") from None
     except Image.DecompressionBombError as error:
         raise InputError(f"it is too large to decode at once: {error}") from None

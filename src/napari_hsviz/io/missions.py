@@ -17,15 +17,18 @@ from napari_hsviz.io.sources import Joined, arranged
 from napari_hsviz.io.text import as_text, number, numbers
 from napari_hsviz.io.variables import Variable, nearest
 
-_NEON = r"(.*/)?Reflectance/Reflectance_Data"
-_TANAGER = r"HDFEOS/(SWATHS|GRIDS)/HYP/Data Fields/.*"
+_AXES = {
+    r"(.*/)?Reflectance/Reflectance_Data": ("y", "x", "band"),  # NEON
+    r"geophysical_data/(Rrs|rhos)": ("y", "x", "band"),  # PACE
+    r"HDFEOS/(SWATHS|GRIDS)/HYP/Data Fields/.*": ("band", "y", "x"),  # Tanager
+}
 _PRISMA = r"HDFEOS/SWATHS/PRS_L\w+_HCO/Data Fields/(VNIR|SWIR)_Cube"
 _PACE_L1B = r"observation_data/(rhot|Lt)_(blue|red|SWIR)"
 _PRISMA_PIXEL_METERS = 30
 
 
 def with_known_axes(variable: Variable) -> Variable:
-    for pattern, dims in ((_NEON, ("y", "x", "band")), (_TANAGER, ("band", "y", "x"))):
+    for pattern, dims in _AXES.items():
         if re.fullmatch(pattern, variable.name) and len(variable.shape) == 3:
             return replace(variable, dims=dims)
     return variable

@@ -1,4 +1,4 @@
-"""Classic NetCDF (CDF-1, 2 and 5). scipy.io would map the whole file, so its header is read here."""
+"""Classic NetCDF (CDF-1, 2 and 5). Parsed here, since scipy.io maps the whole file."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ import numpy as np
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import containers, dlr_products, folders, lan, metadata, pairs, tiff
-from napari_hsviz.io.calibration import flat_fielded
+from napari_hsviz.io.calibration import flat_fielded, seems_processed
 from napari_hsviz.io.formats import CONTAINERS, existing, format_of
 from napari_hsviz.io.limits import blaming
 from napari_hsviz.io.metadata import Choices
@@ -86,6 +86,7 @@ def open_cube(
         count = given.size if given is not None and given.size > 2 else None
         cube = _read(file, Choices(variable or None, band_axis, count))
         cube = replace(cube, files=tuple(dict.fromkeys([file, *cube.files])))
+        superseded = [note for note in cube.notes if "wavelengths" in note.lower()]
         if nodata is not None:
             cube = cube.with_nodata(nodata)
         if white is not None or dark is not None:
@@ -93,7 +94,7 @@ def open_cube(
         elif calibrate:
             cube = _with_found_references(cube)
         if given is not None:
-            notes = tuple(note for note in cube.notes if "wavelengths" not in note.lower())
+            notes = tuple(note for note in cube.notes if note not in superseded)
             cube = replace(cube, notes=notes).with_wavelengths(given)
             if isinstance(wavelengths, str | os.PathLike) and os.path.isfile(wavelengths):  # noqa: PTH113
                 cube = metadata.with_files(cube, Path(wavelengths).absolute())
@@ -107,6 +108,7 @@ def calibrated(cube: Cube, white: Reference, dark: Reference = None) -> Cube:
 
 def looks_like_cube(path: str | os.PathLike[str]) -> bool:
     """Whether this is a cube, or is meant as one, rather than an ordinary image. Never raises."""
+    kind = None
     try:
         file = existing(path)
         kind = format_of(file)
@@ -125,7 +127,7 @@ def looks_like_cube(path: str | os.PathLike[str]) -> bool:
         }
         return tests[kind](file) if kind in tests else kind in ("raw", "lan")
     except Exception:
-        return False
+        return kind in ("matlab", "hdf5", "netcdf3")  # napari cannot read these; we can say why
 
 
 def _read(file: Path, choices: Choices) -> Cube:
@@ -145,7 +147,7 @@ def _read(file: Path, choices: Choices) -> Cube:
     elif kind == "header":
         data, note = pairs.find_data(file)
         if data.suffix.lower() in TIFF_ENDINGS:
-            return tiff.read(data, choices)
+            return tiff.read_for_header(file, data, choices)
         cube = pairs.read(file, data, note)
     elif kind == "raw" and (header := pairs.header_of(file)):
         cube = pairs.read(header, file)
@@ -194,13 +196,10 @@ def _with_found_references(cube: Cube) -> Cube:
     try:
         if (white := find_reference("white", scan)) is None:
             return cube
-        reference = open_cube(white, calibrate=False)
-        ours, theirs = cube._window.dtype, reference._window.dtype
-        if cube.gain is not None or ours != theirs:
-            raise InputError(
-                f"it seems processed already, being scaled or stored unlike {white.name}"
-            )
-        return _calibrated(cube, reference, None, complete=True)
+        result = _calibrated(cube, white, None, complete=True)
+        if seems_processed(result):
+            raise InputError(f"it is scaled, or far darker than {white.name}, so it is not raw")
+        return result
     except InputError as error:
         return metadata.noted(cube, f"Not calibrated: {error}.")
 

@@ -89,7 +89,9 @@ def raw_siblings(header: Path) -> list[Path]:
 
 def _namesakes(header: Path) -> list[Path]:
     stem = header.stem.casefold()
-    named = [p for p in listing(header.parent) if stem in (p.name.casefold(), p.stem.casefold())]
+    named = [
+        p for p in listing(header.parent, stem) if stem in (p.name.casefold(), p.stem.casefold())
+    ]
     return [path for path in named if path.is_file()]
 
 

@@ -109,7 +109,7 @@ def _channels(file: Path) -> Source | None:
 def _decoded(file: Path) -> Array:
     with open_image(file) as image:
         if image.mode.startswith("I;16"):
-            return (np.asarray(image) >> 8).astype(np.uint8)[..., np.newaxis].repeat(3, axis=2)
+            return np.dstack([(np.asarray(image) >> 8).astype(np.uint8)] * 3)
         if image.mode in ("I", "F"):
             raise InputError("it holds one plane of numbers, not colors")
         return np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))

@@ -28,7 +28,7 @@ def find_reference(kind: str, scan: Path) -> Path | None:
     """The reference of this kind for a scan, given as its header or as its one file."""
     folders = [*(_white_folders(scan) if kind == "white" else []), scan.parent]
     for folder in folders:
-        found = [path for path in listing(folder) if reference_kind(path) == kind]
+        found = [path for path in listing(folder, kind) if reference_kind(path) == kind]
         found = [path for path in found if path.suffix.lower() == scan.suffix.lower()]
         own = [path for path in found if _subject(path) == _subject(scan)]
         if len(found := own or found) > 1:
@@ -41,7 +41,7 @@ def find_reference(kind: str, scan: Path) -> Path | None:
 
 
 def _white_folders(scan: Path) -> list[Path]:
-    """Specim's separate capture of a white at its own exposure: ``NAME_WR_date`` for ``NAME...``."""
+    """Specim's capture of a white at its own exposure: ``NAME_WR_date`` for ``NAME...``."""
     if scan.parent.name.lower() != "capture":
         return []
     own = scan.parent.parent

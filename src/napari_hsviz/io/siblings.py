@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 DATA_ENDINGS = (".img", ".dat", ".raw", ".bil", ".bip", ".bsq", ".bin", ".hyspex", ".fla", ".cube")
 TIFF_ENDINGS = (".tif", ".tiff")
 
 
-def listing(folder: Path) -> list[Path]:
+def listing(folder: Path, containing: str = "") -> list[Path]:
     """What a folder holds, hidden files aside; nothing if it cannot be listed."""
     try:
-        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        names = os.listdir(folder)  # noqa: PTH208 (a Path for each of many files is slow)
     except OSError:
         return []
+    part = containing.casefold()
+    found = [name for name in names if part in name.casefold()]
+    return [folder / name for name in sorted(found) if name[0] != "." or part[:1] == "."]
 
 
 def beside(path: Path, *names: str) -> Path | None:
     """The first of these files that lies in the same folder as `path`."""
-    folded = {other.name.casefold(): other for other in listing(path.parent)}
-    for name in names:
-        for other in (path.parent / name, folded.get(name.casefold())):
-            if other is not None and _is_file(other):
-                return other
-    return None
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # a name that is too long, once an ending is added
-        return False
+    files = [file for file in listing(path.parent, os.path.commonprefix(names)) if file.is_file()]
+    known = {file.name.casefold(): file for file in files} | {file.name: file for file in files}
+    found = (known.get(name) or known.get(name.casefold()) for name in names)
+    return next(filter(None, found), None)

@@ -14,7 +14,7 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import envi, gdal, gdal_items, metadata, tiff_source
 from napari_hsviz.io.dlr_products import with_product_metadata
-from napari_hsviz.io.envi_header import find_header, is_envi, read_header
+from napari_hsviz.io.envi_header import Header, find_header, is_envi, read_header
 from napari_hsviz.io.metadata import Choices
 from napari_hsviz.io.sources import Joined, arranged
 from napari_hsviz.io.stac import with_stac_item
@@ -22,8 +22,9 @@ from napari_hsviz.io.text import number, parse_xml
 from napari_hsviz.io.world_files import with_world_file
 
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
+_RGB = 2
 _GEO_TAGS = (33550, 33922, 34264, 34735)
-_FEWEST_UNNAMED_BANDS = 5  # fewer are as likely a photograph's channels
+_FEWEST_UNNAMED_BANDS = 5  # fewer are as likely a photograph's or a microscope's channels
 
 
 def read(path: Path, choices: Choices) -> Cube:
@@ -46,6 +47,14 @@ def read(path: Path, choices: Choices) -> Cube:
     return _with_sidecars(cube, path)
 
 
+def read_for_header(header: Path, path: Path, choices: Choices) -> Cube:
+    """The TIFF that an ENVI header belongs to, as in a DESIS product."""
+    cube = read(path, choices)
+    if not _is_described(cube, read_header(header)):
+        raise InputError(f"its data file is missing: {path.name} beside it has another size")
+    return cube
+
+
 def looks_spectral(path: Path) -> bool:
     """Whether this is more than a photograph, or a stack in depth or time."""
     with tiff_source.open_tiff(path) as tiff:
@@ -53,9 +62,12 @@ def looks_spectral(path: Path) -> bool:
         if (axis := _spectral_axis(series)) is None:
             return False
         letter, bands = series.axes[axis], series.shape[axis]
-        is_color = series.keyframe.samplesperpixel in (3, 4) and letter != "S"
-        is_shaped = series.kind == "shaped" and series.shape[-1] in (3, 4)
-    if letter not in "ZT" and bands >= _FEWEST_UNNAMED_BANDS and not is_color and not is_shaped:
+        page = series.keyframe
+        is_color = page.photometric == _RGB and page.samplesperpixel in (3, 4)
+        is_saved_color = series.kind == "shaped" and series.shape[-1] in (3, 4)
+    if is_color or is_saved_color or (bands < _FEWEST_UNNAMED_BANDS and letter != "S"):
+        return False
+    if letter not in "ZT" and bands >= _FEWEST_UNNAMED_BANDS:
         return True
     return read(path, Choices()).wavelengths is not None
 
@@ -188,6 +200,11 @@ def _with_channels(cube: Cube, tiff: Any, index: int) -> Cube:
     return metadata.with_named_wavelengths(cube, names)
 
 
+def _is_described(cube: Cube, header: Header) -> bool:
+    sizes = zip(("bands", "lines", "samples"), cube.shape, strict=True)
+    return all(number(header.get(key, size)) == size for key, size in sizes)
+
+
 def _with_sidecars(cube: Cube, path: Path) -> Cube:
     cube = with_product_metadata(cube, path)
     if (header := find_header(path)) and is_envi(header):
@@ -196,8 +213,7 @@ def _with_sidecars(cube: Cube, path: Path) -> Cube:
             entries = read_header(header)
         except InputError as error:
             entries, cube = {}, metadata.noted(cube, f"{header.name} was ignored: {error}.")
-        sizes = zip(("bands", "lines", "samples"), cube.shape, strict=True)
-        if all(number(entries.get(key, size)) == size for key, size in sizes):
+        if _is_described(cube, entries):
             cube = envi.described(cube, entries)
         else:
             cube = metadata.noted(cube, f"{header.name} describes another image and was ignored.")

@@ -31,7 +31,7 @@ _COLUMN_DIMENSION = r"x|lon(gitude)?|col(umn)?s?|samples?|easting|crosstrack"
 _ANCILLARY = r"unc|err|mask|flag|qual|label|rgb|white|dark|noise|(^|_)(gt|std|obs|loc|glt)($|_)"
 _CUBE_NAMES = (
     r"reflectance|radiance|^(rrs|rhos|rhot|rfl|refl?|rad)$",
-    r"cube|hsi|^(data|image|img)$",
+    r"cube|hsi|^(data|image|img|y|v)$",
 )
 _SIZE_NAMES = (
     ("nrow", "ncol"),

@@ -110,6 +110,7 @@ def _table(text: str) -> Array:
     """The wavelength column of a table, or all the numbers of a list."""
     if "\0" in text:
         raise InputError("it is not a text file")
+    text = re.sub(r'"(\d++),(\d++)"', r"\1.\2", text)
     lines = {
         index: line
         for index, raw in enumerate(text.split("\n"), 1)
@@ -150,8 +151,6 @@ def _separator(lines: list[str]) -> str:
     if not re.search(r"\d,\d", text) or "." in text:
         is_delimited = re.search(r"[,;\t]", text) and re.search(r"[^\W\de]", text)
         return r"[,;\t]" if is_delimited else r"[,;\t|]|(?<=\d) +| +(?=\d)|  +"
-    if re.search(r'"\d+,\d+"', text):
-        return r",(?!\d+\")|[;\t]"
     if re.search(r"[;\t]", text):
         return r"[;\t]"
     if re.search(r"\d,\d++,? +\d", text):
@@ -170,6 +169,8 @@ def _separator(lines: list[str]) -> str:
 
 def _wavelength_column(table: list[list[float]], names: list[str]) -> tuple[Array, str]:
     flat = np.concatenate(table)
+    if not (np.abs(flat) < 1e30).all():
+        raise InputError("it holds a number that is too large")
     if len(table) == 1 or (len(table[0]) == 1 == len(table[-1]) and flat.size == len(table)):
         return flat, "".join(names[:1])
     if len({len(row) for row in table}) > 1:
