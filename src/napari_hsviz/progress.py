@@ -18,6 +18,7 @@ Watcher = Callable[[str, float | None], None]
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _CHUNKS_PER_WORKER = 8
+_SAFE_STOPS = ("_kl_divergence", "eigh", "solve", "svd", "qr")
 
 
 class Cancelled(BaseException):
@@ -46,13 +47,10 @@ def interruptible(stage: str) -> Iterator[None]:
     if _watcher.get() is None or sys.getprofile() is not None:
         yield
         return
-    calls = 0
 
     def on_call(frame: Any, event: str, _: Any) -> None:
-        nonlocal calls
-        # Imports and finalizers must not be cut short, so stop only in the estimator's own code.
-        if event == "call" and frame.f_code.co_name.startswith(("_kl_div", "eigh", "lstsq", "svd")):
-            calls += 1
+        # Only at numerical calls: an import, a lock or a finalizer must not be cut short.
+        if event == "call" and frame.f_code.co_name.startswith(_SAFE_STOPS):
             report(stage)
 
     sys.setprofile(on_call)

@@ -1,0 +1,1 @@
+"""Color spaces, and ways to turn three coordinates into displayable colors."""

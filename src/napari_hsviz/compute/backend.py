@@ -1,0 +1,67 @@
+"""What every device can do. Arrays come from and return to the host, one point per row."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+from napari_hsviz.arrays import Array
+
+DEVICES = ("auto", "cpu", "cuda")
+
+
+class Rule(IntEnum):
+    """Which points a pivot moves, with r the true distance and d the embedded one."""
+
+    FSPE = 0  # d within the radius, or d < r
+    SPE = 1  # r within the radius, or d < r
+    CCA = 2  # d within the radius
+
+
+class Course(NamedTuple):
+    """The recorded cycles of a stochastic embedding, as float32 with one row per cycle."""
+
+    positions: Array  # where the pivot stood at its turn
+    rates: Array
+    radii: Array
+    rule: int
+
+
+class Layers(NamedTuple):
+    """The weights of ``sigmoid(x @ direct + tanh(x @ inner + bias) @ outer + shift)``."""
+
+    direct: Array
+    inner: Array
+    bias: Array
+    outer: Array
+    shift: Array
+
+
+class Backend(Protocol):
+    """The kernels. All are safe to call from several threads, and work in float32."""
+
+    name: str
+    tile: int  # how many points a call should get
+
+    def project(self, points: Array, matrix: Array) -> Array:
+        """``points @ matrix``."""
+
+    def gram(self, points: Array) -> Array:
+        """``points.T @ points``, in float64."""
+
+    def replay(self, points: Array, start: Array, pivots: Array, course: Course) -> Array:
+        """Move `start` through the course; cycle t uses the distance to ``pivots[t]``."""
+
+    def nearest(self, points: Array, anchors: Array, count: int) -> tuple[Array, Array]:
+        """Indices (int32) and distances of the `count` nearest anchors, nearest first."""
+
+    def network(self, points: Array, layers: Layers) -> Array:
+        """The outputs of the `perceptual` network."""
+
+    def distance_sums(
+        self, points: Array, colors: Array, others: Array, other_colors: Array
+    ) -> Array:
+        """For each point, the float64 sums over `others` of r, d, r², d² and r·d.
+
+        r is the distance between points and d the distance between their three colors.
+        """

@@ -1,0 +1,147 @@
+"""numba kernels that place or score points. Importing this module loads numba.
+
+"Lanes" are arrays with one point per column, so that the inner loop runs in vector registers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute.jit import kernel
+
+_ZERO = np.float32(0)
+_EPSILON = np.float32(1e-8)
+
+
+@kernel
+def _pull(
+    squared: np.float32, d: np.float32, rate: np.float32, radius: np.float32, rule: int
+) -> np.float32:
+    """The factor on (point − pivot) in Najim's Eqs. 2.24, 3.2 and 3.4. `rule` is a `Rule`."""
+    r = np.sqrt(max(squared, _ZERO))
+    moves = ((r if rule == 1 else d) <= radius) | ((rule != 2) & (d < r))
+    factor: np.float32 = rate * (r - d) / (d + _EPSILON)
+    return factor if moves else _ZERO
+
+
+@kernel
+def _cycle(
+    lanes: Array,
+    squared: Array,
+    pivot: Array,
+    rate: np.float32,
+    radius: np.float32,
+    rule: int,
+    scratch: Array,
+) -> None:
+    dimensions, n = lanes.shape
+    if dimensions == 3:
+        xs, ys, zs = lanes[0], lanes[1], lanes[2]
+        px, py, pz = pivot[0], pivot[1], pivot[2]
+        for i in range(n):
+            x, y, z = xs[i] - px, ys[i] - py, zs[i] - pz
+            factor = _pull(squared[i], np.sqrt(x * x + y * y + z * z), rate, radius, rule)
+            xs[i] += factor * x
+            ys[i] += factor * y
+            zs[i] += factor * z
+        return
+    scratch[:] = 0
+    for axis in range(dimensions):
+        lane, center = lanes[axis], pivot[axis]
+        for i in range(n):
+            scratch[i] += (lane[i] - center) * (lane[i] - center)
+    for i in range(n):
+        scratch[i] = _pull(squared[i], np.sqrt(scratch[i]), rate, radius, rule)
+    for axis in range(dimensions):
+        lane, center = lanes[axis], pivot[axis]
+        for i in range(n):
+            lane[i] += scratch[i] * (lane[i] - center)
+
+
+@kernel
+def replay(
+    lanes: Array,
+    squared: Array,
+    positions: Array,
+    rates: Array,
+    radii: Array,
+    rule: int,
+    record: bool,
+) -> None:
+    """Run all cycles on `lanes` in place; ``squared[t]`` has their squared distances to pivot t.
+
+    With `record`, the lanes are the pivots themselves, and `positions` is written, not read.
+    """
+    scratch = np.empty(lanes.shape[1], np.float32)
+    for t in range(len(rates)):
+        if record:
+            for axis in range(len(lanes)):
+                positions[t, axis] = lanes[axis, t]
+        _cycle(lanes, squared[t], positions[t], rates[t], radii[t], rule, scratch)
+
+
+@kernel
+def smallest(values: Array, indices: Array, found: Array) -> None:
+    """Write each row's smallest values to `found`, in order, and their columns to `indices`."""
+    last = indices.shape[1] - 1
+    for i in range(len(values)):
+        row, best, where = values[i], found[i], indices[i]
+        # Neighboring pixels are alike, so the last pixel's choice gives a tight first bound.
+        bound = np.float32(-np.inf if i else np.inf)
+        for k in range(last + 1):
+            best[k], where[k] = np.inf, k
+            if i:
+                bound = max(bound, row[indices[i - 1, k]])
+        for j in range(len(row)):
+            value = row[j]
+            if value <= bound and value < best[last]:
+                k = last
+                while k > 0 and best[k - 1] > value:
+                    best[k], where[k] = best[k - 1], where[k - 1]
+                    k -= 1
+                best[k], where[k] = value, j
+                bound = min(bound, best[last])
+
+
+@kernel
+def squared_paths(entries: Array, gaps: Array, paths: Array, out: Array) -> None:
+    """Squared length of the shortest way to each landmark, entering the graph at `entries`."""
+    for i in range(len(entries)):
+        row = out[i]
+        row[:] = np.inf
+        for k in range(entries.shape[1]):
+            onward, gap = paths[entries[i, k]], gaps[i, k]
+            for j in range(len(row)):
+                length = gap + onward[j]
+                row[j] = length if length < row[j] else row[j]
+        for j in range(len(row)):
+            row[j] *= row[j]
+
+
+@kernel
+def add_distance_sums(squared: Array, colors: Array, other_lanes: Array, sums: Array) -> None:
+    """Add Σr, Σd, Σr², Σd² and Σrd to each point's row of `sums`."""
+    xs, ys, zs = other_lanes[0], other_lanes[1], other_lanes[2]
+    count = len(xs)
+    for i in range(len(squared)):
+        row, x, y, z = squared[i], colors[i, 0], colors[i, 1], colors[i, 2]
+        # Sums are taken around the first distances, or float32 would lose a far point's variance.
+        r0 = np.sqrt(max(row[0], _ZERO))
+        d0 = np.sqrt((xs[0] - x) ** 2 + (ys[0] - y) ** 2 + (zs[0] - z) ** 2)
+        sr = sd = srr = sdd = srd = _ZERO
+        for j in range(count):
+            dx, dy, dz = xs[j] - x, ys[j] - y, zs[j] - z
+            r = np.sqrt(max(row[j], _ZERO)) - r0
+            d = np.sqrt(dx * dx + dy * dy + dz * dz) - d0
+            sr += r
+            sd += d
+            srr += r * r
+            sdd += d * d
+            srd += r * d
+        a, b = np.float64(r0), np.float64(d0)
+        sums[i, 0] += sr + count * a
+        sums[i, 1] += sd + count * b
+        sums[i, 2] += srr + 2 * a * sr + count * a * a
+        sums[i, 3] += sdd + 2 * b * sd + count * b * b
+        sums[i, 4] += srd + a * sd + b * sr + count * a * b

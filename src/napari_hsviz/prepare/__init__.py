@@ -1,0 +1,1 @@
+"""From stored values to the points that methods and scores work on."""

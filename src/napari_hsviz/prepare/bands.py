@@ -1,0 +1,113 @@
+"""The bands that a mapping was fitted on, and how another cube supplies them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.prepare.survey import band_ranges, survey
+
+_SAME_NANOMETERS = 0.05
+_WIDEST_GAP = 3.5  # in band spacings: interpolate over a bad band or two, not a water band
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """`used` indexes a cube of `count` bands, whose wavelengths are given if it had them."""
+
+    count: int
+    used: Array
+    wavelengths: Array | None
+
+    @classmethod
+    def shared_by(cls, cubes: list[Cube]) -> Bands:
+        """The first cube's bands that every cube supplies and that vary in at least one."""
+        first = cubes[0]
+        every = cls(first.shape[0], np.arange(first.shape[0]), first.wavelengths)
+        supplied, varying = np.ones(every.count, bool), np.zeros(every.count, bool)
+        for cube in cubes:
+            if every.is_grid_of(cube):
+                supplied &= survey(cube).filled
+                varying |= survey(cube).varying
+            else:
+                supplied &= every._interpolation(cube)[2]
+            if not supplied.any():
+                if cube is first:
+                    raise InputError(f"{cube._label} has no valid pixel")
+                raise InputError(f"{cube._label} shares no usable band with {first._label}")
+        # Cubes of one spectrum each can still differ from one another.
+        used = supplied & varying if (supplied & varying).any() else supplied
+        return every.narrowed(used)
+
+    def narrowed(self, keep: Array) -> Bands:
+        """Only the used bands for which `keep` is true."""
+        return Bands(self.count, self.used[keep], self.wavelengths)
+
+    def is_grid_of(self, cube: Cube) -> bool:
+        """Whether the cube's bands are these, index by index, as far as anything says."""
+        if cube.shape[0] != self.count:
+            return False
+        if cube.wavelengths is None or self.wavelengths is None:
+            return True
+        return bool(np.abs(cube.wavelengths - self.wavelengths).max() <= _SAME_NANOMETERS)
+
+    def within(self, cube: Cube) -> tuple[Array, Array | None]:
+        """Which bands of `cube` to read, and the matrix that resamples them if one is needed."""
+        if self.is_grid_of(cube):
+            lacking = self.used[~survey(cube).filled[self.used]]
+            if not len(lacking):
+                return self.used, None
+            if cube.wavelengths is None or self.wavelengths is None:
+                raise InputError(
+                    f"the mapping needs bands {band_ranges(lacking)}, which are bad or empty in "
+                    f"{cube._label}; fit it without them, or on both cubes at once"
+                )
+        read, matrix, covered = self._interpolation(cube)
+        if not covered.all():
+            assert self.wavelengths is not None
+            absent = self.wavelengths[self.used[~covered]]
+            raise InputError(
+                f"{cube._label} has no usable band near {len(absent)} of the mapping's wavelengths "
+                f"({absent.min():.0f}–{absent.max():.0f} nm); fit the mapping without them, or on "
+                "both cubes at once"
+            )
+        needed = matrix.any(axis=1)
+        return read[needed], matrix[needed]
+
+    def _interpolation(self, cube: Cube) -> tuple[Array, Array, Array]:
+        """The cube's usable bands, their weights in each of ours, and which of ours they cover."""
+        if cube.wavelengths is None or self.wavelengths is None:
+            raise InputError(
+                f"{cube._label} has {cube.shape[0]} bands but the mapping is for {self.count}, "
+                "and resampling needs wavelengths for both"
+            )
+        read = np.flatnonzero(survey(cube).filled)
+        have, want = cube.wavelengths[read], self.wavelengths[self.used]
+        matrix = interpolation_weights(have, want)
+        spacing = max(_spacing(cube.wavelengths), _SAME_NANOMETERS)
+        gaps = np.abs(have[:, None] - want)
+        inside = (want >= have.min() - spacing / 2) & (want <= have.max() + spacing / 2)
+        near = gaps.min(axis=0) <= _WIDEST_GAP * spacing / 2
+        return read, matrix.astype(np.float32), inside & near
+
+
+def _spacing(wavelengths: Array) -> float:
+    """A generous spacing, since sensors with two detectors have a fine part and a coarse one."""
+    steps = np.diff(np.sort(wavelengths))
+    return float(np.percentile(steps, 80)) if len(steps) else 0.0
+
+
+def interpolation_weights(have: Array, want: Array) -> Array:
+    """The (have, want) matrix of linear interpolation; `have` may be in any order."""
+    order = np.argsort(have, kind="stable")
+    position = np.interp(want, have[order], np.arange(len(have)))
+    below = position.astype(int)
+    above = np.minimum(below + 1, len(have) - 1)
+    matrix = np.zeros((len(have), len(want)))
+    matrix[order[above], np.arange(len(want))] = position - below
+    matrix[order[below], np.arange(len(want))] += 1 - (position - below)
+    return matrix

@@ -1,0 +1,135 @@
+"""The four distances, each a change of coordinates after which distance is Euclidean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.errors import InputError
+
+DISTANCES = ("euclidean", "angle", "gradient", "noise")
+_LOG_FLOOR = 1e-3  # of the typical value
+_PAIRS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Spectra to points that are centered and have a mean pair distance of 1, in any unit."""
+
+    distance: str
+    unit: float  # a typical magnitude of the spectra
+    center: Array
+    spread: float
+    whitening: Array | None = None
+
+    def __call__(self, spectra: Array) -> Array:
+        """The points of `spectra`, which this overwrites."""
+        values = self.coordinates(spectra)
+        values -= self.center.astype(values.dtype)
+        values *= 1 / self.spread
+        return values
+
+    def coordinates(self, spectra: Array) -> Array:
+        """The change of coordinates alone. Overwrites `spectra`."""
+        if self.distance == "angle":
+            spectra *= 1 / self.unit
+            spectra /= np.maximum(row_lengths(spectra), 1e-15)[:, None]
+        elif self.distance == "gradient":
+            spectra *= 1 / self.unit
+            return np.diff(np.log(np.maximum(spectra, _LOG_FLOOR, out=spectra)), axis=1)
+        elif self.whitening is not None:
+            spectra *= 1 / self.unit
+            whitened: Array = (self.whitening.astype(spectra.dtype) @ spectra.T).T
+            return whitened
+        return spectra
+
+    def positions(self, band_positions: Array) -> Array:
+        """Where each coordinate lies, given a wavelength or index for each band."""
+        if self.distance == "gradient":
+            between: Array = (band_positions[1:] + band_positions[:-1]) / 2
+            return between
+        return band_positions
+
+
+def check_distance(distance: str) -> None:
+    """Refuse a name that is not a distance."""
+    if not isinstance(distance, str) or distance not in DISTANCES:
+        raise InputError(f"unknown distance {distance!r}; choose from {', '.join(DISTANCES)}")
+
+
+def fit_space(
+    spectra: Array, distance: str, differences: Callable[[], Array], label: str
+) -> tuple[Space, Array]:
+    """The space of a sample, and the sample's points in it.
+
+    `differences` gives those of neighboring pixels' spectra, if the noise distance asks.
+    """
+    check_distance(distance)
+    if distance == "gradient" and spectra.shape[1] < 2:
+        raise InputError(f"the gradient distance needs two usable bands; {label} has one")
+    unit = float(np.median(np.abs(spectra[:512]).mean(axis=1)) or np.abs(spectra).max() or 1)
+    whitening = None
+    if distance == "noise":
+        whitening = inverse_root(noise_covariance(differences() / unit))
+    space = Space(distance, unit, np.zeros(0), 1.0, whitening)
+    points = space.coordinates(spectra.copy())
+    center, spread = center_and_spread(points)
+    magnitude = max(float(np.abs(center).max()), distance == "gradient")
+    if not spread > (0 if distance == "euclidean" else 1e-6) * magnitude:
+        under = "" if distance == "euclidean" else f" under the {distance} distance"
+        raise InputError(f"{label} has only one spectrum{under}, so there is nothing to tell apart")
+    points -= center
+    points *= 1 / spread
+    return replace(space, center=center, spread=spread), points
+
+
+def center_and_spread(points: Array) -> tuple[Array, float]:
+    """The mean and the mean pair distance, neither of which a few extreme points can move."""
+    part = points[:_PAIRS]
+    if (part == part[0]).all():
+        part = points
+    middle = np.median(part[:128], axis=0)
+    part = pulled_in(part - middle)
+    lags = range(1, len(part)) if len(part) < 64 else (1, 2)
+    gaps = [row_lengths(part[lag:] - part[:-lag]) for lag in lags]
+    return middle + part.mean(axis=0), float(np.concatenate(gaps).mean()) if gaps else 0.0
+
+
+def outer_radius(points: Array) -> float:
+    """Three times the distance from the origin that 99% of points stay within."""
+    lengths = row_lengths(points)
+    spared = min(max(3, len(points) // 100), (len(points) - 1) // 4)
+    return 3 * float(np.partition(lengths, -1 - spared)[-1 - spared] or lengths.max())
+
+
+def pulled_in(points: Array, radius: float | None = None) -> Array:
+    """Points beyond the outer radius, such as glints and hot pixels, moved onto it in place."""
+    radius = outer_radius(points) if radius is None else radius
+    lengths = row_lengths(points)
+    far = np.flatnonzero(lengths > radius)
+    points[far] *= (radius / lengths[far])[:, None]
+    return points
+
+
+def noise_covariance(differences: Array) -> Array:
+    """The noise's covariance from differences of neighbors, always positive definite."""
+    count, size = differences.shape
+    if not differences.any():
+        return np.eye(size)
+    differences = pulled_in(differences)
+    covariance = differences.T @ differences / (2 * count)
+    # With few pixels per band the small eigenvalues are far too small; lean on the diagonal.
+    trust = 1 / (1 + (size / count) ** 2)
+    shrunk = trust * covariance + (1 - trust) * np.diag(np.diag(covariance))
+    return shrunk + 1e-7 * np.trace(covariance) / size * np.eye(size)
+
+
+def inverse_root(covariance: Array) -> Array:
+    """The symmetric whitening matrix, which keeps each coordinate close to its band."""
+    values, vectors = np.linalg.eigh(covariance)
+    root: Array = vectors / np.sqrt(values) @ vectors.T
+    return root

@@ -1,0 +1,147 @@
+"""Reading a few thousand pixels, from a bounded number of rows, wherever the cube lies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz import progress
+from napari_hsviz.arrays import Array, Window, is_dask
+from napari_hsviz.cube import Cube
+
+SAMPLE_SIZE = 10_000
+_ROWS = 64
+_WIDER_SEARCHES = (4, 16, 64, 256)
+_EDGE_PIXELS = 128
+
+Accept = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """Pixels in random order. Values are as stored, one pixel per row."""
+
+    rows: Array
+    cols: Array
+    stored: Array
+    beside: Array  # the next pixel in the row, for estimates of noise
+    paired: Array  # whether there is a next pixel, inside the mask
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Array | slice) -> Draw:
+        if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
+            return self
+        return Draw(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def first_draw(cube: Cube, seed: int, size: int = SAMPLE_SIZE) -> tuple[Draw, Draw]:
+    """A sample, valid or not, and pixels along the cube's edge. The cube remembers the last."""
+    known = cube._memo.get("draw")
+    if known is None or known[0] != (seed, size):
+        rows, cols = _positions(cube, seed, size, _ROWS)
+        edge_rows, edge_cols = _edge(cube, np.unique(rows))
+        both = read_pairs(cube, np.r_[rows, edge_rows], np.r_[cols, edge_cols])
+        known = cube._memo["draw"] = (seed, size), (both[: len(rows)], both[len(rows) :])
+    draws: tuple[Draw, Draw] = known[1]
+    return draws
+
+
+def draw(cube: Cube, seed: int, size: int, accept: Accept, least: int) -> Draw:
+    """Up to `size` accepted pixels. Looks further while it has fewer than `least`."""
+    found = first_draw(cube, seed, size)[0]
+    found = found[accept(found.stored)]
+    available = cube.shape[1] * cube.shape[2] if cube._mask is None else cube._mask.sum()
+    if len(found) >= least or size >= available:
+        return found
+    for effort in _WIDER_SEARCHES:
+        rows, cols = _positions(cube, seed, size * effort, _ROWS * effort)
+        kept = np.flatnonzero(read_pixels(cube, rows, cols, accept))[:size]
+        if len(kept) >= least or size * effort >= available:
+            break
+    return read_pairs(cube, rows[kept], cols[kept]) if len(kept) else found
+
+
+def _positions(cube: Cube, seed: int, size: int, row_count: int) -> tuple[Array, Array]:
+    """Rows are one from each of equal strips, so that no field falls between them."""
+    _, height, width = cube.shape
+    rng = np.random.default_rng(seed)
+    mask = cube._mask
+    candidates = np.arange(height) if mask is None else np.flatnonzero(mask.any(axis=1))
+    per_row = width if mask is None else mask.sum() / len(candidates)
+    count = min(len(candidates), max(row_count, int(np.ceil(size / per_row))))
+    edges = np.arange(count + 1) * len(candidates) // count
+    rows = candidates[rng.integers(edges[:-1], edges[1:])]
+    if mask is None:
+        chosen = rng.choice(count * width, min(size, count * width), replace=False)
+    else:
+        inside = np.flatnonzero(mask[rows])
+        chosen = rng.choice(inside, min(size, len(inside)), replace=False)
+    return rows[chosen // width], chosen % width
+
+
+def _edge(cube: Cube, rows: Array) -> tuple[Array, Array]:
+    _, height, width = cube.shape
+    along = np.unique(np.linspace(0, width - 1, _EDGE_PIXELS).astype(int))
+    sides = rows[:: max(1, len(rows) // _EDGE_PIXELS)]
+    return (
+        np.r_[np.repeat([0, height - 1], len(along)), sides, sides],
+        np.r_[along, along, np.repeat([0, width - 1], len(sides))],
+    )
+
+
+def read_pairs(cube: Cube, rows: Array, cols: Array) -> Draw:
+    """The pixels at these positions, each with the next in its row."""
+    others = np.minimum(cols + 1, cube.shape[2] - 1)
+    values = read_pixels(cube, np.r_[rows, rows], np.r_[cols, others])
+    paired = (others > cols) & (True if cube._mask is None else cube._mask[rows, others])
+    return Draw(rows, cols, values[: len(rows)], values[len(rows) :], paired)
+
+
+def read_pixels(cube: Cube, rows: Array, cols: Array, reduce: Accept | None = None) -> Array:
+    """Stored values at these positions, or `reduce` of them, with a task for each chunk touched."""
+    from dask.delayed import delayed
+
+    window = cube._window
+    shared = delayed(window, traverse=False)
+    blocks = cube.data.to_delayed(optimize_graph=False)[0] if is_dask(window.source) else None
+    tasks, members = [], []
+    for (down, across), member in _by_chunk(cube, rows, cols):
+        if blocks is None:
+            source, top, left = shared, 0, 0
+        else:
+            source, top, left = blocks[down, across], down * cube._tile[0], across * cube._tile[1]
+        tasks.append(delayed(_pick)(source, rows[member] - top, cols[member] - left, reduce))
+        members.append(member)
+    parts = progress.compute(*tasks, stage="Reading a sample")
+    values = np.empty((len(rows), *parts[0].shape[1:]), parts[0].dtype)
+    for member, part in zip(members, parts, strict=True):
+        values[member] = part
+    return values
+
+
+def _by_chunk(cube: Cube, rows: Array, cols: Array) -> Iterator[tuple[tuple[int, int], Array]]:
+    height, width = cube._tile
+    across = cube.shape[2] // width + 1
+    chunk = rows // height * across + cols // width
+    order = np.lexsort((rows, chunk))
+    for member in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1):
+        yield divmod(int(chunk[member[0]]), across), member
+
+
+def _pick(source: Any, rows: Array, cols: Array, reduce: Accept | None) -> Array:
+    """Pixels of one chunk, sorted by row. Rows that lie far apart are read one by one."""
+    left, right = int(cols.min()), int(cols.max()) + 1
+    starts = np.flatnonzero(np.diff(rows)) + 1
+    sparse = 3 * len(starts) < rows[-1] - rows[0]
+    by_row = sparse and isinstance(source, Window) and source.storage_chunks is None
+    stored = np.empty((len(rows), source.shape[0]), source.dtype)
+    for part in np.split(np.arange(len(rows)), starts if by_row else []):
+        top = int(rows[part[0]])
+        block = source[:, top : int(rows[part[-1]]) + 1, left:right].transpose(1, 2, 0)
+        stored[part] = block[rows[part] - top, cols[part] - left]
+    return stored if reduce is None else reduce(stored)

@@ -1,0 +1,63 @@
+"""Dropping bands that are mostly noise (Long and others, section 3.2)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.prepare.distances import pulled_in
+
+_FEWEST_BANDS = 8
+
+
+def band_noise(spectra: Array, differences: Array) -> Array:
+    """Each band's noise as a standard deviation.
+
+    Two estimates each count some signal as noise, so this takes the smaller: differences of
+    neighboring pixels, and what the other bands cannot predict.
+    """
+    return _noise(_covariance(spectra), len(spectra), differences)
+
+
+def _covariance(spectra: Array) -> Array:
+    centered = pulled_in(spectra - np.median(spectra[:128], axis=0))
+    centered -= centered.mean(axis=0)
+    covariance: Array = centered.T @ centered / len(spectra)
+    return covariance
+
+
+def _correlation(covariance: Array) -> Array:
+    deviation = np.sqrt(np.diag(covariance))
+    deviation[deviation == 0] = 1
+    correlation: Array = covariance / np.outer(deviation, deviation)
+    return correlation
+
+
+def _noise(covariance: Array, count: int, differences: Array) -> Array:
+    size = len(covariance)
+    variance = np.diag(covariance)
+    if count > 2 * size:
+        inverse = np.linalg.inv(_correlation(covariance) + 1e-9 * np.eye(size))
+        variance = variance / np.diag(inverse) * count / (count - size)
+    if differences.any():
+        variance = np.minimum(variance, np.square(differences[:2048]).mean(axis=0) / 2)
+    noise: Array = np.sqrt(variance)
+    return noise
+
+
+def screen(spectra: Array, differences: Array, min_correlation: float, min_snr: float) -> Array:
+    """Which bands to keep: those that pass both tests, and never under half or under eight."""
+    size = spectra.shape[1]
+    if size <= _FEWEST_BANDS:
+        return np.ones(size, bool)
+    covariance = _covariance(spectra)
+    with_next = np.diag(_correlation(covariance), 1)
+    # The better neighbor counts, so a good band is not dropped for lying beside a bad one.
+    correlation = np.maximum(np.r_[-1, with_next], np.r_[with_next, -1])
+    power = np.diag(covariance) + np.square(spectra.mean(axis=0))
+    noise = np.square(_noise(covariance, len(spectra), differences))
+    snr = power / np.maximum(noise, 1e-12 * power.max())
+    keep: Array = (correlation >= min_correlation) & (snr >= 10 ** (min_snr / 10))
+    least = max(_FEWEST_BANDS, -(-size // 2))
+    keep[np.lexsort((-snr, ~keep))[:least]] = True
+    return keep

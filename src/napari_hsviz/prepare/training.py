@@ -1,0 +1,97 @@
+"""The sample that a method is fitted on, with the statistics that several methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute import Backend
+from napari_hsviz.prepare.distances import Space, inverse_root, noise_covariance
+
+_ROUNDING = 1e-9  # a component with less of the first one's variance is no signal
+_GRID = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Points in random order, near the origin, with a mean pair distance of 1."""
+
+    points: Array
+    seed: int
+    backend: Backend
+    space: Space
+    band_count: int
+    indices: Array  # the band, in the cube, at which each coordinate lies
+    wavelengths: Array | None
+    differences: Callable[[], Array]  # between the points of neighboring pixels
+    windows: Callable[[Array, int], tuple[Array, Array]] | None = None
+    dimensions: int = 3
+
+    def rng(self) -> np.random.Generator:
+        """A fresh generator, so that a fit does not depend on the fits before it."""
+        return np.random.default_rng([self.seed, 1])
+
+    @cached_property
+    def covariance(self) -> Array:
+        mean = self.points.mean(axis=0)
+        covariance: Array = self.backend.gram(self.points) / len(self.points) - np.outer(mean, mean)
+        return covariance
+
+    @cached_property
+    def noise(self) -> Array:
+        """The covariance of the noise."""
+        return noise_covariance(self.differences())
+
+    @cached_property
+    def principal(self) -> tuple[Array, Array]:
+        """Variances and axes of the principal components, at least three."""
+        return principal_axes(self.covariance)
+
+    @cached_property
+    def noise_fraction(self) -> tuple[Array, Array]:
+        """Variances, in units of the noise, and axes of the minimum noise fraction transform."""
+        whitening = inverse_root(self.noise)
+        variances, axes = principal_axes(whitening @ self.covariance @ whitening)
+        axes = whitening @ axes
+        return variances, axes * _signs(self.covariance @ axes)
+
+    @cached_property
+    def leading(self) -> Array:
+        """The points' first three principal components."""
+        scores: Array = self.points @ self.principal[1][:, :3]
+        return scores
+
+    def components_for(self, share: float, most: int) -> int:
+        """How many principal components hold this share of the variance; at least three."""
+        variances = self.principal[0]
+        enough = int(np.searchsorted(np.cumsum(variances), share * variances.sum())) + 1
+        return max(3, min(enough, most, len(variances)))
+
+
+def principal_axes(covariance: Array) -> tuple[Array, Array]:
+    """Descending variances and their axes. Axes that hold no signal, or are lacking, are zero."""
+    variances, axes = np.linalg.eigh(covariance)
+    variances, axes = variances[::-1], axes[:, ::-1]
+    real = variances > _ROUNDING * variances[0]
+    lacking = max(0, 3 - len(variances))
+    axes = axes * _signs(axes) * real
+    return np.pad(variances * real, (0, lacking)), np.pad(axes, ((0, 0), (0, lacking)))
+
+
+def _signs(loadings: Array) -> Array:
+    """Brighter is positive. The ramp settles axes whose loadings sum to zero."""
+    return np.where(np.linspace(1, 2, len(loadings)) @ loadings < 0, -1.0, 1.0)
+
+
+def snapped(points: Array) -> Array:
+    """Points on a grid far finer than anything visible.
+
+    Fits that make discrete choices can blow the rounding of a change of unit up into other
+    colors. On the grid they get the very same numbers.
+    """
+    on_grid: Array = np.round(points * _GRID) / _GRID + 0.0
+    return on_grid
