@@ -1,0 +1,143 @@
+"""The same embeddings and scores for any table of points, or for a network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz import progress
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute import backend_for, single_threaded_blas
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods import graph
+from napari_hsviz.methods.declaration import SEED
+from napari_hsviz.methods.steps import run
+from napari_hsviz.methods.table import METHODS, method_for
+from napari_hsviz.prepare.distances import fit_space, pulled_in
+from napari_hsviz.prepare.sampling import SAMPLE_SIZE
+from napari_hsviz.prepare.training import Training
+from napari_hsviz.quality import scores
+from napari_hsviz.quality.reference import PAIR_PIXELS
+
+_LANDMARKS = 1000
+_NETWORK_COORDINATES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddingQuality:
+    """The scores of `Quality` that apply to points; `per_point` is each one's correlation."""
+
+    correlation: float
+    separability: float
+    stress: float
+    continuity: float
+    per_point: Array = field(repr=False)
+
+
+def embed(
+    points: Any,
+    method: Any = "fspe",
+    dimensions: int = 2,
+    *,
+    network: bool = False,
+    seed: int = 0,
+    device: str = "auto",
+    **options: Any,
+) -> Array:
+    """Place (n, features) points in two or three dimensions, and return (n, dimensions).
+
+    With `network`, `points` is a square adjacency matrix, dense or sparse, and the distance of
+    two nodes is the fewest links between them. Methods that keep distances keep their unit.
+    """
+    declared = method_for(method)
+    if declared._place is None:
+        able = ", ".join(name for name, other in METHODS.items() if other._place)
+        raise InputError(f"{declared.name} makes colors, not coordinates; embed with one of {able}")
+    if not isinstance(dimensions, int | np.integer) or dimensions not in (2, 3):
+        raise InputError(f"dimensions must be 2 or 3, not {dimensions!r}")
+    own = {option.name: option for option in declared.options if option.name != "colors"}
+    for name in options.keys() - own.keys():
+        raise InputError(f"{declared.name} has no option {name!r} here; it has {list(own)}")
+    settings = {name: option.checked(options.get(name)) for name, option in own.items()}
+    table, backend, seed = _table(points, network), backend_for(device), SEED.checked(seed)
+    sample = table[np.random.default_rng(seed).permutation(len(table))[:SAMPLE_SIZE]]
+    size = table.shape[1]
+    with single_threaded_blas():
+        space, fitted = fit_space(sample, "euclidean", lambda: sample[:0], "the table")
+        training = Training(
+            pulled_in(fitted),
+            seed,
+            backend,
+            space,
+            band_count=size,
+            indices=np.arange(size),
+            wavelengths=None,
+            differences=lambda: sample[:0],
+            dimensions=int(dimensions),
+        )
+        steps = declared._place(training, **settings).steps
+        parts = []
+        for start in range(0, len(table), backend.tile):
+            progress.report("Placing points", start / len(table))
+            parts.append(run(steps, space(table[start : start + backend.tile].copy()), backend))
+    return np.concatenate(parts).astype(np.float64) * space.spread
+
+
+def assess_embedding(
+    points: Any, embedding: Any, *, network: bool = False, seed: int = 0
+) -> EmbeddingQuality:
+    """Score an (n, 2 or 3) embedding of the points, on all pairs of up to 3,000 of them."""
+    table, placed = _table(points, network), _table(embedding, False)
+    if len(placed) != len(table) or placed.shape[1] > 3:
+        raise InputError(f"the embedding must be ({len(table)}, 2 or 3), not {placed.shape}")
+    table, placed = (values - values.mean(axis=0) for values in (table, placed))
+    unit = float(placed.std()) or 1.0
+    table, placed = (
+        table / (table.std() or 1),
+        np.pad(placed / unit, ((0, 0), (0, 3 - placed.shape[1]))),
+    )
+    chosen = np.random.default_rng(SEED.checked(seed)).permutation(len(table))[:PAIR_PIXELS]
+    sums = backend_for("cpu").distance_sums(table, placed, table[chosen], placed[chosen])
+    overall = scores.pair_scores(sums[chosen])
+    neighbors = (scores.nearest_neighbors(values[chosen]) for values in (table, placed))
+    return EmbeddingQuality(
+        overall.correlation,
+        overall.separability * unit,
+        overall.stress,
+        scores.continuity(*neighbors),
+        scores.pearson(sums, len(chosen)).astype(np.float32),
+    )
+
+
+def _table(points: Any, network: bool) -> Array:
+    if network:
+        return _network_points(points)
+    try:
+        table = np.asarray(points.toarray() if hasattr(points, "toarray") else points)
+        table = table.astype(np.float64, casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"points must be a table of real numbers: {error}") from None
+    if table.ndim != 2 or len(table) < 2 or table.shape[1] < 1:
+        raise InputError(f"points must be (n, features) with n of 2 or more, not {table.shape}")
+    if not np.isfinite(table).all():
+        raise InputError("points must be finite, but some are NaN or infinite")
+    return table
+
+
+def _network_points(adjacency: Any) -> Array:
+    """Points whose distances are as near to the network's as those of points can be."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+
+    links = sparse.csr_matrix(adjacency if sparse.issparse(adjacency) else _table(adjacency, False))
+    count = links.shape[0]
+    if links.shape != (count, count) or count < 2:
+        raise InputError(f"an adjacency matrix must be square, not {links.shape}")
+    landmarks = np.random.default_rng(0).permutation(count)[:_LANDMARKS]
+    hops = dijkstra(links != 0, directed=False, unweighted=True, indices=landmarks).T
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1  # parts with no link between them
+    matrix, shift = graph.triangulation(hops[landmarks], _NETWORK_COORDINATES)
+    points: Array = np.square(hops) @ matrix + shift
+    return points

@@ -1,0 +1,73 @@
+"""The HSV cone of `convex`, and the search for its pose around the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.color.placement import first_best
+from napari_hsviz.color.spaces import hsv_to_srgb, srgb_to_lab
+from napari_hsviz.compute import Backend
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.methods.steps import FromLab
+
+_LAGS = (1, 2, 3, 5)
+_ENOUGH_CONTRAST = 60
+_CONTRAST_WORTH = 0.15  # the correlation that going from no contrast to enough is worth
+
+
+@dataclass(frozen=True, eq=False)
+class Cone(FromLab):
+    """(x, y, height) to sRGB. The first four fields are the fitted pose; the rest are the user's."""
+
+    kind = "cone"
+    hue: float  # degrees
+    top: float  # the height of the cone's base, which is its bright end
+    radius: float
+    handedness: float
+    rotation: float
+    shift: float
+    scale: float
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        top = self.top - self.shift * self.radius
+        return _colors(
+            points, self.hue + self.rotation, top, self.radius * self.scale, self.handedness
+        )
+
+
+def _colors(points: Array, hue: Any, top: Any, radius: Any, handedness: Any) -> Array:
+    x, y, height = points.T
+    chroma = np.sqrt(x * x + y * y) / radius
+    # A point outside goes to the nearest place on the cone, where chroma is at most the value.
+    value = 1 + (height - top) / radius
+    value = np.clip(np.maximum(value, (value + chroma) / 2), 1e-6, 1)
+    turns = handedness * np.arctan2(y, x) / (2 * np.pi) + hue / 360
+    return hsv_to_srgb(turns, np.minimum(chroma / value, 1), value)
+
+
+def fit_cone(lifted: Array, points: Array, radius: float) -> tuple[float, float, float, float]:
+    """The hue, top, radius and handedness that give the sample the best picture."""
+    lags = [lag for lag in _LAGS if lag < len(points)]
+    true = np.concatenate([row_lengths(points[lag:] - points[:-lag]) for lag in lags])
+    true = ((true - true.mean()) / (true.std() or 1)).astype(np.float32)
+
+    def best(*choices: Any) -> Array:
+        poses = np.array(list(product(*choices)), np.float32)
+        lab = srgb_to_lab(_colors(lifted, *poses.T[..., None]))
+        gaps = np.concatenate([lab[:, lag:] - lab[:, :-lag] for lag in lags], axis=1)
+        shown = np.sqrt(np.einsum("pij,pij->pi", gaps, gaps))
+        correlation = shown @ true / len(true) / (shown.std(axis=1) + 1e-6)
+        contrast = np.minimum(shown.mean(axis=1) / _ENOUGH_CONTRAST, 1)
+        pose: Array = poses[first_best(correlation + _CONTRAST_WORTH * contrast)]
+        return pose
+
+    hue, top, size, handedness = best(range(0, 360, 20), [0], [radius], [1, -1])
+    tops, sizes = radius * np.array([-0.15, 0, 0.1, 0.2, 0.35]), radius * np.geomspace(0.6, 1.5, 6)
+    hue, top, size, handedness = best([hue], tops, sizes, [handedness])
+    hue, top, size, handedness = best(hue + np.arange(-15, 16, 5), [top], [size], [handedness])
+    return float(hue), float(top), float(size), float(handedness)

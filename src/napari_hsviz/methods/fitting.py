@@ -1,0 +1,158 @@
+"""From cubes to a recipe: choose bands, draw one sample from all cubes, and fit a method on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz import progress
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute import backend_for, single_threaded_blas
+from napari_hsviz.cube import Cube
+from napari_hsviz.methods.declaration import Method
+from napari_hsviz.methods.recipe import Recipe, window_positions
+from napari_hsviz.prepare.bands import Bands
+from napari_hsviz.prepare.denoising import THRESHOLD, denoised
+from napari_hsviz.prepare.distances import Space, fit_space, pulled_in
+from napari_hsviz.prepare.sampling import SAMPLE_SIZE, read_pixels
+from napari_hsviz.prepare.screening import band_noise, screen
+from napari_hsviz.prepare.spectra import Sample, Spectra
+from napari_hsviz.prepare.survey import band_ranges, survey
+from napari_hsviz.prepare.training import Training
+
+_PREPARATION = ("seed", "distance", "screen", "min_correlation", "min_snr", "denoise")
+_FEWEST_PER_CUBE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """Fits methods on cubes. Methods that prepare them alike share the sample and its statistics."""
+
+    cubes: list[Cube]
+    device: str
+    _prepared: dict[tuple[Any, ...], tuple[Recipe, Training]] = field(default_factory=dict)
+
+    def fit(self, method: Method, options: dict[str, Any]) -> Recipe:
+        settings = method._settings(options)
+        base, training = self.prepared(settings)
+        with single_threaded_blas():
+            progress.report(f"Fitting {method.name}")
+            fit = method._fit(training, **{o.name: settings[o.name] for o in method.options})
+        notes = (*base.notes, *fit.notes)
+        return Recipe(
+            method.name,
+            settings,
+            base.bands,
+            base.space,
+            fit.steps,
+            base.denoising,
+            notes,
+            fit.details,
+        )
+
+    def prepared(self, settings: dict[str, Any]) -> tuple[Recipe, Training]:
+        """A recipe that lacks only its steps, and the sample to fit them on."""
+        key = tuple(settings[name] for name in _PREPARATION)
+        if key not in self._prepared:
+            with single_threaded_blas():
+                self._prepared[key] = self._prepare(*key)
+        return self._prepared[key]
+
+    def _prepare(
+        self,
+        seed: int,
+        distance: str,
+        screens: bool,
+        min_correlation: float,
+        min_snr: float,
+        denoise: bool,
+    ) -> tuple[Recipe, Training]:
+        backend = backend_for(self.device)
+        bands = Bands.shared_by(self.cubes)
+        notes = list(dict.fromkeys(note for cube in self.cubes for note in survey(cube).notes))
+        pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed)
+        if screens:
+            keep = screen(pool.spectra, pool.differences(2048), min_correlation, min_snr)
+            if not keep.all():
+                notes.append(f"Bands left out as noisy: {band_ranges(bands.used[~keep])}.")
+                bands = bands.narrowed(keep)
+                pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed)
+        denoising = None
+        if denoise:
+            noise = band_noise(pool.spectra, pool.differences())
+            denoising = np.stack([THRESHOLD * noise, np.median(pool.spectra, axis=0)])
+            pool = _Pool([denoised(spectra, *denoising) for spectra in pool.sources], seed)
+        label = " with ".join(cube._label for cube in self.cubes[:3])
+        space, points = fit_space(pool.spectra, distance, pool.differences, label)
+        training = Training(
+            pulled_in(points),
+            seed,
+            backend,
+            space,
+            bands.count,
+            space.positions(bands.used.astype(float)),
+            None if bands.wavelengths is None else space.positions(bands.wavelengths[bands.used]),
+            partial(pool.differences, space=space),
+            partial(pool.windows, space=space),
+        )
+        return Recipe("", {}, bands, space, (), denoising, tuple(notes)), training
+
+
+@dataclass(frozen=True, eq=False)
+class _Pool:
+    """An equal share of pixels from each cube, mixed so that any first few represent them all."""
+
+    sources: list[Spectra]
+    seed: int
+
+    @cached_property
+    def _samples(self) -> list[Sample]:
+        size = max(_FEWEST_PER_CUBE, SAMPLE_SIZE // len(self.sources))
+        samples = [source.sample(self.seed, size) for source in self.sources]
+        if len(self.sources) > 1:  # or a long campaign would hold on to a full sample per cube
+            for source in self.sources:
+                source.cube._memo.pop("draw", None)
+        return samples
+
+    @cached_property
+    def _order(self) -> Array:
+        progress_through = [np.arange(len(sample)) / len(sample) for sample in self._samples]
+        return np.argsort(np.concatenate(progress_through), kind="stable")
+
+    @cached_property
+    def spectra(self) -> Array:
+        if len(self._samples) == 1:
+            return self._samples[0].spectra
+        mixed: Array = np.concatenate([sample.spectra for sample in self._samples])[self._order]
+        return mixed
+
+    def differences(self, most: int = SAMPLE_SIZE, space: Space | None = None) -> Array:
+        """Between neighboring pixels: of their spectra, or of their points in `space`."""
+        share = -(-most // len(self._samples))
+        parts = [sample.differences(share, space) for sample in self._samples]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def windows(self, chosen: Array, reach: int, space: Space) -> tuple[Array, Array]:
+        """The points around the chosen ones in their images, and which of them are valid."""
+        size = (2 * reach + 1) ** 2
+        points = np.zeros((len(chosen), size, len(space.center)), np.float32)
+        valid = np.zeros((len(chosen), size), bool)
+        index = self._order[chosen]
+        for source, sample in zip(self.sources, self._samples, strict=True):
+            mine = (index >= 0) & (index < len(sample))
+            if mine.any():
+                cube, own = source.cube, index[mine]
+                rows, cols, inside = window_positions(
+                    sample.rows[own], sample.cols[own], reach, cube.shape[1:]
+                )
+                stored = read_pixels(cube, rows.ravel(), cols.ravel())
+                inside &= source.decoder.valid(stored).reshape(inside.shape)
+                valid[mine] = inside if cube._mask is None else inside & cube._mask[rows, cols]
+                with np.errstate(all="ignore"):
+                    spectra = source.decoder.spectra(stored, cols.ravel(), np.float64)
+                    points[mine] = space(spectra).reshape(len(own), size, -1)
+            index = index - len(sample)
+        return points, valid

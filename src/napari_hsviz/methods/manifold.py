@@ -1,0 +1,214 @@
+"""The methods that Najim compares with: scikit-learn's, and three linear ones that it lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.methods import graph
+from napari_hsviz.methods.coloring import embedding_method
+from napari_hsviz.methods.declaration import Fit, Method, Option
+from napari_hsviz.methods.estimators import embedded, place_by
+from napari_hsviz.prepare.training import Training, principal_axes
+
+
+def _kernel_pca(points: Array, dimensions: int, seed: int, width: float) -> Array:
+    from sklearn.decomposition import KernelPCA
+
+    gamma = 1 / (2 * width**2)
+    model = KernelPCA(dimensions, kernel="rbf", gamma=gamma, random_state=seed)
+    return embedded(model, points, "kernel-pca", dimensions)
+
+
+def _factor_analysis(points: Array, dimensions: int, seed: int) -> Array:
+    from sklearn.decomposition import FactorAnalysis
+
+    model = FactorAnalysis(min(dimensions, points.shape[1]), svd_method="lapack", max_iter=200)
+    return embedded(model, points, "factor-analysis", dimensions)
+
+
+def _locally_linear(
+    points: Array, dimensions: int, seed: int, neighbors: int, variant: str
+) -> Array:
+    from sklearn.manifold import LocallyLinearEmbedding
+
+    fewest = dimensions * (dimensions + 3) // 2 + 1 if variant == "hessian" else dimensions + 1
+    model = LocallyLinearEmbedding(
+        n_neighbors=min(max(neighbors, fewest), len(points) - 1),
+        n_components=dimensions,
+        method=variant,
+        eigen_solver="dense",  # ARPACK fails on the nearly singular matrices of real scenes
+    )
+    return embedded(model, points, "lle" if variant == "standard" else variant, dimensions)
+
+
+def _affinity(points: Array, neighbors: int) -> Any:
+    """The heat kernel on a connected neighbor graph, with a floor that keeps it connected."""
+    affinity = graph.neighbor_graph(points, neighbors)
+    affinity.data = np.maximum(np.exp(-np.square(affinity.data / affinity.data.mean()) / 2), 0.05)
+    return affinity
+
+
+def _laplacian(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
+    from sklearn.manifold import SpectralEmbedding
+
+    model = SpectralEmbedding(dimensions, affinity="precomputed", random_state=seed)
+    return embedded(model, _affinity(points, neighbors).toarray(), "laplacian", dimensions)
+
+
+def _tsne(points: Array, dimensions: int, seed: int, perplexity: float, iterations: int) -> Array:
+    from sklearn.manifold import TSNE
+
+    start = 1e-4 * points[:, :dimensions] / points[:, 0].std()
+    perplexity = min(perplexity, (len(points) - 1) / 3)
+    model = TSNE(dimensions, perplexity=perplexity, max_iter=iterations, init=start)
+    return embedded(model.set_params(random_state=seed), points, "tsne", dimensions)
+
+
+def smoothest(points: Array, roughness: Array, weights: Array, dimensions: int) -> Array:
+    """The projections of unit weighted variance that minimize ``a.T @ roughness @ a``."""
+    centered = points - np.average(points, axis=0, weights=weights)
+    variances, axes = principal_axes(centered.T @ (weights[:, None] * centered))
+    whitening = axes[:, variances > 0] / np.sqrt(variances[variances > 0])
+    directions = np.linalg.eigh(whitening.T @ roughness @ whitening)[1][:, :dimensions]
+    projected = centered @ whitening @ directions
+    return np.pad(projected, ((0, 0), (0, dimensions - projected.shape[1])))
+
+
+def _patches(points: Array, neighbors: int) -> Array:
+    """(points, 1 + neighbors, coordinates): each point, then its nearest."""
+    from scipy.spatial import KDTree
+
+    patches: Array = points[KDTree(points).query(points, min(neighbors + 1, len(points)))[1]]
+    return patches
+
+
+def _lpp(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
+    affinity = _affinity(points, neighbors)
+    degrees = np.asarray(affinity.sum(axis=1)).ravel()
+    roughness = points.T @ (degrees[:, None] * points - affinity @ points)
+    return smoothest(points, roughness, degrees, dimensions)
+
+
+def _npe(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
+    offsets = _patches(points, neighbors)[:, 1:] - points[:, None]
+    grams = offsets @ offsets.transpose(0, 2, 1)
+    grams += 1e-3 * np.trace(grams, axis1=1, axis2=2)[:, None, None] * np.eye(grams.shape[1])
+    weights = np.linalg.solve(grams, np.ones((*grams.shape[:2], 1)))
+    errors = np.sum(weights * offsets, axis=1) / weights.sum(axis=1)
+    return smoothest(points, errors.T @ errors, np.ones(len(points)), dimensions)
+
+
+def _lltsa(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
+    patches = _patches(points, max(neighbors, dimensions + 1))
+    patches -= patches.mean(axis=1, keepdims=True)
+    tangents = np.linalg.svd(patches, full_matrices=False)[2][:, :dimensions]
+    off_tangent = (patches - patches @ tangents.transpose(0, 2, 1) @ tangents).reshape(
+        -1, points.shape[1]
+    )
+    return smoothest(points, off_tangent.T @ off_tangent, np.ones(len(points)), dimensions)
+
+
+def _manifold(
+    name: str,
+    embed: Callable[..., Array],
+    summary: str,
+    citation: str,
+    *options: Option,
+    samples: int = 1500,
+    colors: str = "rgb",
+) -> Method:
+    def place(training: Training, samples: int, **settings: Any) -> Fit:
+        bound = partial(embed, dimensions=training.dimensions, seed=training.seed, **settings)
+        return place_by(training, samples, bound)
+
+    options = (*options, graph.samples_option(samples))
+    return embedding_method(name, "manifold", summary, citation, place, options, colors)
+
+
+METHODS = (
+    _manifold(
+        "kernel-pca",
+        _kernel_pca,
+        "Principal components under a Gaussian kernel.",
+        "Schölkopf, Smola and Müller (1998), Nonlinear Component Analysis as a Kernel Eigenvalue "
+        "Problem",
+        Option("width", 1.0, "The kernel's width, in mean pair distances.", "float", 0.05, 100),
+        samples=3000,
+        colors="lab",
+    ),
+    _manifold(
+        "factor-analysis",
+        _factor_analysis,
+        "Three common factors, allowing each coordinate its own noise.",
+        "Bartholomew (1987), Latent Variable Models and Factor Analysis",
+        samples=3000,
+    ),
+    _manifold(
+        "lle",
+        partial(_locally_linear, variant="standard"),
+        "Locally linear embedding: keeps how each pixel is mixed from its neighbors.",
+        "Roweis and Saul (2000), Nonlinear Dimensionality Reduction by Locally Linear Embedding",
+        graph.neighbors_option(30),
+    ),
+    _manifold(
+        "hessian-lle",
+        partial(_locally_linear, variant="hessian"),
+        "The coordinates with the least curvature along the data.",
+        "Donoho and Grimes (2003), Hessian Eigenmaps",
+        graph.neighbors_option(60),
+    ),
+    _manifold(
+        "ltsa",
+        partial(_locally_linear, variant="ltsa"),
+        "Local tangent space alignment.",
+        "Zhang and Zha (2004), Principal Manifolds and Nonlinear Dimensionality Reduction via "
+        "Tangent Space Alignment",
+        graph.neighbors_option(60),
+    ),
+    _manifold(
+        "laplacian",
+        _laplacian,
+        "Laplacian eigenmaps: the smoothest functions on a neighbor graph.",
+        "Belkin and Niyogi (2003), Laplacian Eigenmaps for Dimensionality Reduction and Data "
+        "Representation",
+        graph.neighbors_option(25),
+    ),
+    _manifold(
+        "lpp",
+        _lpp,
+        "Locality preserving projection: the linear form of Laplacian eigenmaps.",
+        "He and Niyogi (2003), Locality Preserving Projections",
+        graph.neighbors_option(12),
+        samples=3000,
+    ),
+    _manifold(
+        "npe",
+        _npe,
+        "Neighborhood preserving embedding: the linear form of LLE.",
+        "He, Cai, Yan and Zhang (2005), Neighborhood Preserving Embedding",
+        graph.neighbors_option(12),
+        samples=3000,
+    ),
+    _manifold(
+        "lltsa",
+        _lltsa,
+        "The linear form of LTSA.",
+        "Zhang, Yang, Zhao and Ge (2007), Linear Local Tangent Space Alignment and Application to "
+        "Face Recognition",
+        graph.neighbors_option(12),
+        samples=3000,
+    ),
+    _manifold(
+        "tsne",
+        _tsne,
+        "t-SNE: keeps neighbors together and sets clusters apart.",
+        "van der Maaten and Hinton (2008), Visualizing Data Using t-SNE",
+        Option("perplexity", 30.0, "About how many neighbors count.", "float", 2, 200),
+        Option("iterations", 500, "Steps of the descent.", "int", 250, 5000, advanced=True),
+    ),
+)

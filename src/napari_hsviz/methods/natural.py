@@ -1,0 +1,158 @@
+"""Pictures made straight from bands: three of them, or all through the CIE observer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.color import observers, spaces
+from napari_hsviz.compute import Backend
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods.declaration import Fit, Method, Option
+from napari_hsviz.methods.steps import Affine, FromLab, Step, rgb_colors
+from napari_hsviz.prepare.bands import interpolation_weights
+from napari_hsviz.prepare.training import Training
+
+_FAMILY = "bands"
+_RED_GREEN_BLUE = np.array([640.0, 550, 460])
+_HOW_TO_SUPPLY = (
+    "supply them with open_cube(..., wavelengths=), Cube.from_array(..., wavelengths=), "
+    "--wavelengths in the shell, or the Cube widget"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class FromLinear(FromLab):
+    """Linear light to sRGB."""
+
+    kind = "from-linear"
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        return spaces.encode(points)
+
+
+def _wavelengths(training: Training, user: str) -> Array:
+    if training.wavelengths is None:
+        raise InputError(f"{user} needs wavelengths, and the cube has none; {_HOW_TO_SUPPLY}")
+    return training.wavelengths
+
+
+def _nearest(positions: Array, wanted: Array) -> Array:
+    return np.abs(positions[:, None] - wanted).argmin(axis=0)
+
+
+def _fit_bands(
+    training: Training,
+    bands: tuple[int, ...] | None,
+    wavelengths: tuple[float, ...] | None,
+    tails: float,
+) -> Fit:
+    known = training.wavelengths
+    if bands is not None and wavelengths is not None:
+        raise InputError("choose bands either by index or by wavelength, not both")
+    if bands is not None:
+        if max(bands) >= training.band_count:
+            raise InputError(f"the cube has bands 0 to {training.band_count - 1}, not {max(bands)}")
+        chosen = _nearest(training.indices, np.array(bands))
+    elif wavelengths is not None:
+        known = _wavelengths(training, "choosing bands by wavelength")
+        margin = max(20, 0.05 * np.ptp(known))
+        if min(wavelengths) < known.min() - margin or max(wavelengths) > known.max() + margin:
+            raise InputError(
+                f"the cube's usable bands span {known.min():.0f}–{known.max():.0f} nm, "
+                f"which does not cover {', '.join(f'{w:g}' for w in wavelengths)}"
+            )
+        chosen = _nearest(known, np.array(wavelengths))
+    elif known is not None and known.min() < 490 and known.max() > 610:
+        chosen = _nearest(known, _RED_GREEN_BLUE)
+    else:
+        order = np.argsort(training.indices if known is None else known)
+        chosen = order[(np.array([5, 3, 1]) * len(order)) // 6]
+    indices = [int(index) for index in training.indices[chosen]]
+    note = f"Red, green and blue are bands {', '.join(map(str, indices))}"
+    if known is not None:
+        note += f" ({', '.join(f'{w:.0f}' for w in known[chosen])} nm)"
+    if bands is not None and list(bands) != indices:
+        note += ", the nearest usable ones"
+    pick = Affine.linear((np.arange(len(training.indices))[:, None] == chosen).astype(float))
+    colors = rgb_colors(training.points[:, chosen], tails)
+    return Fit((pick, *colors), (note + ".",), {"bands": indices})
+
+
+def _observed(training: Training, seen_as: Array, lit: bool) -> tuple[Step, ...]:
+    """Linear sRGB of the spectra, with the brightest percent at full exposure."""
+    grid = np.arange(380.0, 781)
+    response = observers.matching_functions(grid)
+    if lit:
+        response = response * observers.daylight(grid)[:, None]
+    weights = interpolation_weights(seen_as, grid) @ response @ np.linalg.inv(spaces.RGB_TO_XYZ).T
+    weights /= weights.sum(axis=0)  # a flat spectrum is gray
+    black = training.space.center / training.space.spread @ weights
+    linear = training.points @ weights + black
+    if training.space.distance in ("gradient", "noise") or np.median(linear) <= 0:
+        black = black - np.percentile(linear, 1, axis=0)  # these coordinates have no natural zero
+        linear = training.points @ weights + black
+    white = float(np.percentile(linear.max(axis=1), 99) or linear.max() or 1)
+    return Affine(weights / white, black / white), FromLinear()
+
+
+def _fit_truecolor(training: Training) -> Fit:
+    wavelengths = _wavelengths(training, "truecolor")
+    if wavelengths.min() > 520 or wavelengths.max() < 590:
+        raise InputError(
+            f"truecolor needs bands from blue to red, but the cube's span {wavelengths.min():.0f}–"
+            f"{wavelengths.max():.0f} nm; cmf shows any range"
+        )
+    return Fit(_observed(training, wavelengths, lit=True))
+
+
+def _fit_cmf(training: Training) -> Fit:
+    positions = training.indices if training.wavelengths is None else training.wavelengths
+    seen_as = 400 + 300 * (positions - positions.min()) / (np.ptp(positions) or 1)
+    return Fit(_observed(training, seen_as, lit=False))
+
+
+TAILS = Option("tails", 2.0, "Percent of pixels saturated at each end.", "float", 0, 25)
+
+BANDS = Method(
+    "bands",
+    _FAMILY,
+    "Three bands as red, green and blue.",
+    "Common practice",
+    _fit_bands,
+    (
+        Option(
+            "bands",
+            None,
+            "Indices, from 0, of the red, green and blue bands.",
+            "int",
+            0,
+            triple=True,
+        ),
+        Option(
+            "wavelengths",
+            None,
+            "Or their wavelengths, in nanometers.",
+            "float",
+            0,
+            triple=True,
+        ),
+        TAILS,
+    ),
+)
+TRUECOLOR = Method(
+    "truecolor",
+    _FAMILY,
+    "What the eye would see in daylight. Needs wavelengths.",
+    "CIE 1931 2° observer and illuminant D65, from colour-science",
+    _fit_truecolor,
+)
+CMF = Method(
+    "cmf",
+    _FAMILY,
+    "The eye's matching functions, stretched over the cube's whole range.",
+    "Jacobson and Gupta (2005), Design Goals and Solutions for Display of Hyperspectral Images",
+    _fit_cmf,
+)

@@ -1,0 +1,134 @@
+"""A fitted method as plain data, and how it colors a cube."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.color.spaces import to_bytes
+from napari_hsviz.compute import Backend, backend_for
+from napari_hsviz.cube import Cube
+from napari_hsviz.methods.steps import SpatialStep, Step, run
+from napari_hsviz.prepare.bands import Bands
+from napari_hsviz.prepare.blocks import Block, map_blocks
+from napari_hsviz.prepare.denoising import denoised
+from napari_hsviz.prepare.distances import Space
+from napari_hsviz.prepare.spectra import Spectra
+
+_LANES = 2048
+_WINDOWS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Bands, then optional denoising, then the distance's space, then the steps."""
+
+    method: str
+    options: dict[str, Any]
+    bands: Bands
+    space: Space
+    steps: tuple[Step, ...]
+    denoising: Array | None = None  # two rows: each band's threshold, and a typical spectrum
+    notes: tuple[str, ...] = ()
+    details: dict[str, Any] | None = None
+
+    @property
+    def pointwise(self) -> bool:
+        """Whether a pixel's color depends on its own spectrum alone."""
+        return self.denoising is None and not isinstance(self.steps[0], SpatialStep)
+
+    def read(self, cube: Cube) -> Spectra:
+        """The cube as this recipe's bands, or an `InputError` that says why it cannot be."""
+        return Spectra.of(cube, self.bands)
+
+    def colors(self, spectra: Array, backend: Backend) -> Array:
+        """8-bit sRGB of spectra, which are overwritten, without regard to their neighbors."""
+        return to_bytes(self._through(self.steps, spectra, backend))
+
+    def rgba(self, spectra: Spectra, device: str) -> LazyArray:
+        """The lazy picture; invalid pixels are transparent black."""
+        first = self.steps[0]
+        return map_blocks(
+            self._cleaned(spectra),
+            partial(self._paint, device=device),
+            dtype=np.uint8,
+            channels=4,
+            reach=first.reach if isinstance(first, SpatialStep) else 0,
+        )
+
+    def moved(self, spectra: Spectra, device: str) -> LazyArray | None:
+        """Which pixels are placed by their neighbors, or None if the method does no such thing."""
+        if not isinstance(self.steps[0], SpatialStep):
+            return None
+        find = partial(self._moved, device=device)
+        return map_blocks(self._cleaned(spectra), find, dtype=bool)
+
+    def recolored(self, **options: Any) -> Recipe:
+        """With other values of options that only the step of the same fields depends on."""
+        steps = tuple(
+            replace(step, **options) if all(hasattr(step, name) for name in options) else step
+            for step in self.steps
+        )
+        return replace(self, steps=steps, options=self.options | options)
+
+    def _cleaned(self, spectra: Spectra) -> Spectra:
+        return spectra if self.denoising is None else denoised(spectra, *self.denoising)
+
+    def _through(self, steps: tuple[Step, ...], spectra: Array, backend: Backend) -> Array:
+        count = len(spectra)
+        if count % _LANES or not spectra.flags.f_contiguous:
+            # BLAS rounds by the shape that it gets. With one shape, chunking cannot show.
+            padded = np.empty((count + -count % _LANES, spectra.shape[1]), spectra.dtype, order="F")
+            padded[:count], padded[count:] = spectra, spectra[-1]
+            spectra = padded
+        return run(steps, self.space(spectra), backend)[:count]
+
+    def _paint(self, block: Block, device: str) -> Array:
+        backend = backend_for(device)
+        rgba = np.zeros((len(block.valid), 4), np.uint8)
+        rgba[:, 3] = 255 * block.valid.view(np.uint8)
+        first = self.steps[0]
+        if isinstance(first, SpatialStep):
+            placed = self._placed(block, backend)
+            moving = np.flatnonzero(first.moves(placed) & block.valid)
+            for start in range(0, len(moving), _WINDOWS):
+                pixels = moving[start : start + _WINDOWS]
+                placed[pixels] = first.revised(*self._windows(block, pixels, first.reach), backend)
+            rgba[:, :3] = to_bytes(run(self.steps[1:], placed, backend)) * block.valid[:, None]
+        else:
+            paint = partial(self.colors, backend=backend)
+            block.fill(rgba[:, :3], paint, where=block.valid, tile=backend.tile)
+        return rgba
+
+    def _placed(self, block: Block, backend: Backend) -> Array:
+        place = partial(self._through, self.steps[:1], backend=backend)
+        placed = np.zeros((len(block.valid), 3), np.float32)
+        return block.fill(placed, place, where=block.valid, tile=backend.tile)
+
+    def _moved(self, block: Block, device: str) -> Array:
+        assert isinstance(self.steps[0], SpatialStep)
+        moved: Array = self.steps[0].moves(self._placed(block, backend_for(device))) & block.valid
+        return moved
+
+    def _windows(self, block: Block, pixels: Array, reach: int) -> tuple[Array, Array]:
+        rows, cols, inside = window_positions(
+            *np.divmod(pixels, block.shape[1]), reach, block.shape
+        )
+        members = rows * block.shape[1] + cols
+        distinct, back = np.unique(members, return_inverse=True)
+        points = np.ascontiguousarray(self.space(block.spectra(distinct)), np.float32)
+        return points[back.reshape(members.shape)], inside & block.valid[members]
+
+
+def window_positions(
+    rows: Array, cols: Array, reach: int, shape: tuple[int, ...]
+) -> tuple[Array, Array, Array]:
+    """Rows and columns of each pixel's square window, held to the image, and which lie in it."""
+    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    rows, cols = rows[:, None] + down, cols[:, None] + across
+    held_rows, held_cols = np.clip(rows, 0, shape[0] - 1), np.clip(cols, 0, shape[1] - 1)
+    return held_rows, held_cols, (held_rows == rows) & (held_cols == cols)

@@ -1,0 +1,210 @@
+"""Steps: the few arrays that a fit leaves behind. Here is their base, and those that methods share.
+
+A step's `kind` and fields are part of the mapping file format, and never change meaning.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.color import placement, spaces
+from napari_hsviz.compute import Backend
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.prepare.training import Training
+
+STEP_KINDS: dict[str, type[Step]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Turns rows of coordinates into other rows. The last step of a mapping gives sRGB, 0 to 1."""
+
+    kind: ClassVar[str]
+    # The axes of each array field, by name or size. "in" and "out" are coordinates per point.
+    shapes: ClassVar[dict[str, str]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            STEP_KINDS[cls.kind] = cls
+
+    def __post_init__(self) -> None:
+        for name in self.shapes:
+            object.__setattr__(self, name, np.array(getattr(self, name), np.float32, order="C"))
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        raise NotImplementedError
+
+    def outputs(self, inputs: int) -> int:
+        """How many coordinates come out. Raises ValueError unless all arrays fit together.
+
+        Kernels trust these sizes, so steps from a file must pass.
+        """
+        sizes = {"in": inputs}
+        for name, axes in self.shapes.items():
+            for axis, size in zip(axes.split(), getattr(self, name).shape, strict=True):
+                if not 0 < size == (int(axis) if axis.isdigit() else sizes.setdefault(axis, size)):
+                    raise ValueError(f"the {name} of its {self.kind} step has the wrong size")
+        return self._outputs(sizes)
+
+    def _outputs(self, sizes: dict[str, int]) -> int:
+        return sizes.get("out", 3)
+
+    def _require(self, condition: Any) -> None:
+        if not condition:
+            raise ValueError(f"its {self.kind} step is inconsistent")
+
+
+@dataclass(frozen=True, eq=False)
+class SpatialStep(Step):
+    """A first step that also moves some pixels, judging by their neighbors in the image."""
+
+    reach: int
+
+    def moves(self, placed: Array) -> Array:
+        """Which pixels `revised` would move, given what the step alone made of them."""
+        raise NotImplementedError
+
+    def revised(self, windows: Array, valid: Array, backend: Backend) -> Array:
+        """New coordinates of the middle pixels of (pixels, window, in) points."""
+        raise NotImplementedError
+
+
+def run(steps: tuple[Step, ...], points: Array, backend: Backend) -> Array:
+    """Points through all the steps."""
+    points = points.astype(np.float32, copy=False)
+    for step in steps:
+        points = step(points, backend)
+    return points
+
+
+@dataclass(frozen=True, eq=False)
+class Affine(Step):
+    """``points @ matrix + shift``."""
+
+    kind = "affine"
+    shapes: ClassVar = {"matrix": "in out", "shift": "out"}
+    matrix: Array
+    shift: Array
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        moved: Array = backend.project(points, self.matrix) + self.shift
+        return moved
+
+    @classmethod
+    def linear(cls, matrix: Array) -> Affine:
+        return cls(matrix, np.zeros(matrix.shape[1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Reduce(Step):
+    """Leading principal components, and last the length of what they leave out.
+
+    That length keeps a rare material apart even when no component points its way.
+    """
+
+    kind = "reduce"
+    shapes: ClassVar = {"basis": "in kept"}
+    basis: Array
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        return _with_remainder(points, backend.project(points, self.basis))
+
+    def _outputs(self, sizes: dict[str, int]) -> int:
+        return sizes["kept"] + 1
+
+
+def _with_remainder(points: Array, kept: Array) -> Array:
+    reduced = np.empty((len(points), kept.shape[1] + 1), kept.dtype, order="F")
+    reduced[:, :-1] = kept
+    whole = np.square(row_lengths(points))
+    # The floor is above float32's rounding of this difference, which the root would magnify.
+    floor = 1e-4 * whole
+    reduced[:, -1] = np.sqrt(np.maximum(whole - np.square(row_lengths(kept)), floor))
+    return reduced
+
+
+def reduction(training: Training, most: int, share: float = 0.999) -> tuple[Step, Array]:
+    """A step to at most `most` coordinates that keeps distances, and the sample's float64 ones."""
+    variances, axes = training.principal
+    if np.count_nonzero(variances) <= most and len(training.points) > 4 * len(axes):
+        if len(axes) <= most:
+            return Affine.linear(axes), training.points @ axes
+        share = 1.0
+    basis = axes[:, : training.components_for(share, most - 1)]
+    return Reduce(basis), _with_remainder(training.points, training.points @ basis)
+
+
+def nearness(gaps: Array) -> Array:
+    """Weights of all but the last of the nearest anchors. They fade to 0 there, so nothing jumps."""
+    inverse = 1 / (gaps + 1e-3)
+    weights = inverse[:, :-1] - inverse[:, -1:] + 1e-6
+    normalized: Array = weights / weights.sum(axis=1, keepdims=True)
+    return normalized
+
+
+@dataclass(frozen=True, eq=False)
+class NeighborAverage(Step):
+    """The weighted mean of the values of the `count` nearest anchors."""
+
+    kind = "neighbor-average"
+    shapes: ClassVar = {"anchors": "anchors in", "values": "anchors out"}
+    anchors: Array
+    values: Array
+    count: int
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        indices, gaps = backend.nearest(points, self.anchors, self.count + 1)
+        return weighted_rows(self.values, indices[:, :-1], nearness(gaps))
+
+    def _outputs(self, sizes: dict[str, int]) -> int:
+        self._require(0 < self.count < sizes["anchors"])
+        return sizes["out"]
+
+
+def weighted_rows(table: Array, indices: Array, weights: Array) -> Array:
+    """For each row of `indices`, the weighted sum of those rows of the table."""
+    total: Array = (weights[..., None, :] @ table.take(indices, axis=0))[:, 0]
+    return total
+
+
+@dataclass(frozen=True, eq=False)
+class FromLab(Step):
+    """CIELAB to sRGB, clipping each channel."""
+
+    kind = "from-lab"
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        return spaces.lab_to_srgb(points)
+
+    def _outputs(self, sizes: dict[str, int]) -> int:
+        self._require(sizes["in"] == 3)
+        return 3
+
+
+def lab_colors(coordinates: Array, training: Training) -> tuple[Step, ...]:
+    """Najim's color step, fitted to the coordinates of the sample's first points."""
+    guide = training.leading[: len(coordinates)]
+    return Affine(*placement.lightness_first(coordinates.astype(np.float64), guide)), FromLab()
+
+
+def rgb_colors(coordinates: Array, tails: float = 2) -> tuple[Step, ...]:
+    """Each coordinate stretched over one of red, green and blue."""
+    return (Affine(*placement.stretch(coordinates.astype(np.float64), tails)),)
+
+
+@dataclass(frozen=True, eq=False)
+class MoveInLab(FromLab):
+    """sRGB to sRGB, through an affine map of CIELAB."""
+
+    kind = "move-in-lab"
+    shapes: ClassVar = {"matrix": "3 3", "offset": "3"}
+    matrix: Array
+    offset: Array
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        lab = spaces.srgb_to_lab(spaces.to_bytes(points))
+        return spaces.lab_to_srgb(lab @ self.matrix + self.offset)

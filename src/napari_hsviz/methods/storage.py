@@ -1,0 +1,169 @@
+"""The mapping file: a .npz of plain arrays and one JSON header. docs/mappings.md defines it."""
+
+from __future__ import annotations
+
+import json
+import math
+import zipfile
+import zlib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz._version import __version__
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import MAX_BANDS
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.atomic import replacing
+from napari_hsviz.methods import table  # noqa: F401  (importing the methods registers their steps)
+from napari_hsviz.methods.recipe import Recipe
+from napari_hsviz.methods.steps import STEP_KINDS, Step
+from napari_hsviz.prepare.bands import Bands
+from napari_hsviz.prepare.distances import DISTANCES, Space
+
+FORMAT, VERSION = "napari-hsviz mapping", 1
+MAX_BYTES = 1 << 30
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
+
+
+def save_recipe(recipe: Recipe, path: Path) -> None:
+    """Write the file whole or not at all."""
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "method": recipe.method,
+        "options": recipe.options,
+        "notes": recipe.notes,
+        "details": recipe.details or {},
+        "band_count": recipe.bands.count,
+        "distance": recipe.space.distance,
+        "unit": recipe.space.unit,
+        "spread": recipe.space.spread,
+        "steps": [
+            {"kind": step.kind} | {name: getattr(step, name) for name in _scalars(type(step))}
+            for step in recipe.steps
+        ],
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "bands": recipe.bands.used.astype(np.int64),
+        "wavelengths": recipe.bands.wavelengths,
+        "center": recipe.space.center,
+        "whitening": recipe.space.whitening,
+        "denoising": recipe.denoising,
+    }
+    for i, step in enumerate(recipe.steps):
+        arrays |= {f"step{i}.{name}": getattr(step, name) for name in step.shapes}
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    if sum(array.nbytes + 1024 for array in arrays.values()) > MAX_BYTES:
+        raise InputError(f"{path}: this mapping is over the limit of {MAX_BYTES >> 20} MB")
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load_recipe(path: Path) -> Recipe:
+    """Read and check a file of any version up to `VERSION`."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        arrays = _read_arrays(path)
+        header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
+        if header.get("format") != FORMAT:
+            raise InputError(f"{path} is not a napari-hsviz mapping")
+        if header["version"] > VERSION:
+            raise InputError(
+                f"{path} has mapping format {header['version']}, from a later version of "
+                f"napari-hsviz; this one reads up to format {VERSION}, so upgrade it"
+            )
+        return _recipe(header, arrays)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged, or not a mapping: {cause}") from None
+
+
+def _scalars(kind: type[Step]) -> dict[str, Any]:
+    types = {"int": int, "float": float, "bool": bool}
+    return {f.name: types[str(f.type)] for f in fields(kind) if f.name not in kind.shapes}
+
+
+def _read_arrays(path: Path) -> dict[str, Array]:
+    """Like numpy.load, but an array gets memory only for bytes that the file really holds."""
+    arrays = {}
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise ValueError(f"it expands to more than {MAX_BYTES >> 20} MB")
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                np.lib.format.read_magic(file)
+                shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+                if dtype.kind not in "fiu":
+                    raise ValueError(f"{member.filename} does not hold plain numbers")
+                values = np.frombuffer(file.read(member.file_size), dtype)
+            if not np.isfinite(values).all():
+                raise ValueError(f"{member.filename} holds values that are not finite")
+            array = values.reshape(shape, order="F" if fortran else "C")
+            arrays[member.filename.removesuffix(".npy")] = array.astype(dtype.newbyteorder("="))
+    return arrays
+
+
+def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
+    bands = Bands(int(header["band_count"]), arrays["bands"], arrays.get("wavelengths"))
+    space = Space(
+        header["distance"],
+        float(header["unit"]),
+        arrays["center"],
+        float(header["spread"]),
+        arrays.get("whitening"),
+    )
+    denoising = arrays.get("denoising")
+    used = len(bands.used)
+    size = used - (space.distance == "gradient")
+    sound = {
+        "version": header["version"] == VERSION,
+        "bands": bands.used.dtype.kind == "i"
+        and bands.used.shape == (used,)
+        and 0 <= bands.used.min() <= bands.used.max() < bands.count <= MAX_BANDS,
+        "wavelengths": bands.wavelengths is None or bands.wavelengths.shape == (bands.count,),
+        "distance": space.distance in DISTANCES,
+        "scale": 0 < space.unit < math.inf and 0 < space.spread < math.inf,
+        "center": space.center.shape == (size,),
+        "whitening": np.shape(space.whitening) == ((used, used) * (space.distance == "noise")),
+        "denoising": denoising is None or denoising.shape == (2, used),
+    }
+    steps = tuple(_step(i, entry, arrays) for i, entry in enumerate(header["steps"]))
+    for step in steps:
+        size = step.outputs(size)
+    for part, is_sound in (sound | {"colors": size == 3 and steps}).items():
+        if not is_sound:
+            raise ValueError(f"its {part} entry is wrong")
+    options = {k: tuple(v) if isinstance(v, list) else v for k, v in header["options"].items()}
+    notes = tuple(str(note) for note in header["notes"])
+    details = dict(header["details"])
+    return Recipe(str(header["method"]), options, bands, space, steps, denoising, notes, details)
+
+
+def _step(index: int, entry: dict[str, Any], arrays: dict[str, Array]) -> Step:
+    if entry["kind"] not in STEP_KINDS:
+        raise ValueError(f"it has a step {entry['kind']!r:.40}, perhaps from a later version")
+    kind = STEP_KINDS[entry["kind"]]
+    values = {name: convert(entry[name]) for name, convert in _scalars(kind).items()}
+    if not all(math.isfinite(value) for value in values.values()):
+        raise ValueError(f"its {kind.kind} step holds values that are not finite")
+    return kind(**values, **{name: arrays[f"step{index}.{name}"] for name in kind.shapes})

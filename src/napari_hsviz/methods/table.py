@@ -1,0 +1,75 @@
+"""The one table of methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods import (
+    convex,
+    isomap,
+    linear,
+    manifold,
+    natural,
+    pdadvs,
+    perceptual,
+    som,
+    stochastic,
+)
+from napari_hsviz.methods.declaration import Method, suggestion
+from napari_hsviz.methods.estimators import estimator_method, is_estimator
+
+DEFAULT = "perceptual"
+
+FAMILIES = {
+    "perceptual": "Perceptual",
+    "bands": "Bands and true color",
+    "linear": "Linear",
+    "convex": "Convex",
+    "pdadvs": "PDADVS",
+    "som": "Self-organizing map",
+    "stochastic": "Stochastic",
+    "isomap": "Isomap",
+    "manifold": "Other manifolds",
+}
+
+_ROWS = (
+    perceptual.PERCEPTUAL,
+    natural.BANDS,
+    natural.TRUECOLOR,
+    natural.CMF,
+    linear.PCA,
+    linear.PCA2,
+    linear.PCA_HE,
+    linear.PCA_LAB,
+    linear.MNF,
+    linear.ICA,
+    linear.DECORRELATION,
+    convex.CONVEX,
+    pdadvs.PDADVS,
+    som.SOM,
+    stochastic.FSPE,
+    stochastic.SPE,
+    stochastic.CCA,
+    stochastic.CDA,
+    stochastic.SFSPE,
+    stochastic.SSPE,
+    stochastic.SCCA,
+    isomap.ISOMAP,
+    isomap.KL_ISOMAP,
+    *manifold.METHODS,
+)
+METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in _ROWS})
+
+
+def method_for(method: Any) -> Method:
+    """The declaration of a method's name, or one made for a scikit-learn-style estimator."""
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, str) and method in METHODS:
+        return METHODS[method]
+    if is_estimator(method):
+        return estimator_method(method)
+    raise InputError(f"unknown method {method!r:.60}; {suggestion(method, METHODS)}")
