@@ -1,1 +1,57 @@
-"""Faithful color pictures of hyperspectral cubes."""
+"""Faithful color pictures of hyperspectral cubes. The names here are the whole public interface."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from napari_hsviz._version import __version__
+from napari_hsviz.cube import Cube
+from napari_hsviz.embedding import EmbeddingQuality, assess_embedding, embed
+from napari_hsviz.errors import InputError
+from napari_hsviz.io import open_cube, sample_cube, sample_labels
+from napari_hsviz.methods.table import METHODS
+from napari_hsviz.quality.assessment import Quality, assess
+from napari_hsviz.quality.comparison import compare
+from napari_hsviz.quality.explanation import explain
+from napari_hsviz.refine.alignment import align, difference
+from napari_hsviz.refine.enhancement import enhance
+from napari_hsviz.refine.lenses import spatial_lens, spectral_lens
+from napari_hsviz.rendering import Mapping, Rendering, load_mapping, render
+
+if TYPE_CHECKING:
+    from napari_hsviz.plugin import add_rendering
+
+__all__ = [
+    "METHODS",
+    "Cube",
+    "EmbeddingQuality",
+    "InputError",
+    "Mapping",
+    "Quality",
+    "Rendering",
+    "__version__",
+    "add_rendering",
+    "align",
+    "assess",
+    "assess_embedding",
+    "compare",
+    "difference",
+    "embed",
+    "enhance",
+    "explain",
+    "load_mapping",
+    "open_cube",
+    "render",
+    "sample_cube",
+    "sample_labels",
+    "spatial_lens",
+    "spectral_lens",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "add_rendering":  # on demand, since it loads napari
+        from napari_hsviz.plugin import add_rendering
+
+        return add_rendering
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

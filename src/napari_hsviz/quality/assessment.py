@@ -1,0 +1,266 @@
+"""`assess`, and the `Quality` that it returns."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz import progress
+from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.canvas import Pixels
+from napari_hsviz.color.observers import vision_matrix
+from napari_hsviz.color.spaces import srgb_to_lab
+from napari_hsviz.compute import backend_for, single_threaded_blas
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.export import Output, export
+from napari_hsviz.methods.declaration import SEED
+from napari_hsviz.prepare.spectra import Spectra, within_mask
+from napari_hsviz.quality import scores
+from napari_hsviz.quality.colormap import quality_colors
+from napari_hsviz.quality.layers import Judge, per_pixel_image
+from napari_hsviz.quality.reference import PAIR_PIXELS, Reference
+from napari_hsviz.rendering import PathLike, Rendering, as_cube, as_rendering
+
+MAX_EXACT_VALUES = 1 << 27
+_LABELLED_PIXELS = 20_000
+_VERDICTS = (
+    (0.95, "follow spectral differences closely"),
+    (0.85, "follow spectral differences fairly well"),
+    (0.7, "follow spectral differences only loosely"),
+    (-1.0, "are a poor guide to spectral differences"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quality:
+    """How faithfully a picture, as 8-bit sRGB seen in CIELAB, shows a cube.
+
+    Attributes
+    ----------
+    correlation
+        Of spectral and color distances over pairs of pixels; 1 is best.
+    separability
+        The mean color distance of those pairs; 2.3 is just noticeable.
+    stress
+        The relative error of the distances after the best common scale; 0 is best.
+    continuity
+        The share of a pixel's 50 nearest spectra that are among its 50 nearest colors.
+    entropy
+        Bits in red, green and blue; at most 8 each.
+    class_accuracy
+        How well labelled classes can be told apart by color, or None without labels.
+    """
+
+    correlation: float
+    separability: float
+    stress: float
+    continuity: float
+    entropy: tuple[float, float, float]
+    class_accuracy: float | None
+    _picture: Rendering
+    _spectra: Spectra
+    _judge: Judge
+
+    @cached_property
+    def per_pixel(self) -> LazyArray:
+        """Dask float32 (rows, cols): the correlation of each pixel's distances; NaN if invalid."""
+        return self._layer()
+
+    @cached_property
+    def local_continuity(self) -> LazyArray:
+        """Dask float32 (rows, cols): the continuity of each pixel's neighbors; NaN if invalid."""
+        return self._layer(continuity=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The six scores by name."""
+        names = "correlation", "separability", "stress", "continuity", "entropy", "class_accuracy"
+        return {name: getattr(self, name) for name in names}
+
+    def summary(self) -> str:
+        """What the scores mean, in a sentence."""
+        verdict = next(words for least, words in _VERDICTS if self.correlation >= least)
+        look = (
+            "vivid" if self.separability >= 50 else "muted" if self.separability >= 20 else "dull"
+        )
+        return (
+            f"Color differences {verdict} (correlation {self.correlation:.3f}), and the picture "
+            f"is {look} (separability {self.separability:.0f})."
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write `per_pixel`: as floats to GeoTIFF or ENVI, or in the viewer's colors to PNG."""
+        export([self._output(path)], self._spectra.cube)
+
+    def _layer(self, step: int = 1, continuity: bool = False) -> LazyArray:
+        score = self._judge.continuity if continuity else self._judge.correlation
+        return per_pixel_image(self._spectra, self._picture, score, step)
+
+    def _output(self, path: PathLike) -> Output:
+        image = self.per_pixel
+        if Path(path).suffix.lower() == ".png":
+            chunks = (*image.chunks, (4,))
+            image = image.map_blocks(quality_colors, new_axis=2, chunks=chunks, dtype=np.uint8)
+        layer = {"layer": "per-pixel correlation", "distance": self._judge.space.distance}
+        return Output(Path(path), image, self._picture._record | layer | {"scores": self.to_dict()})
+
+    def _lines(self) -> list[tuple[str, str]]:
+        """Each score that there is, as a name and text."""
+        lines = [
+            ("correlation", f"{self.correlation:.3f}"),
+            ("separability", f"{self.separability:.1f}"),
+            ("stress", f"{self.stress:.3f}"),
+            ("continuity", f"{self.continuity:.3f}"),
+            ("entropy", " ".join(f"{bits:.2f}" for bits in self.entropy)),
+        ]
+        if self.class_accuracy is not None:
+            lines.append(("class accuracy", f"{self.class_accuracy:.3f}"))
+        return lines
+
+    def _repr_html_(self) -> str:
+        rows = "".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in self._lines())
+        return f"<p>{html.escape(self.summary())}</p><table>{rows}</table>"
+
+    def __repr__(self) -> str:
+        return f"<Quality: {', '.join(' '.join(line) for line in self._lines())}>"
+
+
+def assess(
+    cube: Cube,
+    picture: Any,
+    distance: str = "euclidean",
+    labels: Any = None,
+    *,
+    vision: str | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    device: str = "auto",
+) -> Quality:
+    """Score a picture against the valid pixels and good bands of a cube.
+
+    Parameters
+    ----------
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3); with a fourth channel, 0 is invalid.
+    distance
+        The spectral distance that colors should follow.
+    labels
+        Whole numbers (rows, cols), 0 for unlabelled, to add `class_accuracy`.
+    vision
+        "deuteranopia", "protanopia" or "tritanopia", to score the colors as that viewer sees them.
+    exact
+        Use all pixels, not a sample, for correlation, separability, stress and `per_pixel`.
+        This holds the cube in memory, and takes time quadratic in its pixels.
+    seed
+        Chooses the sample.
+    """
+    picture = as_rendering(picture, as_cube(cube))
+    labelled = None if labels is None else Labelled.of(cube, labels, seed)
+    reference = Reference.of(cube, distance, seed)
+    return judged(reference, picture, labelled, vision_matrix(vision), exact, device)
+
+
+def judged(
+    reference: Reference,
+    picture: Rendering,
+    labelled: Labelled | None = None,
+    vision: Array | None = None,
+    exact: bool = False,
+    device: str = "auto",
+) -> Quality:
+    """`assess`, on a sample that several pictures can share."""
+    backend = backend_for(device)
+    reference, rgb = reference.shown_in(picture)
+    lab = srgb_to_lab(rgb, vision).astype(np.float32)
+    progress.report("Scoring")
+    points, colors = reference.points[:PAIR_PIXELS], lab[:PAIR_PIXELS]
+    if exact:
+        judge = Judge(
+            reference.space, None, *_everything(reference, picture, vision), vision, device
+        )
+        sums = _all_sums(judge)
+    else:
+        judge = Judge.sampled(reference.space, reference.points, lab, vision, device)
+    with single_threaded_blas():
+        if not exact:
+            sums = backend.distance_sums(points, colors, points, colors)
+        continuity = scores.continuity(reference.neighbors, scores.nearest_neighbors(colors))
+    return Quality(
+        *scores.pair_scores(sums)[:3],
+        continuity,
+        scores.entropy(rgb),
+        labelled and labelled.accuracy(picture, vision),
+        picture,
+        reference.spectra,
+        judge,
+    )
+
+
+def _everything(
+    reference: Reference, picture: Rendering, vision: Array | None
+) -> tuple[Array, Array]:
+    """The points and CIELAB colors of all valid pixels."""
+    cube = reference.spectra.cube
+    if np.prod(cube.shape) > MAX_EXACT_VALUES:
+        raise InputError(
+            f"exact scores hold the cube in memory, and {cube._label} is over their limit of "
+            f"{MAX_EXACT_VALUES:,} values; crop it, or use the sampled scores"
+        )
+    points, colors = [], []
+    for top, (rgba,) in progress.strips([picture.rgba], "Reading all pixels"):
+        rows, cols = np.nonzero(rgba[..., 3])
+        if len(rows):
+            valid, spectra = Pixels(rows + top, cols).spectra(reference.spectra)
+            points.append(reference.space(spectra).astype(np.float32))
+            colors.append(srgb_to_lab(rgba[rows[valid], cols[valid], :3], vision))
+    return np.concatenate(points), np.concatenate(colors).astype(np.float32)
+
+
+def _all_sums(judge: Judge) -> Array:
+    from dask.delayed import delayed
+
+    shared = delayed(judge, traverse=False)
+    size = max(256, min(backend_for(judge.device).tile, (1 << 28) // len(judge.lab)))
+    parts = [delayed(_some_sums)(shared, start, size) for start in range(0, len(judge.lab), size)]
+    return np.concatenate(progress.compute(*parts, stage="Scoring all pairs"))
+
+
+def _some_sums(judge: Judge, start: int, size: int) -> Array:
+    with single_threaded_blas():
+        part = slice(start, start + size)
+        return judge.point_sums(judge.references[part], judge.lab[part])
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """A sample of the labelled, valid pixels, and their classes."""
+
+    pixels: Pixels
+    classes: Array
+    seed: int
+
+    @classmethod
+    def of(cls, cube: Cube, labels: Any, seed: int) -> Labelled:
+        labels = np.asarray(labels)
+        if labels.shape != cube.shape[1:]:
+            raise InputError(
+                f"the labels have shape {labels.shape}, but {cube._label} has {cube.shape[1:]} pixels"
+            )
+        if labels.dtype.kind not in "buif" or (labels.dtype.kind == "f" and (labels % 1).any()):
+            raise InputError("labels must be whole numbers, with 0 for unlabelled pixels")
+        if not (labels > 0).any():
+            raise InputError("no pixel is labelled; 0 means unlabelled")
+        seed = SEED.checked(seed)
+        sample = Spectra.of(within_mask(cube, labels > 0)).sample(seed, _LABELLED_PIXELS)
+        return cls(Pixels.of(sample, cube), labels[sample.rows, sample.cols], seed)
+
+    def accuracy(self, picture: Rendering, vision: Array | None) -> float:
+        rgba = picture._canvas.at(self.pixels)
+        shown = rgba[:, 3] > 0
+        lab = srgb_to_lab(rgba[shown, :3], vision)
+        return scores.class_accuracy(lab, self.classes[shown], np.random.default_rng(self.seed))

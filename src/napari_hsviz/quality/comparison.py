@@ -1,0 +1,125 @@
+"""`compare`: several methods or pictures, scored on one sample."""
+
+from __future__ import annotations
+
+import time
+from collections import abc
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_hsviz import progress
+from napari_hsviz.color.observers import vision_matrix
+from napari_hsviz.compute import backend_for
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods.declaration import Method
+from napari_hsviz.methods.fitting import Fitter
+from napari_hsviz.methods.table import method_for
+from napari_hsviz.quality.assessment import Labelled, Quality, judged
+from napari_hsviz.quality.reference import Reference
+from napari_hsviz.rendering import Mapping, Rendering, as_cube, as_rendering
+
+if TYPE_CHECKING:
+    import pandas
+
+USUAL_METHODS = ("perceptual", "bands", "pca2", "convex", "pdadvs", "som", "fspe", "kl-isomap")
+_SCORES = ("correlation", "separability", "stress", "continuity", "entropy", "class_accuracy")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One contestant's result: a picture and its quality, or the reason why there is none."""
+
+    name: str
+    seconds: float
+    picture: Rendering | None = None
+    quality: Quality | None = None
+    error: str = ""
+
+    @property
+    def row(self) -> dict[str, Any]:
+        scores: dict[str, Any] = dict.fromkeys(_SCORES)
+        if self.quality is not None:
+            scores = self.quality.to_dict() | {"entropy": np.mean(self.quality.entropy)}
+        numbers = {
+            name: np.nan if value is None else float(value) for name, value in scores.items()
+        }
+        return {"method": self.name, **numbers, "seconds": self.seconds, "error": self.error}
+
+
+def compare(
+    cube: Cube,
+    methods: abc.Sequence[Any] | abc.Mapping[str, Any] | None = None,
+    *,
+    distance: str = "euclidean",
+    labels: Any = None,
+    vision: str | None = None,
+    seed: int = 0,
+    device: str = "auto",
+) -> pandas.DataFrame:
+    """Fit and score several methods, and return a table with one row for each.
+
+    `methods` lists names or estimators; as a dict it names its entries, which may also be
+    finished pictures. `entropy` is the mean of the three channels, and `seconds` is the time to
+    fit and score. A method that fails has NaN scores and the reason in `error`.
+    """
+    entries = contest(cube, methods, distance, labels, vision, seed, device)
+    return as_table(list(entries))
+
+
+def as_table(entries: abc.Sequence[Entry]) -> pandas.DataFrame:
+    """One row per entry, indexed by name."""
+    import pandas
+
+    return pandas.DataFrame([entry.row for entry in entries], [entry.name for entry in entries])
+
+
+def contest(
+    cube: Cube,
+    methods: abc.Sequence[Any] | abc.Mapping[str, Any] | None = None,
+    distance: str = "euclidean",
+    labels: Any = None,
+    vision: str | None = None,
+    seed: int = 0,
+    device: str = "auto",
+) -> abc.Iterator[Entry]:
+    """The entries of `compare`, each as soon as it is ready."""
+    contestants = _contestants(as_cube(cube), USUAL_METHODS if methods is None else methods)
+    backend_for(device)
+    seen = vision_matrix(vision)
+    labelled = None if labels is None else Labelled.of(cube, labels, seed)
+    reference, fitter = Reference.of(cube, distance, seed), Fitter([cube], device)
+    for done, (name, contestant) in enumerate(contestants):
+        progress.report(f"Comparing {name}", done / len(contestants))
+        start = time.perf_counter()
+        try:
+            if isinstance(contestant, Method):
+                options: dict[str, Any] = {"seed": seed, "distance": distance}
+                if any(option.name == "vision" for option in contestant.options):
+                    options["vision"] = vision
+                contestant = Mapping(fitter.fit(contestant, options), cube.files).apply(
+                    cube, device
+                )
+            quality = judged(reference, contestant, labelled, seen, device=device)
+            yield Entry(name, time.perf_counter() - start, contestant, quality)
+        except Exception as error:  # whatever one method does, the others go on
+            reason = str(error) if isinstance(error, InputError) else repr(error)
+            yield Entry(name, time.perf_counter() - start, error=reason)
+
+
+def _contestants(cube: Cube, methods: Any) -> list[tuple[str, Method | Rendering]]:
+    named = methods.items() if isinstance(methods, abc.Mapping) else None
+    if named is None:
+        named = [(None, one) for one in ([methods] if isinstance(methods, str) else methods)]  # type: ignore[assignment]
+    contestants: list[tuple[str, Method | Rendering]] = []
+    for name, one in named or ():
+        if isinstance(one, Rendering) or hasattr(one, "dtype"):
+            picture = as_rendering(one, cube)
+            contestants.append((str(name or picture._origin.get("method", "picture")), picture))
+        else:
+            contestants.append((str(name or method_for(one).name), method_for(one)))
+    if not contestants:
+        raise InputError("there is nothing to compare: name at least one method")
+    return contestants

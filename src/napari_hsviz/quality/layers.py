@@ -1,0 +1,138 @@
+"""Scores for every pixel, each against a fixed set of reference pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.color.spaces import srgb_to_lab
+from napari_hsviz.compute import backend_for, single_threaded_blas
+from napari_hsviz.compute.algebra import row_lengths, squared_distances
+from napari_hsviz.prepare.blocks import Block, map_blocks
+from napari_hsviz.prepare.distances import Space, pulled_in
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.training import principal_axes
+from napari_hsviz.quality import scores
+from napari_hsviz.quality.reference import PAIR_PIXELS
+from napari_hsviz.rendering import Rendering
+
+_REFERENCES = 1024
+_COMPONENTS = 28
+_STRATA_AXES = 5
+
+
+def per_pixel_image(
+    spectra: Spectra,
+    picture: Rendering,
+    function: Callable[[Array, Array], Array],
+    step: int = 1,
+    blank: np.generic = np.float32("nan"),  # noqa: B008
+) -> LazyArray:
+    """A lazy image of ``function(spectra, rgb)``, and `blank` where either is lacking."""
+    rgba = picture.rgba if step == 1 else picture._canvas.rgba(step)
+    fill = partial(_filled, function, blank)
+    return map_blocks(spectra.thinned(step), fill, [rgba], dtype=blank.dtype)
+
+
+def _filled(
+    function: Callable[[Array, Array], Array], blank: np.generic, block: Block, rgba: Array
+) -> Array:
+    where = block.valid & (rgba[:, 3] > 0)
+    return block.fill(np.full(len(rgba), blank), function, rgba[:, :3], where=where)
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Compares a pixel's spectral and color distances to reference pixels."""
+
+    space: Space
+    basis: Array | None
+    references: Array
+    lab: Array
+    vision: Array | None
+    device: str
+
+    @classmethod
+    def sampled(
+        cls, space: Space, points: Array, lab: Array, vision: Array | None, device: str
+    ) -> Judge:
+        """With about a thousand references that stand for the sample, in few coordinates."""
+        if len(points) <= 2 * _REFERENCES:
+            return cls(space, None, points, lab, vision, device)
+        with single_threaded_blas():
+            tame = pulled_in(points[:PAIR_PIXELS].astype(np.float64))
+            axes = principal_axes(tame.T @ tame)[1].astype(np.float32)
+            leading = points @ axes[:, :_STRATA_AXES]
+            chosen = _strata(np.c_[_unit_spread(leading), _unit_spread(lab)])
+            if points.shape[1] <= _COMPONENTS + 2:
+                return cls(space, None, points[chosen], lab[chosen], vision, device)
+            basis = np.ascontiguousarray(axes[:, :_COMPONENTS])
+            references = _with_rest(points[chosen], points[chosen] @ basis, -1)
+        return cls(space, basis, references, lab[chosen], vision, device)
+
+    def sums(self, spectra: Array, rgb: Array) -> Array:
+        """See `Backend.distance_sums`. Overwrites `spectra`."""
+        return self.point_sums(self.space(spectra), srgb_to_lab(rgb, self.vision))
+
+    def point_sums(self, points: Array, lab: Array) -> Array:
+        backend = backend_for(self.device)
+        return backend.distance_sums(self._reduced(points), lab, self.references, self.lab)
+
+    def correlation(self, spectra: Array, rgb: Array) -> Array:
+        return scores.pearson(self.sums(spectra, rgb), len(self.lab))
+
+    def continuity(self, spectra: Array, rgb: Array) -> Array:
+        """The share of the nearest references in spectrum that are among the nearest in color."""
+        size = len(self.lab)
+        count = scores.NEIGHBORS if size <= 2 * _REFERENCES and size != _REFERENCES else 17
+        count = min(count, size)
+        pairs = (
+            (self._reduced(self.space(spectra)), self.references),
+            (srgb_to_lab(rgb, self.vision), self.lab),
+        )
+        true, shown = (
+            np.argpartition(squared_distances(points, others), count - 1)[:, :count]
+            for points, others in pairs
+        )
+        both = np.sort(np.c_[true, shown], axis=1)
+        shares: Array = (both[:, 1:] == both[:, :-1]).sum(axis=1) / count
+        return shares
+
+    def _reduced(self, points: Array) -> Array:
+        points = points.astype(np.float32, copy=False)
+        if self.basis is None:
+            return points
+        return _with_rest(points, backend_for(self.device).project(points, self.basis), -2)
+
+
+def _with_rest(points: Array, kept: Array, column: int) -> Array:
+    """Kept components, and the length of the rest in one of two more columns.
+
+    The rest is mostly noise, so two pixels' rests are taken to be at right angles.
+    """
+    reduced = np.zeros((len(points), kept.shape[1] + 2), np.float32, order="F")
+    reduced[:, :-2] = kept
+    reduced[:, column] = np.sqrt(np.maximum(row_lengths(points) ** 2 - row_lengths(kept) ** 2, 0))
+    return reduced
+
+
+def _unit_spread(points: Array) -> Array:
+    centered = pulled_in(points - np.median(points, axis=0))
+    scaled: Array = centered / (np.sqrt(centered.var(axis=0).sum()) or 1)
+    return scaled
+
+
+def _strata(points: Array) -> Array:
+    """One point from each of equally full cells: far less noise than as many random points."""
+    cells = np.arange(len(points) - len(points) % _REFERENCES)[None]
+    while len(cells) < _REFERENCES:
+        values = points[cells]
+        widest = values.var(axis=1).argmax(axis=1)
+        order = np.argsort(values[np.arange(len(cells)), :, widest], axis=1, kind="stable")
+        cells = np.take_along_axis(cells, order, axis=1).reshape(2 * len(cells), -1)
+    chosen: Array = cells.min(axis=1)  # the sample is in random order
+    return chosen

@@ -1,0 +1,73 @@
+"""The pixels on which pictures of a cube are judged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.canvas import Pixels
+from napari_hsviz.compute import single_threaded_blas
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods.declaration import SEED
+from napari_hsviz.prepare.distances import Space, check_distance, fit_space
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.quality import scores
+from napari_hsviz.rendering import Rendering
+
+PAIR_PIXELS = 3000
+_SAMPLE_SIZE = 8192
+_OWN_SEEDS = 1 << 32  # beyond any user's seed, so a fit is not judged on its own sample
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A seeded sample of valid pixels, as float32 points in the distance's space."""
+
+    spectra: Spectra
+    space: Space
+    pixels: Pixels
+    points: Array = field(repr=False)
+    seed: int
+
+    @classmethod
+    def of(cls, cube: Cube, distance: str, seed: int = 0) -> Reference:
+        check_distance(distance)
+        seed = SEED.checked(seed) + _OWN_SEEDS
+        spectra = Spectra.of(cube)
+        sample = spectra.sample(seed, _SAMPLE_SIZE, PAIR_PIXELS)
+        with single_threaded_blas():
+            space, points = fit_space(sample.spectra, distance, sample.differences, cube._label)
+        return cls(spectra, space, Pixels.of(sample, cube), points.astype(np.float32), seed)
+
+    @cached_property
+    def neighbors(self) -> Array:
+        return scores.nearest_neighbors(self.points[:PAIR_PIXELS])
+
+    def shown_in(self, picture: Rendering) -> tuple[Reference, Array]:
+        """The part of the sample that the picture does not leave transparent, and its RGB."""
+        rgba = picture._canvas.at(self.pixels)
+        shown = rgba[:, 3] > 0
+        if shown.all():
+            return self, rgba[:, :3]
+        if shown.sum() < 2:
+            raise InputError("the picture is transparent on nearly all of the cube's valid pixels")
+        return replace(self, pixels=self.pixels[shown], points=self.points[shown]), rgba[shown, :3]
+
+    def point_at(self, pixel: object, picture: Rendering) -> tuple[Array, Array]:
+        """The point and the RGB of a (row, col) that the user picked, which must be valid."""
+        position = np.asarray(pixel)
+        if position.shape != (2,) or position.dtype.kind not in "iu":
+            raise InputError(f"pixel must be (row, col), two whole numbers, not {pixel!r:.60}")
+        name = tuple(position.tolist())
+        if (position < 0).any() or (position >= picture.shape).any():
+            raise InputError(f"pixel {name} is outside the picture, whose shape is {picture.shape}")
+        picked = Pixels(position[:1].astype(int), position[1:].astype(int))
+        valid, spectra = picked.spectra(self.spectra)
+        rgba = picture._canvas.at(picked)[0]
+        if not (valid[0] and rgba[3]):
+            raise InputError(f"pixel {name} is invalid: it is fill, NaN or masked")
+        return self.space(spectra)[0].astype(np.float32), rgba[:3]

@@ -1,0 +1,1 @@
+"""New pictures from old ones: lenses, enhancement and alignment."""

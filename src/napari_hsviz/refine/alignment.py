@@ -1,0 +1,96 @@
+"""`align` (Najim, section 3.5.2), and the `difference` that remains."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.canvas import Pixels, Tinted
+from napari_hsviz.color.placement import rigid_motion
+from napari_hsviz.color.spaces import JUST_NOTICEABLE, srgb_to_lab, to_bytes
+from napari_hsviz.compute import backend_for
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods.steps import MoveInLab
+from napari_hsviz.prepare.sampling import SAMPLE_SIZE
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.rendering import Rendering, as_rendering
+
+_ROUNDS = 20
+
+
+def align(picture: Any, to: Any) -> Rendering:
+    """Turn, mirror and shift a picture's colors in CIELAB so that they best match another's.
+
+    Distances between its colors stay as they are, except where they leave the gamut.
+    """
+    picture, target = _same_size(picture, to)
+    pixels = _common_pixels(picture, target)
+    own, wanted = picture._canvas.at(pixels), target._canvas.at(pixels)
+    shown = (own[:, 3] > 0) & (wanted[:, 3] > 0)
+    if not shown.any():
+        raise InputError("the two pictures have no valid pixel in common")
+    own, wanted = own[shown, :3], wanted[shown, :3]
+    moving, fixed = (srgb_to_lab(rgb).astype(np.float64) for rgb in (own, wanted))
+    # A clipped color is not where its method put it, and a few wild ones should not steer.
+    trust = np.where(np.isin(np.c_[own, wanted], (0, 255)).any(axis=1), 0.05, 1)
+    weights = trust
+    for _ in range(_ROUNDS):
+        matrix, offset = rigid_motion(moving, fixed, weights)
+        errors = row_lengths(moving @ matrix + offset - fixed)
+        usual = max(2 * float(np.median(errors[trust == trust.max()])), JUST_NOTICEABLE / 2)
+        weights = trust / (1 + (errors / usual) ** 2)
+    step = MoveInLab(matrix, offset)
+    note = f"Aligned; the mean color difference that remains is {errors.mean():.1f}."
+    aligned = picture._edited(Tinted(picture._canvas, partial(tint, step)), {"edit": "align"}, note)
+    mapping = picture._mapping
+    if mapping is not None:
+        recipe = replace(mapping._recipe, steps=(*mapping._recipe.steps, step))
+        mapping = replace(mapping, _recipe=recipe)
+    return replace(aligned, cube=picture.cube or target.cube, _mapping=mapping)
+
+
+def tint(step: MoveInLab, rgb: Array) -> Array:
+    """8-bit colors through the step."""
+    return to_bytes(step(rgb.astype(np.float32) / 255, backend_for("cpu")))
+
+
+def difference(picture: Any, other: Any) -> LazyArray:
+    """The CIELAB distance between two pictures; dask float32 (rows, cols), NaN if invalid."""
+    return difference_image(*_same_size(picture, other))
+
+
+def difference_image(picture: Rendering, other: Rendering, step: int = 1) -> LazyArray:
+    """`difference`, for every `step`-th row and column."""
+    import dask.array as da
+
+    first, second = picture._canvas.rgba(step), other._canvas.rgba(step)
+    meta = np.empty((0, 0), np.float32)
+    image: LazyArray = da.blockwise(
+        _apart, "yx", first, "yxc", second, "yxc", concatenate=True, meta=meta
+    )
+    return image
+
+
+def _apart(first: Array, second: Array) -> Array:
+    gaps = np.linalg.norm(srgb_to_lab(first[..., :3]) - srgb_to_lab(second[..., :3]), axis=-1)
+    return np.where(first[..., 3] & second[..., 3], gaps, np.nan).astype(np.float32)
+
+
+def _same_size(first: Any, second: Any) -> tuple[Rendering, Rendering]:
+    picture, other = as_rendering(first), as_rendering(second)
+    if picture.shape != other.shape:
+        raise InputError(f"the pictures differ in shape: {picture.shape} and {other.shape}")
+    return picture, other
+
+
+def _common_pixels(picture: Rendering, other: Rendering) -> Pixels:
+    if cube := picture.cube or other.cube:
+        return Pixels.of(Spectra.of(cube).sample(0), cube)
+    rows, cols = picture.shape
+    chosen = np.random.default_rng(0).choice(rows * cols, min(SAMPLE_SIZE, rows * cols), False)
+    return Pixels(*np.divmod(chosen, cols))

@@ -1,0 +1,176 @@
+"""The lenses of Cui and others (section IV-D), for every method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.canvas import Canvas, Edited, Overlaid, Painted, Pixels, Tinted
+from napari_hsviz.color.placement import inside_gamut
+from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
+from napari_hsviz.compute import single_threaded_blas
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.cube import Cube
+from napari_hsviz.methods.declaration import Method, Option
+from napari_hsviz.methods.fitting import Fitter
+from napari_hsviz.methods.steps import MoveInLab
+from napari_hsviz.methods.table import DEFAULT, METHODS
+from napari_hsviz.prepare.distances import Space, center_and_spread
+from napari_hsviz.prepare.spectra import Spectra, within_mask
+from napari_hsviz.prepare.training import principal_axes
+from napari_hsviz.quality.reference import Reference
+from napari_hsviz.refine.alignment import tint
+from napari_hsviz.rendering import Rendering, as_cube, as_rendering
+
+RADIUS = Option(
+    "radius", None, "How unlike the picked spectrum, in mean pair distances.", "float", 1e-6, 100
+)
+DIM = Option("dim", 0.7, "How far the other pixels fade to dark gray.", "float", 0, 1)
+_LEAST_GAIN = 1.1
+_JUDGED = 2048
+_NEAREST_PERCENT = 5
+_CONVEX_SPREAD = 35
+
+
+def spatial_lens(cube: Cube, picture: Any, where: Any) -> Rendering:
+    """Fit the picture's method again inside a mask, so that the region gets the whole color range.
+
+    Pixels outside keep their exact colors. An array is refitted with the default method.
+    """
+    picture = as_rendering(picture, as_cube(cube))
+    region = within_mask(cube, where)
+    method, options = _method_of(picture)
+    fitter = Fitter([region], picture._device)
+    spectra = Spectra.of(region)
+    pixels = Pixels.of(spectra.sample(options.get("seed", 0)), cube)[:_JUDGED]
+    wanted = _LEAST_GAIN * _separability(_lab(picture._canvas, pixels))
+    if method.name == "perceptual":
+        usual = method._settings(options)["contrast"]
+        options["contrast"] = min(max(usual, 1.05 * wanted), method._option("contrast").high)
+    recipe = fitter.fit(method, options)
+    lens: Canvas = Painted(recipe, recipe.read(region), picture._device)
+    lens = _at_least(lens, _lab(lens, pixels), wanted)
+    return picture._edited(Overlaid(picture._canvas, lens), {"edit": "spatial_lens"}, *recipe.notes)
+
+
+def _method_of(picture: Rendering) -> tuple[Method, dict[str, Any]]:
+    name, options = picture._origin.get("method"), picture._origin.get("options", {})
+    method = METHODS.get(str(name), METHODS[DEFAULT])
+    known = {option.name for option in method.all_options}
+    return method, {key: value for key, value in options.items() if key in known}
+
+
+def _lab(canvas: Canvas, pixels: Pixels) -> Array:
+    rgba = canvas.at(pixels)
+    return srgb_to_lab(rgba[rgba[:, 3] > 0, :3])
+
+
+def _separability(lab: Array) -> float:
+    return center_and_spread(lab)[1] if len(lab) else 0.0
+
+
+def _at_least(canvas: Canvas, lab: Array, wanted: float) -> Canvas:
+    """Spread the colors further if the new fit alone has not set them further apart."""
+    best, reached = canvas, _separability(lab)
+    mean = lab.mean(axis=0)
+    for gain in 1.15 ** np.arange(1, 13):
+        if reached >= wanted:
+            break
+        step = MoveInLab(gain * np.eye(3), (1 - gain) * mean)
+        spread = _separability(srgb_to_lab(lab_to_srgb(lab @ step.matrix + step.offset)))
+        if spread > reached:
+            best, reached = Tinted(canvas, partial(tint, step)), spread
+    return best
+
+
+def spectral_lens(
+    cube: Cube,
+    picture: Any,
+    pixel: tuple[int, int],
+    radius: float | None = None,
+    *,
+    dim: float = 0.7,
+) -> Rendering:
+    """Highlight the pixels whose spectra are like that at (row, col), and spread their colors.
+
+    `radius` is in mean pair distances; by default it takes in the nearest 5% of pixels, and
+    ``details["radius"]`` gives it. The others fade by `dim`; at 0 they keep their colors, except
+    with `convex`, which solves its program again with the picked spectrum as the top cluster.
+    """
+    picture = as_rendering(picture, as_cube(cube))
+    radius, dim = RADIUS.checked(radius), DIM.checked(dim)
+    method, options = _method_of(picture)
+    reference = Reference.of(cube, options.get("distance", "euclidean"))
+    point, _ = reference.point_at(pixel, picture)
+    gaps = row_lengths(reference.points - point)
+    if radius is None:
+        radius = max(float(np.percentile(gaps, _NEAREST_PERCENT)), RADIUS.low)
+    inside = gaps <= radius
+    base, spread = picture._canvas, None
+    if method.name == "convex" and picture._mapping is not None:
+        base = _convex_with_cluster(picture, reference, pixel, radius)
+        spread = _about_their_mean(_lab(base, reference.pixels[inside]) if inside.any() else None)
+    with single_threaded_blas():
+        matrix, offset = spread or _own_axes(reference.points[inside] - point, point, radius)
+    edit = _Highlight(reference.space, point, radius, dim, matrix, offset, spread is not None)
+    record = {"edit": "spectral_lens", "pixel": [int(i) for i in pixel], "radius": radius}
+    note = f"{inside.mean():.1%} of the pixels lie within the radius of {radius:.3g}."
+    lensed = picture._edited(Edited(base, reference.spectra, edit), record, note)
+    return replace(lensed, details={"radius": radius})
+
+
+def _convex_with_cluster(
+    picture: Rendering, reference: Reference, pixel: tuple[int, int], radius: float
+) -> Canvas:
+    cube, old = reference.spectra.cube, picture.mapping._recipe
+    fitter = Fitter([cube], picture._device)
+    base, _ = fitter.prepared(old.options)
+    _, spectra = Pixels(*np.array(pixel)[:, None]).spectra(base.read(cube))
+    picked = base.space(spectra)[0], radius
+    convex = METHODS["convex"]
+    recipe = fitter.fit(replace(convex, _fit=partial(convex._fit, picked=picked)), old.options)
+    return Painted(recipe, recipe.read(cube), picture._device)
+
+
+def _about_their_mean(lab: Array | None) -> tuple[Array, Array]:
+    if lab is None or not len(lab):
+        return np.eye(3), np.zeros(3)
+    gain = float(np.clip(_CONVEX_SPREAD / (_separability(lab) + 1e-9), 1.5, 20))
+    center = lab.mean(axis=0)
+    center[0] = np.clip(center[0], 60, 75)  # room on all sides, and light beside the dimmed rest
+    return gain * np.eye(3), center - gain * lab.mean(axis=0)
+
+
+def _own_axes(offsets: Array, point: Array, radius: float) -> tuple[Array, Array]:
+    """The affine map from offsets to CIELAB that gives these their own principal components."""
+    offsets = offsets.astype(np.float64)
+    if len(offsets) < 4 or not np.ptp(offsets, axis=0).any():
+        return np.eye(len(point), 3) * 40 / radius, np.array([75.0, 0, 60])
+    axes = principal_axes(np.atleast_2d(np.cov(offsets.T)))[1][:, :3]
+    matrix, offset = inside_gamut(offsets @ axes, offsets @ axes, tolerance=4)
+    return axes @ matrix, offset + np.array([8, 0, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class _Highlight:
+    space: Space
+    point: Array
+    radius: float
+    dim: float
+    matrix: Array
+    offset: Array
+    from_colors: bool
+
+    def __call__(self, spectra: Array, rgb: Array) -> Array:
+        offsets = self.space(spectra) - self.point
+        inside = row_lengths(offsets) <= self.radius
+        lab = srgb_to_lab(rgb)
+        spread = (lab if self.from_colors else offsets)[inside] @ self.matrix + self.offset
+        lab *= np.array([1 - 0.8 * self.dim, 1 - self.dim, 1 - self.dim], np.float32) ** (1, 2, 2)
+        result = to_bytes(lab_to_srgb(lab)) if self.dim else rgb.copy()
+        result[inside] = to_bytes(lab_to_srgb(spread))
+        return result
