@@ -19,7 +19,7 @@ def base(tmp_path):
 
 @pytest.fixture
 def run_python():
-    """Runs code in a fresh interpreter, optionally under a cap on address space; gives its output."""
+    """Gives the output of code in a fresh interpreter, optionally with capped address space."""
 
     def run(code, *arguments, gigabytes=None):
         if gigabytes:

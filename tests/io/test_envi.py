@@ -45,6 +45,8 @@ def test_a_header_as_people_save_it(encoding, respell, base, values):
         ({"wavelength": braced(UM), "wavelength_units": "Unknown"}, NM, "taken as micrometers"),
         ({"wavelength": braced(UM), "wavelength_units": "Nanometers"}, NM, "cannot be"),
         ({"wavelength": braced(NM), "wavelength_units": "Micrometers"}, NM, "cannot be"),
+        ({"wavelength": braced(UM), "wavelength_units": "?m"}, NM, "cannot be"),
+        ({"wavelength": braced(f"{v} um" for v in UM)}, NM, ""),
         ({"wavelength": braced(NM[::-1]), "wavelength_units": "nm"}, NM[::-1], ""),
         ({"band_names": braced(f"Band 1 ({v} Nanometers)" for v in NM)}, NM, "names"),
         ({"band_names": braced(f"Band {i}" for i in range(6))}, None, ""),

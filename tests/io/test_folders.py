@@ -9,6 +9,7 @@ from PIL import Image
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import calibrated, folders, open_cube
+from napari_hsviz.io.export import Output, export
 
 
 @pytest.mark.parametrize(
@@ -25,6 +26,7 @@ def test_natural_order_and_wavelengths(name, numbers, has_wavelengths, base, val
     write_folder(base, values, name, numbers)
     Image.new("RGB", (3, 3), "red").save(base / "preview_RGB.bmp")
     (base / "._b1.png").write_bytes(b"resource fork")
+    export([Output(base / "picture.hdr", np.zeros((7, 9, 3), "u1"), {})], None)
     cube = open_cube(base)
     assert_array_equal(stored(cube), values)
     assert_array_equal(cube.wavelengths, numbers if has_wavelengths else None)
@@ -41,7 +43,7 @@ def test_gray_bands_saved_as_color_with_a_table(base):
 
 def test_unusable_folders(base, values):
     base.mkdir()
-    with pytest.raises(InputError, match="neither a cube nor"):
+    with pytest.raises(InputError, match="no cube with a header"):
         open_cube(base)
     write_folder(base, values)
     Image.new("L", (3, 3)).save(base / "band3.png")

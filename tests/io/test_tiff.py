@@ -74,7 +74,8 @@ def test_tiles_that_a_sparse_file_omits_are_fill(base):
 
 
 def aux_xml(centers):
-    band = '<PAMRasterBand band="{}"><Metadata><MDI key="wavelength">{}</MDI></Metadata></PAMRasterBand>'
+    item = '<Metadata><MDI key="wavelength">{}</MDI></Metadata>'
+    band = '<PAMRasterBand band="{}">' + item + "</PAMRasterBand>"
     return (
         f"<PAMDataset>{''.join(band.format(*pair) for pair in enumerate(centers, 1))}</PAMDataset>"
     )
@@ -220,7 +221,9 @@ def test_pages_appended_one_by_one(base, values):
     assert_array_equal(stored(open_cube(path)), values)
 
 
-@pytest.mark.parametrize(("shape", "keywords"), [((6, 32, 32), {}), ((6, 7, 9), {"band_axis": -1})])
+@pytest.mark.parametrize(
+    ("shape", "keywords"), [((6, 32, 32), {}), ((6, 130, 140), {}), ((6, 7, 9), {"band_axis": -1})]
+)
 def test_an_array_saved_with_bands_last(shape, keywords, base):
     values = random_cube(shape)
     assert_array_equal(stored(open_cube(write_stack(base, bands_last(values)), **keywords)), values)

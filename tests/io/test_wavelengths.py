@@ -76,6 +76,10 @@ def test_one_comma_between_whole_columns(text, tmp_path):
     ("text", "cause"),
     [
         ("400\n41o\n420\n", "line 2"),
+        ("1,n/a\n2,410\n3,420\n", "line 1"),
+        ("NaN\n410\n420\n", "line 1"),
+        ("1;400;5\n2;1e999;5\n3;420;5", "too large"),
+        ("800\n900\n1.000\n1.100", "thousands"),
         ("nothing here", "no list"),
         ("Wavenumber (cm-1)\n1000\n1010\n1020", "not wavelengths"),
     ],
@@ -84,6 +88,12 @@ def test_unusable_files(text, cause, tmp_path):
     (tmp_path / "w.txt").write_text(text)
     with pytest.raises(InputError, match=rf"w\.txt: .*{cause}"):
         parse_wavelengths(tmp_path / "w.txt")
+
+
+@pytest.mark.parametrize("cell", ["1.000,5", "1 000,5", '"1,000.5"', "\uff11000,5"])
+def test_separators_for_thousands(cell, tmp_path):
+    (tmp_path / "w.csv").write_text(f"1;800,5\n2;900,5\n3;{cell}\n", encoding="utf-8")
+    assert_allclose(parse_wavelengths(tmp_path / "w.csv"), [800.5, 900.5, 1000.5])
 
 
 def test_from_another_header_and_from_npy(base, values):

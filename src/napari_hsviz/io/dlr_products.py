@@ -9,7 +9,6 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import metadata
 from napari_hsviz.io.siblings import DATA_ENDINGS, TIFF_ENDINGS, beside, listing
-from napari_hsviz.io.text import parse_xml, read_text
 
 _IMAGE = re.compile(r"(.*)SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?", re.IGNORECASE)
 _METADATA = "metadata.xml"
@@ -36,11 +35,9 @@ def with_product_metadata(cube: Cube, image: Path) -> Cube:
     named = _IMAGE.fullmatch(image.stem)
     if not named or (xml := beside(image, named[1] + _METADATA)) is None:
         return cube
-    cube = metadata.with_files(cube, xml)
-    try:
-        root = parse_xml(read_text(xml))
-    except InputError as error:
-        return metadata.noted(cube, f"{xml.name} was ignored: {error}.")
+    cube, root = metadata.with_xml_sidecar(cube, xml)
+    if root is None:
+        return cube
     # The two missions differ in the tags' letter case.
     bands = [
         {field.tag.lower(): field.text for field in band}

@@ -105,7 +105,7 @@ def _refuse_mixups(path: Path, data: Path, header: Path, inputs: Sequence[Path])
     folder = atomic.real(header.parent)
     for file in inputs:
         claims = header.stem.casefold() in (file.name.casefold(), file.stem.casefold())
-        may_have_header = file.suffix.lower() not in (".hdr", ".npy", ".npz", ".mat", ".h5", ".nc")
+        may_have_header = pairs.may_be_raw(file) or file.suffix.lower() in TIFF_ENDINGS
         if claims and may_have_header and atomic.real(file.parent) == folder and file.is_file():
             raise InputError(f"cannot write {path}: {header.name} would describe the input {file}")
     other = find_header(data)

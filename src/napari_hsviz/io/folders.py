@@ -10,7 +10,7 @@ from pathlib import Path
 
 from napari_hsviz.cube import MAX_BANDS, Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import dlr_products, metadata, pairs, tiff, tiff_source
+from napari_hsviz.io import dlr_products, envi_writer, metadata, pairs, tiff, tiff_source
 from napari_hsviz.io.images import plane_source
 from napari_hsviz.io.references import reference_kind
 from napari_hsviz.io.siblings import TIFF_ENDINGS, listing
@@ -25,10 +25,11 @@ _FEWEST_UNNAMED_BANDS = 5
 
 
 def cubes_inside(folder: Path) -> list[Path]:
-    """The products or headers in a folder or its ``capture`` folder, references aside."""
+    """The products or headers in a folder or its ``capture`` folder, but no reference or export."""
     files = [path for path in listing(folder) + listing(folder / "capture") if path.is_file()]
     headers = (p for p in files if p.suffix.lower() == ".hdr" and not reference_kind(p))
-    return list(filter(dlr_products.is_metadata, files)) or list(filter(pairs.is_header, headers))
+    cubes = (p for p in headers if pairs.is_header(p) and not envi_writer.read_record(p))
+    return list(filter(dlr_products.is_metadata, files)) or list(cubes)
 
 
 def band_files(folder: Path) -> tuple[list[Path], list[Path]]:
@@ -61,7 +62,7 @@ def looks_spectral(folder: Path) -> bool:
 def read(folder: Path) -> Cube:
     files, others = band_files(folder)
     if len(files) < 2:
-        raise InputError("it holds neither a cube nor one image per band")
+        raise InputError("it holds no cube with a header, nor one image per band")
     if len(files) > MAX_BANDS:
         raise InputError(f"{len(files):,} images are over the limit of {MAX_BANDS:,} bands")
     planes = [plane_source(file) for file in files]

@@ -8,11 +8,10 @@ from collections import defaultdict
 from pathlib import Path
 
 from napari_hsviz.cube import Cube
-from napari_hsviz.errors import InputError
 from napari_hsviz.io import metadata
 from napari_hsviz.io.envi_header import plain_key
 from napari_hsviz.io.siblings import beside
-from napari_hsviz.io.text import numbers, parse_xml, read_text
+from napari_hsviz.io.text import numbers, parse_xml
 
 Items = dict[str, dict[int | None, str]]
 """Values by key, then by band from 0, or by None for the whole dataset. Domains are merged."""
@@ -51,10 +50,7 @@ def described(cube: Cube, items: Items) -> Cube:
 
     unit = next((value for key in _UNIT_KEYS for value in items.get(key, {}).values()), None)
     for key, implied in _WAVELENGTH_KEYS.items():
-        stated = listed(key)
-        if isinstance(stated, list) and not numbers(stated).size:
-            cube = metadata.with_named_wavelengths(cube, stated, implied or unit)
-        cube = metadata.with_stated_wavelengths(cube, stated, implied or unit)
+        cube = metadata.with_stated_wavelengths(cube, listed(key), implied or unit)
     for names in (
         [items.get("description", {}).get(band, "") for band in bands],
         [items.get(f"band {band + 1}", {}).get(None, "") for band in bands],
@@ -78,11 +74,9 @@ def with_aux_file(cube: Cube, data: Path) -> Cube:
     """Fill what is still unknown from the .aux.xml, unless that belongs to another cube."""
     if (aux := beside(data, f"{data.name}.aux.xml")) is None:
         return cube
-    cube = metadata.with_files(cube, aux)
-    try:
-        root = parse_xml(read_text(aux))
-    except InputError as error:
-        return metadata.noted(cube, f"{aux.name} was ignored: {error}.")
+    cube, root = metadata.with_xml_sidecar(cube, aux)
+    if root is None:
+        return cube
     items: Items = defaultdict(dict)
     for owner in [root, *root.iter("PAMRasterBand")]:
         place = owner.get("band", "")[:9]

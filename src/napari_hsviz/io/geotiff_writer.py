@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import itertools
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ from napari_hsviz.io import gdal
 
 TILE = 256
 RECORD_ITEM = "HSVIZ"
+_PROBE_BYTES = 1 << 17
 
 
 @contextmanager
@@ -69,6 +71,10 @@ def _check_complete(path: Path, levels: int) -> None:
     import tifffile
 
     size = path.stat().st_size
+    # After a failed write it can leave blank tiles in a sound file. Then there is still no room.
+    with path.open("ab") as file:
+        file.write(os.urandom(_PROBE_BYTES))
+    os.truncate(path, size)
     try:
         with tifffile.TiffFile(path) as tiff:
             spans = [(np.array(p.dataoffsets), np.array(p.databytecounts)) for p in tiff.pages]

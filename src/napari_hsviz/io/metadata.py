@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.limits import MAX_SIDE
-from napari_hsviz.io.text import as_text, number, numbers
+from napari_hsviz.io.text import as_text, number, numbers, parse_xml, read_text
 from napari_hsviz.io.units import in_nanometers, labeled_wavelengths
 
 
@@ -43,10 +44,22 @@ def with_files(cube: Cube, *files: Path) -> Cube:
     return replace(cube, files=tuple(dict.fromkeys([*cube.files, *files])))
 
 
+def with_xml_sidecar(cube: Cube, path: Path) -> tuple[Cube, Element | None]:
+    """The cube with this file among its inputs, and the file's tree if it can be read."""
+    cube = with_files(cube, path)
+    try:
+        return cube, parse_xml(read_text(path))
+    except InputError as error:
+        return noted(cube, f"{path.name} was ignored: {error}."), None
+
+
 def with_stated_wavelengths(cube: Cube, stated: Any, unit: Any = None) -> Cube:
     """Attach wavelengths from the file, unless an earlier place gave some."""
     if cube.wavelengths is not None:
         return cube
+    if isinstance(stated, str | list) and not numbers(stated).size:  # "400 nm, 410 nm"
+        names = stated.strip("{},\n ").split(",") if isinstance(stated, str) else map(str, stated)
+        stated, unit = labeled_wavelengths(list(names)) or (stated, unit)
     cube, values = _per_band(cube, stated, "wavelengths")
     if values is None:
         return cube

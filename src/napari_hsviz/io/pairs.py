@@ -75,15 +75,19 @@ def is_header(path: Path) -> bool:
     return is_envi(path) or esri.is_esri(path)
 
 
+def may_be_raw(path: Path) -> bool:
+    return path.suffix.lower() not in _NEVER_RAW
+
+
 def header_of(data: Path) -> Path | None:
     """The header that describes this file as raw values, if there is one."""
-    header = None if data.suffix.lower() in _NEVER_RAW else find_header(data)
+    header = find_header(data) if may_be_raw(data) else None
     return header if header is not None and is_header(header) else None
 
 
 def raw_siblings(header: Path) -> list[Path]:
     """The files of raw values that would be read through this header."""
-    raws = [path for path in _namesakes(header) if path.suffix.lower() not in _NEVER_RAW]
+    raws = filter(may_be_raw, _namesakes(header))
     return [path for path in raws if header.samefile(find_header(path) or path)]
 
 

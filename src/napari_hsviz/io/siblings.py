@@ -22,7 +22,8 @@ def listing(folder: Path, containing: str = "") -> list[Path]:
 
 def beside(path: Path, *names: str) -> Path | None:
     """The first of these files that lies in the same folder as `path`."""
-    files = [file for file in listing(path.parent, os.path.commonprefix(names)) if file.is_file()]
+    shared = os.path.commonprefix(names)  # noqa: RUF071 (names, not paths)
+    files = [file for file in listing(path.parent, shared) if file.is_file()]
     known = {file.name.casefold(): file for file in files} | {file.name: file for file in files}
     found = (known.get(name) or known.get(name.casefold()) for name in names)
     return next(filter(None, found), None)

@@ -162,9 +162,13 @@ def _axes(
         bands = stored[choices.band_axis]
     elif series.axes in ("QYX", "QQQ", "SYX") and series.kind == "shaped":
         # An array saved whole: its first axis became the pages, whatever it meant.
-        is_listed = choices.band_count == shape[2] != shape[0]
-        is_square = shape[0] == shape[1] != shape[2] and choices.band_count != shape[0]
-        bands = 2 if is_listed or (is_square and shape[0] >= 32) else 0
+        pages, height, width = shape
+        is_square, is_narrow = (
+            32 <= pages == height != width,
+            min(pages, height) >= max(128, 2 * width),
+        )
+        is_last = choices.band_count == width or is_square or is_narrow
+        bands = 2 if is_last and choices.band_count != pages else 0
         size = " × ".join(map(str, shape))
         note = f"Axis {bands} of {size} was taken as the bands; band_axis= chooses another."
     return (bands, *(axis for axis in stored if axis != bands)), note

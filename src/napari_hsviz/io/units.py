@@ -18,7 +18,7 @@ _NANOMETERS_PER = {
     rf"m|{_METER}": 1e9,
     r"å|[aå]ngstr[oö]ms?": 0.1,
 }
-_NOT_A_LENGTH = r"wave ?n|cm ?\^?\(?[-⁻]|/ ?cm|[gmt]hz|index|\bk?ev\b"
+_NOT_A_LENGTH = r"wave ?num|cm ?\^?\(?[-⁻]|/ ?cm|[gmt]hz|^index$|\bk?ev\b"
 OPTICAL_UNIT = "(?:{})(?![a-z])".format("|".join(list(_NANOMETERS_PER)[:2]))
 _NUMBER = r"(?<![\d.])\d{1,9}(?:[.,]\d{1,20})?"
 _NAME_PATTERNS = (
@@ -30,7 +30,7 @@ _NAME_PATTERNS = (
 
 def is_other_quantity(unit: str) -> bool:
     """Whether this names wavenumbers, frequencies or indices."""
-    return bool(re.search(_NOT_A_LENGTH, unit.lower()))
+    return bool(re.search(_NOT_A_LENGTH, unit.strip().lower()))
 
 
 def nanometers_per(unit: str) -> float | None:
@@ -51,14 +51,12 @@ def in_nanometers(values: Array, unit: str) -> tuple[Array | None, str | None]:
     if (values <= 0).any() or (values.size > 1 and np.ptp(values) == 0):
         return None, "The wavelengths are not positive, or all equal, and were ignored."
     top = values.max()
-    if (size == 1 and top < 20) or (size == 1e3 and values.min() > 200):
-        name, size = ("micrometers", 1e3) if size == 1 else ("nanometers", 1.0)
-        return values * size, f"The wavelengths cannot be {unit!r:.40}; they were taken as {name}."
-    if size is not None:
+    if size is not None and 20 <= top * size <= 2e5:
         return values * size, None
+    fault = "have no unit" if size is None else f"cannot be in {unit!r:.40}"
     name, size = ("nanometers", 1.0) if top >= 100 else ("micrometers", 1e3)
     name, size = ("meters", 1e9) if top < 1e-3 else (name, size)
-    return values * size, f"The wavelengths have no unit and were taken as {name}."
+    return values * size, f"The wavelengths {fault} and were taken as {name}."
 
 
 def is_index(values: Array) -> bool:

@@ -119,8 +119,8 @@ def choose(variables: Sequence[Variable], name: str | None) -> tuple[Variable, s
         )
     largest = max(variable.size for variable in found)
     tests: list[Callable[[Variable], Any]] = [
-        lambda v: not re.search(_ANCILLARY, v.leaf),
         lambda v: v.size * 50 > largest,
+        lambda v: not re.search(_ANCILLARY, v.leaf),
         lambda v: re.search(_CUBE_NAMES[0], v.leaf),
         lambda v: v.size * 3 > max(other.size for other in left),
         lambda v: re.search(_CUBE_NAMES[1], v.leaf),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ _NUMBER = r"[-+]?(?:\d++(?:[.,]\d*+)?|\.\d++)(?:e[-+]?\d++)?"
 _CELL = re.compile(rf"({_NUMBER}) ?(?:{OPTICAL_UNIT})?", re.IGNORECASE)
 _UNIT_AFTER_NUMBER = re.compile(rf"(?<=\d) ?({OPTICAL_UNIT})", re.IGNORECASE)
 _RANGE_MARK = re.compile(r":|\.\.+|–|(?<=[\d ])-| to ")
+_DECIMAL_COMMAS = r"[;\t]"
 _COLUMN_TITLES = (r"cent(er|re)|cwl", r"wave|wellen|onde|lambda|λ|\bwv?l", OPTICAL_UNIT)
 
 
@@ -79,7 +81,7 @@ def _bare(text: str) -> str:
 
 
 def _in_unit(values: Array, label: str) -> Array:
-    if is_other_quantity(label.lower().replace("index", "")):
+    if is_other_quantity(label):
         raise InputError(f"{label.strip()!r:.40} are not wavelengths; give nanometers")
     size = nanometers_per(label)
     # A title is loose prose: believe its unit only where that gives optical wavelengths.
@@ -110,6 +112,8 @@ def _table(text: str) -> Array:
     """The wavelength column of a table, or all the numbers of a list."""
     if "\0" in text:
         raise InputError("it is not a text file")
+    text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r'"(\d),(\d{3}\.\d++)"', r"\1\2", text)
     text = re.sub(r'"(\d++),(\d++)"', r"\1.\2", text)
     lines = {
         index: line
@@ -127,19 +131,28 @@ def _table(text: str) -> Array:
     usual = Counter(reversed(kinds.values())).most_common(1)[0][0]
     body = [index for index, kind in kinds.items() if kind == usual or all(kind + usual)]
     for index, line in lines.items():
-        if body[0] < index < body[-1] and index not in body and re.search(r"\d", line):
+        is_inside = body[0] < index < body[-1] and re.search(r"\d", line)
+        is_numbered = len(usual) > 1 and usual[0] and kinds.get(index, [False])[0]
+        if index not in body and (is_inside or is_numbered or line.lower() in ("nan", "inf")):
             raise InputError(f"line {index} is not like the others: {line!r:.60}")
     table = [[float(cell[1].replace(",", ".")) for cell in rows[i] if cell] for i in body]
     title = max((index for index in lines if index < body[0]), default=0)
     names = cells[title] if title and len(cells[title]) == len(usual) else []
     names = [name for name, is_number in zip(names, usual, strict=False) if is_number]
     values, name = _wavelength_column(table, names)
+    if values.min() < 20 and values.max() > 300:
+        raise InputError(
+            f"it mixes {values.min():g} with {values.max():g}; use one unit, and no separator "
+            "for thousands"
+        )
     unit = _UNIT_AFTER_NUMBER.search(lines[body[0]])
     return _in_unit(values, unit[1] if unit else name or lines.get(title, ""))
 
 
 def _cells(line: str, separator: str) -> list[str]:
     line = re.sub(r"^[\w ]*+=|[\"'\[\]{}]|^\(|(?<=\d)\)$", "", _bare(line))
+    if separator == _DECIMAL_COMMAS:
+        line = re.sub(r"(?<![\d.,])(\d)[. ](\d{3},\d)", r"\1\2", line)  # 1.000,5 and 1 000,5
     return [cell for part in re.split(separator, line) if (cell := part.strip())]
 
 
@@ -148,11 +161,11 @@ def _separator(lines: list[str]) -> str:
     data = [_bare(line) for line in lines if re.search(r"\d\W*+$", _bare(line)[-40:])]
     data = data[len(data) // 2 :]  # past any title
     text = "\n".join(data)
+    if re.search(r"\d,\d", text) and re.search(r"\d *+[;\t]", text):
+        return _DECIMAL_COMMAS
     if not re.search(r"\d,\d", text) or "." in text:
         is_delimited = re.search(r"[,;\t]", text) and re.search(r"[^\W\de]", text)
         return r"[,;\t]" if is_delimited else r"[,;\t|]|(?<=\d) +| +(?=\d)|  +"
-    if re.search(r"[;\t]", text):
-        return r"[;\t]"
     if re.search(r"\d,\d++,? +\d", text):
         return r",? +"
     if len(data) < 2 or any(line.strip(",").count(",") > 1 for line in data):
@@ -164,7 +177,7 @@ def _separator(lines: list[str]) -> str:
         has_two_titles = any(re.fullmatch(r"[^\d,]+,[^\d\s,][^\d,]*", line) for line in lines[:3])
         if is_counted or has_two_titles or (np.diff(pairs) > 0).all():
             return ","
-    return ";" if pairs.size else ","
+    return _DECIMAL_COMMAS if pairs.size or re.search(r"[;\t]", text) else ","
 
 
 def _wavelength_column(table: list[list[float]], names: list[str]) -> tuple[Array, str]:
@@ -175,7 +188,7 @@ def _wavelength_column(table: list[list[float]], names: list[str]) -> tuple[Arra
         return flat, "".join(names[:1])
     if len({len(row) for row in table}) > 1:
         if np.mean(np.diff(flat) > 0) < 0.8 > np.mean(np.diff(flat) < 0):
-            raise InputError("its lines differ in their number of columns")
+            raise InputError("its lines differ in their number of columns; is a cell empty?")
         return flat, ""
     columns = np.array(table).T
     for pattern in _COLUMN_TITLES:
