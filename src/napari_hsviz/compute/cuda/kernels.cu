@@ -1,0 +1,130 @@
+// Twins of the numba kernels in ../kernels.py. NVRTC has no math.h, so nothing is included.
+//
+// Each thread owns one point. Arrays that belong to the points hold one point per column, so that
+// a warp reads consecutive addresses. Threads share nothing, so their order cannot change a result.
+
+enum Rule { FSPE, SPE, CCA };
+
+struct Course {
+    const float *positions, *rates, *radii;
+    int cycles, rule;
+};
+
+__device__ __forceinline__ size_t own_point() {
+    return (size_t)blockIdx.x * blockDim.x + threadIdx.x;
+}
+
+// Rounding can leave a squared distance slightly negative. Unlike fmaxf, this keeps NaN.
+__device__ __forceinline__ float root(float squared) {
+    return sqrtf(squared < 0.0f ? 0.0f : squared);
+}
+
+__device__ __forceinline__ float gap(const float *a, size_t stride, const float *b, int dimensions) {
+    float squared = 0.0f;
+    for (int axis = 0; axis < dimensions; axis++) {
+        const float step = a[axis * stride] - b[axis];
+        squared += step * step;
+    }
+    return sqrtf(squared);
+}
+
+// Najim's Eqs. 2.24, 3.2 and 3.4 for one point, whose coordinates lie `stride` apart.
+__device__ __forceinline__ void follow(
+    float *place, size_t stride, int dimensions, const float *squared, size_t points, Course course
+) {
+    for (int t = 0; t < course.cycles; t++) {
+        const float *pivot = course.positions + (size_t)t * dimensions;
+        const float r = root(squared[t * points]), d = gap(place, stride, pivot, dimensions);
+        if ((course.rule == SPE ? r : d) <= course.radii[t] || (course.rule != CCA && d < r)) {
+            const float factor = course.rates[t] * (r - d) / (d + 1e-8f);
+            for (int axis = 0; axis < dimensions; axis++)
+                place[axis * stride] += factor * (place[axis * stride] - pivot[axis]);
+        }
+    }
+}
+
+template <int DIMENSIONS>
+__device__ void follow_in_registers(float *lane, const float *squared, size_t points, Course course) {
+    float place[DIMENSIONS];
+    for (int axis = 0; axis < DIMENSIONS; axis++) place[axis] = lane[axis * points];
+    follow(place, 1, DIMENSIONS, squared, points, course);
+    for (int axis = 0; axis < DIMENSIONS; axis++) lane[axis * points] = place[axis];
+}
+
+// Moves `lanes` (dimensions, points) through the cycles of `squared` (cycles, points).
+extern "C" __global__ void replay(
+    int points, const float *squared, int cycles, const float *positions, const float *rates,
+    const float *radii, int rule, int dimensions, float *lanes
+) {
+    const size_t i = own_point();
+    if (i >= (size_t)points) return;
+    const Course course = {positions, rates, radii, cycles, rule};
+    switch (dimensions) {  // the sizes that the methods use by default
+        case 2: return follow_in_registers<2>(lanes + i, squared + i, points, course);
+        case 3: return follow_in_registers<3>(lanes + i, squared + i, points, course);
+        case 6: return follow_in_registers<6>(lanes + i, squared + i, points, course);
+        case 12: return follow_in_registers<12>(lanes + i, squared + i, points, course);
+        default: return follow(lanes + i, points, dimensions, squared + i, points, course);
+    }
+}
+
+// Merges `squared` (anchors, points), whose rows are the anchors from `first` on, into each
+// point's sorted list: `found` and `indices` (count, points). The earlier anchor wins a tie.
+extern "C" __global__ void smallest(
+    int points, const float *squared, int anchors, int first, int count, float *found, int *indices
+) {
+    const size_t i = own_point(), stride = points;
+    if (i >= stride) return;
+    float *best = found + i;
+    int *where = indices + i;
+    if (first == 0)
+        for (int k = 0; k < count; k++) {
+            best[k * stride] = __int_as_float(0x7f800000);  // infinity
+            where[k * stride] = k;  // so a point that is not finite still gets real anchors
+        }
+    float bound = best[(count - 1) * stride];
+    for (int j = 0; j < anchors; j++) {
+        const float value = squared[j * stride + i];
+        if (!(value < bound)) continue;
+        int k = count - 1;
+        for (; k > 0 && best[(k - 1) * stride] > value; k--) {
+            best[k * stride] = best[(k - 1) * stride];
+            where[k * stride] = where[(k - 1) * stride];
+        }
+        best[k * stride] = value;
+        where[k * stride] = first + j;
+        bound = best[(count - 1) * stride];
+    }
+}
+
+// Adds the sums of r, d, r*r, d*d and r*d to `sums` (strips, 5, points), given `squared`
+// (others, points), `colors` (3, points) and `other_colors` (others, 3). Each row of the grid
+// takes `strip` of the others, so that even a few points make many threads.
+extern "C" __global__ void add_distance_sums(
+    int points, const float *squared, int others, int strip, const float *colors,
+    const float *other_colors, double *sums
+) {
+    const size_t i = own_point(), stride = points;
+    if (i >= stride) return;
+    const int first = blockIdx.y * strip, count = others - first < strip ? others - first : strip;
+    const float *column = squared + first * stride + i, *shown = other_colors + 3 * first;
+    const float color[3] = {colors[i], colors[stride + i], colors[2 * stride + i]};
+    // Sums are taken around the first distances, or float32 would lose a far point's variance.
+    const float r0 = root(column[0]), d0 = gap(color, 1, shown, 3);
+    float sr = 0.0f, sd = 0.0f, srr = 0.0f, sdd = 0.0f, srd = 0.0f;
+    for (int j = 1; j < count; j++) {
+        const float r = root(column[j * stride]) - r0, d = gap(color, 1, shown + 3 * j, 3) - d0;
+        sr += r;
+        sd += d;
+        srr += r * r;
+        sdd += d * d;
+        srd += r * d;
+    }
+    const double a = r0, b = d0;
+    double *total = sums + blockIdx.y * 5 * stride + i;
+    total[0] += sr + count * a;
+    total[stride] += sd + count * b;
+    total[2 * stride] += srr + 2 * a * sr + count * a * a;
+    total[3 * stride] += sdd + 2 * b * sd + count * b * b;
+    total[4 * stride] += srd + a * sd + b * sr + count * a * b;
+}

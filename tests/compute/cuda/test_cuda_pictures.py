@@ -1,0 +1,59 @@
+"""Whole renderings and scores with ``device="cuda"``, beside the CPU's."""
+
+import numpy as np
+import pytest
+
+import napari_hsviz as hsviz
+from napari_hsviz.compute.cuda.launches import Launches
+
+
+@pytest.fixture(scope="module")
+def values():
+    return np.asarray(hsviz.sample_cube().data[::5, 20:68, 20:63])
+
+
+@pytest.fixture(scope="module")
+def cube(values):
+    return hsviz.Cube.from_array(values, band_axis=0)
+
+
+def spy(monkeypatch, kernel):
+    """A list that grows each time the device runs the kernel."""
+    calls, original = [], getattr(Launches, kernel)
+    monkeypatch.setattr(Launches, kernel, lambda *given: calls.append(1) or original(*given))
+    return calls
+
+
+def levels_apart(picture, other):
+    return np.abs(np.asarray(picture.rgb).astype(int) - np.asarray(other.rgb)).max(axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("method", "kernel"),
+    [("fspe", "replay"), ("som", "nearest"), ("perceptual", "network"), ("pca2", "project")],
+)
+def test_the_picture_is_the_cpus(cuda, cube, monkeypatch, method, kernel):
+    calls = spy(monkeypatch, kernel)
+    apart = levels_apart(*(hsviz.render(cube, method, device=on) for on in ("cuda", "cpu")))
+    assert calls
+    # Rounding can tip a pixel over a radius, or to another unit.
+    assert np.mean(apart <= 1) >= 0.995
+
+
+@pytest.mark.parametrize("method", ["fspe", "som"])
+def test_chunks_do_not_show(cuda, cube, method):
+    picture = hsviz.render(cube, method, device="cuda")
+    chunked = hsviz.Cube.from_array(cube.data.rechunk((-1, 25, -1)), band_axis=0)
+    assert levels_apart(picture, picture.mapping.apply(chunked, device="cuda")).max() <= 1
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_scores_are_the_cpus(cuda, cube, monkeypatch, exact):
+    picture, calls = hsviz.render(cube, "pca2", device="cpu"), spy(monkeypatch, "distance_sums")
+    got, expected = (hsviz.assess(cube, picture, exact=exact, device=on) for on in ("cuda", "cpu"))
+    assert calls
+    for score in ("correlation", "separability", "stress"):
+        assert getattr(got, score) == pytest.approx(getattr(expected, score), rel=1e-4)
+    calls.clear()
+    np.testing.assert_allclose(got.per_pixel, expected.per_pixel, atol=1e-4)
+    assert calls
