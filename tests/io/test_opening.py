@@ -117,6 +117,7 @@ def test_limits_hold_under_a_cap_on_memory(tmp_path, values, run_python):
     long_header = make.write_envi(
         tmp_path / "long", values, description="x" * limits.MAX_TEXT_BYTES
     )
+    tall_header = make.write_envi(tmp_path / "tall", values, description="\n" * 300_000)
     many_bands = make.write_envi(tmp_path / "bands", np.zeros((16_385, 1, 1), "u1"))
     zipped = make.write_envi(tmp_path / "zipped", values, lines=10**8, file_compression=1)
     with h5py.File(deep := tmp_path / "deep.h5", "w") as file:
@@ -148,7 +149,17 @@ for path in sys.argv[1:]:
     except ValueError as error:
         print(error)
 """
-    paths = [long_header, many_bands, zipped, deep, chunky, deep_mat, bomb_mat, bomb_npz]
+    paths = [
+        long_header,
+        tall_header,
+        many_bands,
+        zipped,
+        deep,
+        chunky,
+        deep_mat,
+        bomb_mat,
+        bomb_npz,
+    ]
     for path, line in zip(paths, run_python(code, *paths, gigabytes=1).splitlines(), strict=True):
         assert line.startswith(str(path))
         assert "the limit of" in line

@@ -80,6 +80,7 @@ def test_one_comma_between_whole_columns(text, tmp_path):
         ("NaN\n410\n420\n", "line 1"),
         ("1;400;5\n2;1e999;5\n3;420;5", "too large"),
         ("800\n900\n1.000\n1.100", "thousands"),
+        pytest.param("1," * 2**20, "limit of 1 MiB", id="large"),
         ("nothing here", "no list"),
         ("Wavenumber (cm-1)\n1000\n1010\n1020", "not wavelengths"),
     ],

@@ -10,6 +10,8 @@ from pathlib import Path
 from napari_hsviz.errors import InputError
 
 MAX_TEXT_BYTES = 16 << 20
+MAX_TABLE_BYTES = 1 << 20
+MAX_LINES = 200_000
 MAX_EXPANDED_BYTES = 2 << 30
 MAX_VARIABLES = 10_000
 MAX_NESTING = 32

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.limits import MAX_TEXT_BYTES
+from napari_hsviz.io.limits import MAX_LINES, MAX_TEXT_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,10 +43,13 @@ def first_bytes(path: Path, count: int) -> bytes:
         return file.read(count)
 
 
-def read_text(path: Path) -> str:
-    if path.stat().st_size > MAX_TEXT_BYTES:
-        raise InputError(f"{path.name} is over the limit of {MAX_TEXT_BYTES >> 20} MiB for text")
-    return decode(first_bytes(path, MAX_TEXT_BYTES))
+def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
+    if (size := path.stat().st_size) > most_bytes:
+        raise InputError(f"{path.name} is over the limit of {most_bytes >> 20} MiB for such text")
+    text = decode(first_bytes(path, size))
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path.name} is over the limit of {MAX_LINES:,} lines")
+    return text
 
 
 def parse_xml(text: str) -> ElementTree.Element:

@@ -15,7 +15,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import MAX_BANDS
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.envi_header import is_envi, read_header, whole_number
-from napari_hsviz.io.limits import blaming
+from napari_hsviz.io.limits import MAX_TABLE_BYTES, blaming
 from napari_hsviz.io.text import numbers, read_text
 from napari_hsviz.io.units import OPTICAL_UNIT, is_index, is_other_quantity, nanometers_per
 
@@ -70,7 +70,7 @@ def read_wavelengths(path: Path) -> Array:
             values = numbers(header.get("wavelength"), whole_number(header, "bands", 0))
             values = _in_unit(values, header.get("wavelength units", ""))
         else:
-            values = _table(read_text(path))
+            values = _table(read_text(path, MAX_TABLE_BYTES))
         if not values.size:
             raise InputError("it holds no list of wavelengths")
         return values
