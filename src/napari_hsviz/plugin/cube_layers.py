@@ -1,0 +1,93 @@
+"""A cube as an image layer with a band slider."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import Cube
+from napari_hsviz.plugin.openings import Opening
+from napari_hsviz.plugin.pyramids import Pyramid, steps_for
+from napari_hsviz.plugin.records import KEY, Record, finest_level
+from napari_hsviz.prepare.survey import missing
+
+_SINGLE_SCALE_PIXELS = 1 << 22
+_QUICK_BYTES = 32 << 20  # any band of a smaller cube is read faster than a frame is drawn
+_TILE = 512
+_PERCENTILES = (0.5, 99.5)
+_PROBE_COLS = 256
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+@dataclass(eq=False, repr=False)
+class CubeRecord(Record):
+    """`identity` outlasts corrections. `limits` has a (low, high) row for each band."""
+
+    cube: Cube
+    opening: Opening
+    identity: Hashable
+    limits: Array
+
+
+def cube_layer(opening: Opening, identity: Hashable = None) -> LayerData:
+    """Open the cube, and describe its layer as a reader does."""
+    cube = opening.open()
+    data = _band_images(cube)
+    overall, limits = _contrast_limits(cube)
+    record = CubeRecord(cube, opening, identity or uuid.uuid4(), limits, finest=finest_level(data))
+    attributes = {
+        "name": cube.name,
+        "rgb": False,
+        "multiscale": isinstance(data, list),
+        "contrast_limits": overall,
+        "axis_labels": ("band", "row", "column"),
+        "translate": (0, *opening.corner),
+        "projection_mode": "none",
+        "cache": False,  # napari's dask cache is not safe beside our threads
+        "metadata": {KEY: record, "wavelengths": cube.wavelengths, "notes": cube.notes},
+    }
+    return data, attributes, "image"
+
+
+def _band_images(cube: Cube) -> Any:
+    window = cube._window
+    if math.prod(cube.shape) * window.dtype.itemsize <= _QUICK_BYTES:
+        return window.lazy((1, *cube.shape[1:]))
+    windows = [
+        window.narrowed((slice(None), slice(None, None, step), slice(None, None, step)))
+        for step in steps_for(cube.shape[1:], _SINGLE_SCALE_PIXELS)
+    ]
+    side = _TILE if len(windows) > 1 else max(cube.shape[1:])
+    levels = [part.lazy((1, side, side)) for part in windows]
+    return Pyramid(levels, 1, read=lambda level, key: windows[level][key]).layer_data()
+
+
+def _contrast_limits(cube: Cube) -> tuple[tuple[float, float], Array]:
+    """For all good bands together, and for each band; from a few rows, so opening stays quick."""
+    bands, height, width = cube.shape
+    count = 24 if cube._window.storage_chunks is None else 3
+    rows = np.unique(np.linspace(0, height - 1, count + 2)[1:-1].astype(int))
+    cols = slice(None, None, -(-width // _PROBE_COLS))
+    stored = np.concatenate([cube._window[:, int(row), cols] for row in rows], axis=1)
+    values = np.ma.masked_array(stored.astype(np.float64), missing(stored, cube.nodata))
+    is_flat = (stored[cube.good_bands] == stored[cube.good_bands][0]).all(axis=0)
+    if not is_flat.all():
+        values = values[:, ~is_flat]  # fill that no header declares
+    overall = _limits(values[cube.good_bands].compressed(), (0.0, 1.0))
+    return overall, np.array([_limits(values[band].compressed(), overall) for band in range(bands)])
+
+
+def _limits(values: Array, otherwise: tuple[float, float]) -> tuple[float, float]:
+    if not len(values):
+        return otherwise
+    for low, high in (np.percentile(values, _PERCENTILES), (values.min(), values.max())):
+        if low < high:
+            return float(low), float(high)
+    return otherwise

@@ -1,0 +1,92 @@
+"""What follows the band slider and the cursor in a viewer that shows our layers."""
+
+from __future__ import annotations
+
+import weakref
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.components.overlays import TextOverlay
+from napari.layers import Image, Layer
+
+from napari_hsviz.plugin.cube_layers import CubeRecord
+from napari_hsviz.plugin.pyramids import pyramid_of
+from napari_hsviz.plugin.results import Result
+
+OVERLAY = "hsviz"
+
+
+def watch(viewer: ViewerModel) -> None:
+    """Show the band's wavelength and the quality under the cursor, and fit contrast to the band."""
+    if OVERLAY not in viewer.canvas.overlays:
+        viewer.canvas.overlays[OVERLAY] = TextOverlay(position="bottom_left", font_size=11)
+        readout = _Readout(viewer)
+        events = viewer.layers.events
+        # Plain functions, since napari holds methods only weakly.
+        for emitter in (viewer.dims.events.point, events.inserted, events.removed):
+            emitter.connect(lambda _: readout.follow_band())
+        viewer.cursor.events.position.connect(lambda _: readout.write())
+        events.removed.connect(_release)
+        readout.follow_band()
+
+
+def band_shown(viewer: ViewerModel, layer: Layer, axis: int = 0) -> int | None:
+    """Where the slider stands along one of the layer's axes, or None if that is beyond it."""
+    if viewer.dims.ndim < layer.ndim or axis >= layer.ndim:
+        return None
+    band = round(layer.world_to_data(viewer.dims.point)[axis])
+    return int(band) if 0 <= band < layer.data.shape[axis] else None
+
+
+def _release(event: Any) -> None:
+    if pyramid := pyramid_of(event.value.data if hasattr(event.value, "multiscale") else None):
+        pyramid.release()
+
+
+class _Readout:
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = weakref.ref(viewer)
+        self._band = ""
+        self._limits: weakref.WeakKeyDictionary[Layer, list[float]] = weakref.WeakKeyDictionary()
+
+    def follow_band(self) -> None:
+        if (viewer := self._viewer()) is None:
+            return
+        self._band = ""
+        for layer in viewer.layers:
+            record = CubeRecord.of(layer)
+            if record is None or (band := band_shown(viewer, layer)) is None:
+                continue
+            cube = record.cube
+            self._band = f"band {band}"
+            self._band += "" if cube.wavelengths is None else f", {cube.wavelengths[band]:.1f} nm"
+            self._band += "" if cube.good_bands[band] else " (left out)"
+            # Limits that the user has set stay as they are.
+            if self._limits.setdefault(layer, layer.contrast_limits) == layer.contrast_limits:
+                layer.contrast_limits = record.limits[band].tolist()
+                self._limits[layer] = layer.contrast_limits
+        self.write()
+
+    def write(self) -> None:
+        if (viewer := self._viewer()) is None or OVERLAY not in viewer.canvas.overlays:
+            return
+        overlay = viewer.canvas.overlays[OVERLAY]
+        parts = [] if viewer.canvas.grid.enabled else [self._band, _value_under_cursor(viewer)]
+        overlay.text = "     ".join(filter(None, parts))
+        overlay.visible = bool(overlay.text)
+
+
+def _value_under_cursor(viewer: ViewerModel) -> str:
+    """Of the topmost map, unless a picture covers it."""
+    position = viewer.cursor.position
+    for layer in reversed(viewer.layers):
+        if not (isinstance(layer, Image) and layer.visible):
+            continue
+        result = Result.of(layer)
+        if result is None or layer.rgb or viewer.dims.ndisplay != 2 or len(position) < layer.ndim:
+            break
+        value = layer.get_value(position, world=True)
+        value = value[1] if isinstance(value, tuple) else value
+        return "" if value is None or np.isnan(value) else f"{result.role} {value:.3f}"
+    return ""

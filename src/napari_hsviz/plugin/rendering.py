@@ -1,0 +1,125 @@
+"""From a layer to a picture and its quality layer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_hsviz.arrays import LazyArray
+from napari_hsviz.canvas import Painted
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods.table import DEFAULT
+from napari_hsviz.plugin import results
+from napari_hsviz.plugin.readout import watch
+from napari_hsviz.plugin.records import finest_level, unwrapped
+from napari_hsviz.plugin.results import Prepared, Result
+from napari_hsviz.plugin.scenes import Scene
+from napari_hsviz.quality.assessment import Quality, assess
+from napari_hsviz.rendering import Mapping, Rendering, as_rendering, render
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+    from napari.layers import Layer
+
+
+def add_rendering(
+    viewer: ViewerModel,
+    layer: Layer,
+    method: Any = DEFAULT,
+    *,
+    quality: bool = True,
+    **options: Any,
+) -> list[Layer]:
+    """Render an image layer, and return the new layers: the picture, then its quality.
+
+    `layer` holds a cube, or a series of them that gets one mapping. `options` are those of
+    `render`. Each new layer's metadata has the "method", the "options" and the "scores".
+    """
+    viewer = unwrapped(viewer)
+    prepared = rendered(Scene.of(unwrapped(layer)), method, options, quality=quality)
+    watch(viewer)
+    return results.place(viewer, prepared, keep=True)
+
+
+def rendered(
+    scene: Scene,
+    method: Any,
+    options: dict[str, Any],
+    tool: str | None = None,
+    quality: bool = True,
+) -> list[Prepared]:
+    return scored(scene, render(list(scene.cubes), method, **options), tool, quality)
+
+
+def applied(
+    scene: Scene, mapping: Mapping, device: str, tool: str, quality: bool, loaded: str | None = None
+) -> list[Prepared]:
+    """With a mapping that is already fitted."""
+    pictures = [mapping.apply(cube, device) for cube in scene.cubes]
+    prepared = scored(scene, pictures, tool, quality)
+    for one in prepared:
+        one.result.loaded = loaded
+    return prepared
+
+
+def scored(
+    scene: Scene,
+    pictures: Sequence[Rendering],
+    tool: str | None,
+    quality: bool = True,
+    name: str | None = None,
+    qualities: Sequence[Quality] | None = None,
+) -> list[Prepared]:
+    """A layer of these pictures, one for each frame, and if wanted another of their quality."""
+    name = name or f"{pictures[0]._origin.get('method', 'picture')} · {scene.name}"
+    if qualities is None:
+        qualities = list(map(_assessed, scene.cubes, pictures)) if quality else []
+    result = Result(scene, "picture", name, tool, tuple(pictures), tuple(qualities))
+    prepared = [results.picture_layer(result)]
+    if quality:
+        result = replace(result, role="quality", name=f"quality · {name}")
+        prepared.append(results.quality_layer(result, [one._layer for one in qualities]))
+    return prepared
+
+
+def _assessed(cube: Any, picture: Rendering) -> Quality:
+    """By the distance, and for the vision, that the picture was made for."""
+    options = picture._origin.get("options", {})
+    distance = options.get("distance", "euclidean")
+    return assess(cube, picture, distance, vision=options.get("vision"), device=picture._device)
+
+
+def outlier_layer(result: Result) -> Prepared:
+    """The pixels that `pdadvs` placed again."""
+    if result.pictures[0].outliers is None:
+        raise InputError("only a pdadvs picture has outliers")
+
+    def moved(picture: Rendering, step: int) -> LazyArray:
+        canvas = picture._canvas
+        assert isinstance(canvas, Painted)
+        mask: Any = canvas.recipe.moved(canvas.spectra.thinned(step), canvas.device)
+        labels: LazyArray = mask.astype(np.uint8)
+        return labels
+
+    own = Result(result.scene, "outliers", f"outliers · {result.name}", result.tool)
+    return results.labels_layer(own, [partial(moved, p) for p in result.pictures], ["yellow"])
+
+
+def picture_of(layer: Layer | None, frame: int = 0) -> Rendering:
+    """An RGB layer as a picture, whoever made it."""
+    if layer is None:
+        raise InputError("there is no picture yet; render the cube first")
+    if (result := Result.of(layer)) and result.role == "picture":
+        return result.pictures[min(frame, len(result.pictures) - 1)]
+    image = finest_level(layer.data)
+    if len(image.shape) == 4:
+        image = image[min(frame, image.shape[0] - 1)]
+    if image.dtype != np.uint8:  # as the viewer shows it
+        low, high = layer.contrast_limits
+        image = np.nan_to_num((image[:] - low) / (high - low)).clip(0, 1)
+        image = (255 * image).round().astype(np.uint8)
+    return as_rendering(image)

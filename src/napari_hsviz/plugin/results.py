@@ -1,0 +1,201 @@
+"""Pictures and per-pixel maps as layers. They are made on any thread, and placed on the main one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer
+from napari.utils.colormaps import Colormap, DirectLabelColormap
+
+from napari_hsviz import progress
+from napari_hsviz.arrays import LazyArray
+from napari_hsviz.plugin.pyramids import Pyramid, pyramid_of, steps_for
+from napari_hsviz.plugin.records import KEY, Record, finest_level
+from napari_hsviz.plugin.scenes import Scene
+from napari_hsviz.quality.assessment import Quality
+from napari_hsviz.quality.colormap import LIMITS, STOPS
+from napari_hsviz.rendering import Rendering
+
+WHOLE_PIXELS = 600_000  # results up to this size are computed at once
+
+Thinned = Callable[[int], LazyArray]
+"""An image of one frame, as every n-th row and column."""
+
+
+@dataclass(eq=False, repr=False)
+class Result(Record):
+    """A layer's origin. `role` says what it shows, such as "picture" or "quality".
+
+    A later result of the same `tool` and `role` for the same scene takes its place. `loaded` is
+    the file that its mapping came from.
+    """
+
+    scene: Scene
+    role: str
+    name: str
+    tool: str | None = None
+    pictures: tuple[Rendering, ...] = ()
+    qualities: tuple[Quality | None, ...] = ()
+    loaded: str | None = None
+
+    @property
+    def slot(self) -> tuple[Any, ...]:
+        return self.scene.identity, self.tool, self.role
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """All that a layer needs."""
+
+    result: Result
+    data: Any
+    attributes: dict[str, Any]
+    kind: type[Layer] = Image
+
+    def layer(self) -> Layer:
+        return self.kind(self.data, **self.attributes)
+
+
+def picture_layer(result: Result) -> Prepared:
+    """The result's pictures, one for each frame."""
+    images = [picture._canvas.rgba for picture in result.pictures]
+    return _prepared(result, images, {"rgb": True, "contrast_limits": (0, 255)})
+
+
+def quality_layer(result: Result, images: Sequence[Thinned], limits: Any = LIMITS) -> Prepared:
+    """Scores on the fixed scale: clear where they are high."""
+    controls = (STOPS[:, 0] - LIMITS[0]) / (LIMITS[1] - LIMITS[0])
+    colormap = Colormap(STOPS[:, 1:], name="hsviz quality", controls=controls)
+    return map_layer(result, images, colormap, limits)
+
+
+def map_layer(result: Result, images: Sequence[Thinned], colormap: Any, limits: Any) -> Prepared:
+    """One number for each pixel."""
+    return _prepared(
+        result, images, {"rgb": False, "colormap": colormap, "contrast_limits": limits}
+    )
+
+
+def labels_layer(result: Result, images: Sequence[Thinned], colors: Sequence[str]) -> Prepared:
+    """Classes from 1 up, in these colors."""
+    colormap = DirectLabelColormap(
+        color_dict={None: "transparent", 0: "transparent", **dict(enumerate(colors, 1))}
+    )
+    return _prepared(result, images, {"colormap": colormap, "opacity": 0.9}, Labels)
+
+
+def _prepared(
+    result: Result, images: Sequence[Thinned], attributes: dict[str, Any], kind: type[Layer] = Image
+) -> Prepared:
+    data = _layer_data(result.scene, images, f"Computing the {result.role}")
+    result.finest = finest_level(data)
+    metadata: dict[str, Any] = {KEY: result}
+    if result.pictures:
+        metadata |= result.pictures[0]._record | {"notes": result.pictures[0].notes}
+    if result.qualities and result.qualities[0] is not None:
+        metadata["scores"] = result.qualities[0].to_dict()
+    common = {
+        "name": result.name,
+        "metadata": metadata,
+        "multiscale": isinstance(data, list),
+        "projection_mode": "none",
+        "cache": False,
+    }
+    return Prepared(result, data, attributes | common | result.scene.placement.attributes, kind)
+
+
+def _layer_data(scene: Scene, images: Sequence[Thinned], stage: str) -> Any:
+    """A small result as an array. A large one is lazy, with its coarsest level computed."""
+    shape, planes = scene.shape, scene.planes
+    steps = steps_for(shape, WHOLE_PIXELS)
+    levels: list[Any] = []
+    for step in steps:
+        progress.report(stage)
+        frames = [image(step) for image in images]
+        level = da.stack(frames) if planes else frames[0]
+        is_cheap = len(frames) * math.prod(shape) <= WHOLE_PIXELS * step**2
+        if step == steps[-1] and (is_cheap or not planes):
+            (level,) = progress.compute(level, stage=stage)
+        if len(planes) == 2:
+            level = np.broadcast_to(level[:, None], planes + level.shape[1:])
+        levels.append(level)
+    return Pyramid(levels, len(planes), 1 if len(planes) == 2 else None).layer_data()
+
+
+def place(
+    viewer: ViewerModel, prepared: Sequence[Prepared], *, keep: bool = False, select: bool = True
+) -> list[Layer]:
+    """Put the layers over all images, in this order. Unless `keep`, update earlier ones instead."""
+    selected = viewer.layers.selection.active
+    layers = [_placed(viewer, one, None if keep else _earlier(viewer, one)) for one in prepared]
+    scaled = [layer for layer in layers if _has_scale(layer)]
+    for layer in viewer.layers:
+        if _has_scale(layer) and any(isinstance(new, Image) for new in layers):
+            layer.colorbar.visible = layer in scaled
+    if select and layers:
+        viewer.layers.selection.active = layers[0]
+    elif selected in viewer.layers and viewer.layers.selection.active is not selected:
+        viewer.layers.selection.active = selected
+    return layers
+
+
+def remove(viewer: ViewerModel, unwanted: Callable[[Result], bool]) -> None:
+    for layer in list(viewer.layers):
+        if (result := Result.of(layer)) and unwanted(result):
+            viewer.layers.remove(layer)
+
+
+def _has_scale(layer: Layer) -> bool:
+    return isinstance(layer, Image) and not layer.rgb and Result.of(layer) is not None
+
+
+def _earlier(viewer: ViewerModel, prepared: Prepared) -> Layer | None:
+    for layer in reversed(viewer.layers):
+        result = Result.of(layer)
+        if result and result.tool and result.slot == prepared.result.slot:
+            return layer
+    return None
+
+
+def _placed(viewer: ViewerModel, prepared: Prepared, layer: Layer | None) -> Layer:
+    layers = viewer.layers
+    if layer is not None and layer.data.shape != prepared.result.finest.shape:
+        layers.remove(layer)
+        layer = None
+    # Shapes, points and the user's labels stay on top.
+    top = max(
+        (i + 1 for i, other in enumerate(layers) if isinstance(other, Image) or Result.of(other)),
+        default=0,
+    )
+    if layer is None:
+        layers.insert(top, layer := prepared.layer())
+        return layer
+    _update(layer, prepared)
+    if layers.index(layer) < top - 1:
+        layers.move(layers.index(layer), top)
+    return layer
+
+
+def _update(layer: Layer, prepared: Prepared) -> None:
+    earlier = Result.of(layer)
+    assert earlier is not None
+    if pyramid := pyramid_of(layer.data):
+        pyramid.release()
+    if layer.multiscale:  # napari goes back to the coarsest level, but would keep the old corners
+        layer.corner_pixels = np.array([np.zeros(layer.ndim, int), layer.level_shapes[-1] - 1])
+    layer.metadata.pop("scores", None)
+    layer.metadata.update(prepared.attributes["metadata"])
+    layer.data = prepared.data
+    for name, value in prepared.result.scene.placement.attributes.items():
+        if not np.array_equal(value, earlier.scene.placement.attributes[name]):
+            setattr(layer, name, value)
+    if layer.name.removeprefix(earlier.name).strip(" []0123456789") == "":  # not the user's name
+        layer.name = prepared.result.name
+    if prepared.result.role != "quality":
+        layer.visible = True
