@@ -4,6 +4,7 @@ import pytest
 from compute.cuda.emulation import EmulatedCupy, built
 
 from napari_hsviz.compute import devices
+from napari_hsviz.compute.cuda import Cuda
 from napari_hsviz.compute.cuda.launches import source
 
 
@@ -27,10 +28,11 @@ def install(monkeypatch):
 
 
 @pytest.fixture(params=["emulated", "gpu"])
-def cuda(request, install):
+def cuda(request, monkeypatch):
     """What ``device="cuda"`` gives: emulated, and then on a real GPU where there is one."""
     if request.param == "emulated":
-        install(request.getfixturevalue("emulated"))
+        found = devices._Finding(Cuda(request.getfixturevalue("emulated")), "emulated")
+        monkeypatch.setattr(devices, "_finding", found)
     elif not (devices._has_driver() and pytest.importorskip("cupy").cuda.is_available()):
         pytest.skip("needs a GPU")
     return devices.backend_for("cuda")

@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from functools import cache
 from importlib.machinery import ModuleSpec
@@ -24,6 +25,8 @@ _builds = tempfile.TemporaryDirectory(prefix="hsviz-kernels-")
 
 def require(present, tool):
     """Skip without the tool, except in CI, where a skip would hide that nothing was checked."""
+    if sys.platform != "linux":
+        pytest.skip(f"needs {tool} on Linux")
     if not present:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {tool}")
 

@@ -94,7 +94,6 @@ for count, others in (1, 1), (131, 7), (5, 2048 + 257):
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="preloads the sanitizer")
 @pytest.mark.parametrize(
     ("sanitizer", "fault", "report"),
     [
