@@ -87,7 +87,7 @@ class Cube:
             wavelengths = named_wavelengths if wavelengths is None else wavelengths
             nodata = fill if nodata is None else nodata
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.result_type(array.dtype, np.float32)).filled(np.nan)
+            array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
         window = _checked_window(array, band_axis)
         cube = cls(window, np.ones(window.shape[0], bool)).with_nodata(nodata)
         return cube.with_wavelengths(wavelengths)

@@ -74,7 +74,7 @@ def embed(
             band_count=size,
             indices=np.arange(size),
             wavelengths=None,
-            differences=lambda: sample[:0],
+            read_differences=lambda: np.zeros_like(sample),
             dimensions=int(dimensions),
         )
         steps = declared._place(training, **settings).steps

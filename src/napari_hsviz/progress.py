@@ -62,10 +62,10 @@ def interruptible(stage: str) -> Iterator[None]:
 
 def compute(*collections: Any, stage: str, span: tuple[float, float] = (0, 1)) -> tuple[Any, ...]:
     """`dask.compute`, with a report after each task when it runs on local threads."""
-    import dask
+    from dask import base
 
     if _watcher.get() is None:
-        return tuple(dask.compute(*collections))  # type: ignore[attr-defined]
+        return tuple(base.compute(*collections))
 
     def after_task(_key: Any, _result: Any, _graph: Any, state: Any, _worker: Any) -> None:
         left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
@@ -75,7 +75,7 @@ def compute(*collections: Any, stage: str, span: tuple[float, float] = (0, 1)) -
     report(stage, span[0])
     # Passed by hand: dask's registered callbacks are global, and would hear other threads' work.
     local = {} if _cluster() else {"callbacks": [(None, None, None, after_task, None)]}
-    return tuple(dask.compute(*collections, **local))  # type: ignore[attr-defined]
+    return tuple(base.compute(*collections, **local))
 
 
 def strips(images: Sequence[LazyArray], stage: str) -> Iterator[tuple[int, tuple[Array, ...]]]:

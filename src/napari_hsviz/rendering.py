@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from io import BytesIO
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, TypeAlias, overload
 
 from napari_hsviz import progress
 from napari_hsviz._version import __version__
@@ -233,6 +233,9 @@ def render(
 def load_mapping(path: PathLike) -> Mapping:
     """Read a file that `Mapping.save` wrote, in this version or an earlier one."""
     return Mapping(load_recipe(Path(path)))
+
+
+Picture: TypeAlias = "Rendering | Array | LazyArray"
 
 
 def as_cube(cube: object) -> Cube:

@@ -22,7 +22,8 @@ def stretch(coordinates: Array, tails: float) -> tuple[Array, Array]:
 
 def _ends(coordinates: Array, tails: float) -> tuple[Array, Array]:
     """Percentiles, or the extremes on an axis where nearly all points coincide."""
-    least, low, high, most = np.percentile(coordinates, [0, tails, 100 - tails, 100], axis=0)
+    levels: Array = np.percentile(coordinates, [0, tails, 100 - tails, 100], axis=0)
+    least, low, high, most = levels[0], levels[1], levels[2], levels[3]
     narrow = high - low <= _FLAT * (most - least)
     return np.where(narrow, least, low), np.where(narrow, most, high)
 
@@ -30,7 +31,7 @@ def _ends(coordinates: Array, tails: float) -> tuple[Array, Array]:
 def widest_axes(coordinates: Array, guide: Array) -> Array:
     """The cloud's principal axes, widest first, each pointing the way that `guide`'s does."""
     centered = coordinates - coordinates.mean(axis=0)
-    axes = np.linalg.eigh(centered.T @ centered)[1][:, ::-1]
+    axes: Array = np.linalg.eigh(centered.T @ centered)[1][:, ::-1]
     agreement = np.sum((centered @ axes) * guide[:, : len(axes)], axis=0)
     return axes * np.where(agreement < 0, -1, 1)
 
@@ -77,7 +78,7 @@ def rigid_motion(moving: Array, fixed: Array, weights: Array) -> tuple[Array, Ar
 
 
 def inside_gamut(coordinates: Array, guide: Array, tolerance: float) -> tuple[Array, Array]:
-    """The largest rigid copy of the cloud that clipping moves by `tolerance` (CIELAB, RMS).
+    """The largest rigid copy of the cloud that clipping moves by `tolerance` (mean CIELAB).
 
     It starts with its long axis from dark blue to light yellow, and then alternates between
     clipping and moving the whole cloud towards the clipped one.
@@ -87,7 +88,7 @@ def inside_gamut(coordinates: Array, guide: Array, tolerance: float) -> tuple[Ar
     order = np.argsort(-np.square(coordinates - mean).sum(axis=1), kind="stable")
     far, rest = order[:_TRIAL_POINTS], np.sort(order[_TRIAL_POINTS:])
     cloud = coordinates[np.r_[far, rest[:_TRIAL_POINTS]]] - mean
-    weights = np.full((len(cloud), 1), max(1, len(rest) / _TRIAL_POINTS))
+    weights = np.full((len(cloud), 1), max(1.0, len(rest) / _TRIAL_POINTS))
     weights[: len(far)] = 1
     weights /= weights.sum()
     rotation = widest_axes(coordinates, guide) @ _BLUE_TO_YELLOW
@@ -96,7 +97,7 @@ def inside_gamut(coordinates: Array, guide: Array, tolerance: float) -> tuple[Ar
     for step in range(60):
         lab = scale * cloud @ rotation + shift
         pull = clipped(lab) - lab
-        loss = np.sqrt(np.sum(weights * pull**2))
+        loss = np.sum(weights * np.linalg.norm(pull, axis=1, keepdims=True))
         shift = shift + 3 * np.sum(weights * pull, axis=0)
         if step < 40:
             left, _, right = np.linalg.svd(

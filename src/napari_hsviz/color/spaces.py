@@ -21,7 +21,8 @@ KNEE = 6 / 29
 
 
 def _mixed(values: Array, matrix: Array) -> Array:
-    return values @ matrix.T.astype(np.result_type(values, np.float32))
+    mixed: Array = values @ matrix.T.astype(np.result_type(values, np.float32))
+    return mixed
 
 
 def decode(srgb: Array) -> Array:

@@ -25,20 +25,19 @@ def pair_loss(
     lab: Array,
     spectral: Array,
     material: Array,
-    common: int,
     contrast: float,
     weights: Array,
     reach: float,
     gradient: Array,
 ) -> float:
-    """The weighted sum of four terms; its gradient by the (3, n) `lab` goes to `gradient`.
+    """The weighted sum of four terms; its gradient by the (3, n) `lab` is added to `gradient`.
 
     With d the color distance, r the spectral and q the material one, the terms are
-    1 − corr(d, r), (mean d / mean r / contrast − 1)² and Σ q·fading(d) / Σ q among the first
-    `common` points, and that last one again between the remaining, rare, points and those.
+    1 − corr(d, r), (mean d / mean r / contrast − 1)² and Σ q·fading(d) / Σ q among the first,
+    common, points, and that last one again between the rare points that follow and those.
     `spectral` and `material` hold r and q, from each point to each common one.
     """
-    count = lab.shape[1]
+    count, common = spectral.shape
     xs, ys, zs = lab[0, :common], lab[1, :common], lab[2, :common]
     inverse_reach = np.float32(1 / reach)
     shown = np.empty((count, common), lab.dtype)
@@ -81,7 +80,6 @@ def pair_loss(
     by_d = each * weights[0] * correlation / var_d
     base = -by_r * mean_r - by_d * mean_d + each * 2 * weights[1] * excess / mean_r / contrast
     by_d *= 1 + 1e-6
-    gradient[:] = 0
     slopes = np.empty(common, lab.dtype)
     for i in range(count):
         rare = i >= common

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.steps import lab_colors, rgb_colors, run
+from napari_hsviz.methods.palettes import equalized_colors, lab_colors, rgb_colors
+from napari_hsviz.methods.steps import run
 from napari_hsviz.prepare.training import Training
 
 _COLOR_POINTS = 4096
@@ -27,15 +28,19 @@ def embedding_method(
     def fit(training: Training, colors: str, **settings: Any) -> Fit:
         placed = place(training, **settings)
         sample = run(placed.steps, training.points[:_COLOR_POINTS], training.backend)
-        last = lab_colors(sample, training) if colors == "lab" else rgb_colors(sample)
+        if colors == "lab":
+            last = lab_colors(sample, training)
+        else:
+            last = rgb_colors(sample) if colors == "rgb" else equalized_colors(sample, share=0.5)
         return replace(placed, steps=(*placed.steps, *last))
 
     coloring = Option(
         "colors",
         colors,
-        "Show the coordinates as CIELAB on one scale (lab), or stretch each over a channel (rgb).",
+        "Show the coordinates as CIELAB on one scale (lab), stretch each over a channel (rgb), or "
+        "stretch and half equalize each (balanced).",
         "choice",
-        choices=("lab", "rgb"),
+        choices=("lab", "rgb", "balanced"),
         advanced=True,
     )
     return Method(name, family, summary, citation, fit, (*options, coloring), place)

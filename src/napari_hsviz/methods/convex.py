@@ -111,7 +111,8 @@ def fit_convex(
     base = 0.0, 0.0, radius, 1.0
     if fit:
         sample = training.points[:_CONE_POINTS]
-        base = fit_cone(run(steps, sample, training.backend), sample, radius)
+        lifted = run(steps, sample, training.backend)
+        base = fit_cone(lifted, sample, sample @ basis[:, 0], radius)
     return Fit((*steps, Cone(*base, rotation, shift, scale)))
 
 

@@ -29,7 +29,7 @@ _FEWEST_PER_CUBE = 200
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """Fits methods on cubes. Methods that prepare them alike share the sample and its statistics."""
+    """Fits methods on cubes. Those that prepare them alike share the sample and its statistics."""
 
     cubes: list[Cube]
     device: str
@@ -129,11 +129,13 @@ class _Pool:
         mixed: Array = np.concatenate([sample.spectra for sample in self._samples])[self._order]
         return mixed
 
-    def differences(self, most: int = SAMPLE_SIZE, space: Space | None = None) -> Array:
-        """Between neighboring pixels: of their spectra, or of their points in `space`."""
-        share = -(-most // len(self._samples))
-        parts = [sample.differences(share, space) for sample in self._samples]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    def differences(self, most: int | None = None, space: Space | None = None) -> Array:
+        """See `Sample.differences`."""
+        if len(self._samples) == 1:
+            return self._samples[0].differences(most, space)
+        parts = [sample.differences(None, space) for sample in self._samples]
+        mixed: Array = np.concatenate(parts)[self._order[:most]]
+        return mixed
 
     def windows(self, chosen: Array, reach: int, space: Space) -> tuple[Array, Array]:
         """The points around the chosen ones in their images, and which of them are valid."""

@@ -51,14 +51,15 @@ def densest(between: Array, count: int, neighbors: int) -> Array:
     nearest = np.sort(np.partition(between, near, axis=1)[:, : near + 1], axis=1)[:, 1:]
     deviation = nearest.std(axis=1, ddof=min(1, near - 1))
     order = np.argsort(deviation, kind="stable")
-    free, chosen = np.ones(len(between), bool), []
+    free = np.ones(len(between), bool)
+    chosen: list[int] = []
     for index in order:
         if free[index] and len(chosen) < count:
             chosen.append(index)
             free &= between[index] > deviation[index]
     # In a small sample the neighborhoods can use up all points.
     spare = order[~np.isin(order, chosen)][: count - len(chosen)]
-    return np.r_[chosen, spare].astype(int)
+    return np.array([*chosen, *spare])
 
 
 def k_medoids(between: Array, medoids: Array) -> tuple[Array, Array]:

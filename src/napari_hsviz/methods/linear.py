@@ -2,40 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute import Backend
 from napari_hsviz.methods import natural
 from napari_hsviz.methods.citations import CUI, NAJIM
 from napari_hsviz.methods.declaration import Fit, Method
 from napari_hsviz.methods.estimators import fitted
-from napari_hsviz.methods.steps import Affine, Step, lab_colors, rgb_colors
+from napari_hsviz.methods.palettes import equalized_colors, lab_colors, rgb_colors
+from napari_hsviz.methods.steps import Affine
 from napari_hsviz.prepare.training import Training, principal_axes
 
 _FAMILY = "linear"
-_KNOTS = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Equalize(Step):
-    """Each coordinate's rank, from 0 to 1, interpolated between knots."""
-
-    kind = "equalize"
-    shapes: ClassVar = {"knots": "in knots", "ranks": "in knots"}
-    knots: Array
-    ranks: Array
-
-    def __call__(self, points: Array, backend: Backend) -> Array:
-        curves = zip(points.T, self.knots, self.ranks, strict=True)
-        return np.stack([np.interp(*curve) for curve in curves], axis=1).astype(np.float32)
-
-    def _outputs(self, sizes: dict[str, int]) -> int:
-        return sizes["in"]
 
 
 def _place(training: Training) -> Fit:
@@ -57,12 +38,7 @@ def _fit_pca2(training: Training, tails: float) -> Fit:
 
 
 def _fit_equalized(training: Training) -> Fit:
-    ranks = np.linspace(0, 1, _KNOTS)
-    knots = np.quantile(training.leading, ranks, axis=0).T
-    # Many equal pixels would make a cliff that rounding tips them over; give it a slope.
-    knots += 1e-2 * np.ptp(knots, axis=1, keepdims=True) * (ranks - 0.5)
-    curves = np.where(np.ptp(knots, axis=1, keepdims=True) > 0, ranks, 0.5)
-    return Fit((*_place(training).steps, Equalize(knots, curves)))
+    return Fit((*_place(training).steps, *equalized_colors(training.leading)))
 
 
 def _fit_lab(training: Training) -> Fit:
@@ -147,7 +123,8 @@ MNF = _linear(
 ICA = _linear(
     "ica",
     summary="Three independent components, stretched.",
-    citation="Hyvärinen and Oja (2000), Independent Component Analysis: Algorithms and Applications",
+    citation="Hyvärinen and Oja (2000), Independent Component Analysis: Algorithms and "
+    "Applications",
     _fit=_fit_ica,
     options=(natural.TAILS,),
     _place=_place_ica,

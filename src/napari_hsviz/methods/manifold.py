@@ -120,7 +120,7 @@ def _manifold(
     citation: str,
     *options: Option,
     samples: int = 1500,
-    colors: str = "rgb",
+    colors: str = "balanced",
 ) -> Method:
     def place(training: Training, samples: int, **settings: Any) -> Fit:
         bound = partial(embed, dimensions=training.dimensions, seed=training.seed, **settings)

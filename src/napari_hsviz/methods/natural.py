@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.color import observers, spaces
-from napari_hsviz.compute import Backend
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.steps import Affine, FromLab, Step, rgb_colors
+from napari_hsviz.methods.palettes import FromLinear, rgb_colors
+from napari_hsviz.methods.steps import Affine, Step
 from napari_hsviz.prepare.bands import interpolation_weights
 from napari_hsviz.prepare.training import Training
 
@@ -23,16 +21,6 @@ _HOW_TO_SUPPLY = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class FromLinear(FromLab):
-    """Linear light to sRGB."""
-
-    kind = "from-linear"
-
-    def __call__(self, points: Array, backend: Backend) -> Array:
-        return spaces.encode(points)
-
-
 def _wavelengths(training: Training, user: str) -> Array:
     if training.wavelengths is None:
         raise InputError(f"{user} needs wavelengths, and the cube has none; {_HOW_TO_SUPPLY}")
@@ -40,7 +28,7 @@ def _wavelengths(training: Training, user: str) -> Array:
 
 
 def _nearest(positions: Array, wanted: Array) -> Array:
-    return np.abs(positions[:, None] - wanted).argmin(axis=0)
+    return np.asarray(np.abs(positions[:, None] - wanted).argmin(axis=0))
 
 
 def _fit_bands(

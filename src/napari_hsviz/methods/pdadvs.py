@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -11,13 +12,14 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color.placement import inside_gamut
 from napari_hsviz.compute import Backend
 from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.steps import Affine, FromLab, SpatialStep
+from napari_hsviz.methods.palettes import FromLab
+from napari_hsviz.methods.steps import Affine, SpatialStep
 from napari_hsviz.prepare.training import Training, principal_axes
 
 _PAIRS = 2000
 _MOST_SPLITS = 64  # per search; a finer one follows around the best
 _MOST_WINDOWS = 400
-_CLIPPING = 1.5  # CIELAB, root mean square
+_CLIPPING = 0.5  # the mean CIELAB distance that pixels may lose to the gamut
 _NEAR = 1e-4  # a floor for distances, whose inverse root is a weight
 
 
@@ -38,8 +40,7 @@ class GroupAxes(SpatialStep):
         return backend.project(points, self.axes)
 
     def moves(self, placed: Array) -> Array:
-        moves: Array = (self._excess(placed) > 0).any(axis=1)
-        return moves
+        return np.asarray((self._excess(placed) > 0).any(axis=1))
 
     def revised(self, windows: Array, valid: Array, backend: Backend) -> Array:
         middle = windows.shape[1] // 2
@@ -86,7 +87,7 @@ def descend(
 
 
 def partition(points: Array) -> tuple[int, int]:
-    """The two splits that make the variance of pair distances most equal in three groups (Eq. 1)."""
+    """The two splits that give three groups the most equal variance of distances (Eq. 1)."""
     size = points.shape[1]
     part = points[:_PAIRS]
     sums = np.zeros((size + 1, len(part)), np.float32)
@@ -105,8 +106,8 @@ def partition(points: Array) -> tuple[int, int]:
             costs[i, later] = (
                 (heads[i] - middle) ** 2 + (heads[i] - tail) ** 2 + (middle - tail) ** 2
             )
-        i, j = np.unravel_index(costs.argmin(), costs.shape)
-        return int(firsts[i]), int(seconds[j])
+        row, col = np.unravel_index(costs.argmin(), costs.shape)
+        return int(firsts[row]), int(seconds[col])
 
     stride = -(-size // (4 * _MOST_SPLITS))
     splits = np.arange(1, size)
@@ -119,7 +120,7 @@ def partition(points: Array) -> tuple[int, int]:
 def _fit(training: Training, outliers: float, weight: float, window: int, iterations: int) -> Fit:
     size = training.points.shape[1]
     edges = [0, *(partition(training.points) if size > 3 else (1, 2)), max(size, 3)]
-    parts = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if a < size]
+    parts = [slice(a, b) for a, b in pairwise(edges) if a < size]
     axes, groups = np.zeros((2, size, 3))
     for group, part in enumerate(parts):
         # Classical scaling to one dimension is the first principal component.

@@ -11,30 +11,31 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color import spaces
 from napari_hsviz.compute import Layers
 
-P = dict(
-    reach=96.0,
-    mat=10.0,
-    rare=1.0,
-    con=3.0,
-    light=0.05,
-    share=0.33,
-    edge=0.01,
-    mid=0.1,
-    hue=0.0,
-    lim=2.0,
-    base=0.3,
-)
+# The weights of the terms; that of the correlation is 1. docs/perceptual.md says what each is for.
+_CONTRAST = 3.0
+_MATERIALS = 9.0  # this and the next two grow with `detail`
+_RARE = 3.3
+_GRAIN = 2.0
+_BRIGHTNESS = 0.05  # this and the next three are the looks
+_MIDDLE = 0.1
+_RED_GREEN = 0.05
+_FACES = 0.01
+_LEAST_LOOKS = 0.25  # their share at detail 0, where distances come first
+_FULL_LOOKS_FROM = 0.3
+
+_REACH = 96.0  # (1 − d / 96)⁸ is close to exp(−d / 12)
+_LIGHTNESS_SHARE = 0.33  # of the contrast
+_FREE_LOGIT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """The first `common` points are a fair sample; the rest are rare spectra."""
+    """Inputs are a fair sample, then rare spectra, then the pixels beside the first few."""
 
     inputs: Array
-    spectral: Array  # distances from every point to the common ones
+    spectral: Array  # distances from the fair and rare points to the fair ones
     material: Array
-    guide: Array  # the common points' first two principal components, standardized
-    common: int
+    brightness: Array  # the fair points' first principal component, standardized
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,32 +48,18 @@ class Objective:
 
     def __call__(self, layers: Layers, batch: Batch) -> tuple[float, Layers]:
         """The loss and its gradient, in the precision of the weights."""
-        from napari_hsviz.compute.color_loss import pair_loss
-
         inputs = batch.inputs
         hidden = np.tanh(inputs @ layers.inner + layers.bias)
         logits = (inputs @ layers.direct + hidden @ layers.outer + layers.shift).T.copy()
         lab, pull_back = _shown(logits, self.vision)
 
-        by_lab = np.empty_like(lab)
-        weights = np.array(
-            [1, P["con"], P["mat"] * self.detail, P["rare"] * min(1, self.detail / 0.3)]
-        )
-        loss = pair_loss(
-            lab,
-            batch.spectral,
-            batch.material,
-            batch.common,
-            self.contrast,
-            weights,
-            P["reach"],
-            by_lab,
-        )
-        care = P["base"] + (1 - P["base"]) * min(1, self.detail / 0.3)
-        loss += self._looks(lab[:, : batch.common], batch.guide, by_lab[:, : batch.common], care)
+        looks = _LEAST_LOOKS + (1 - _LEAST_LOOKS) * min(1, self.detail / _FULL_LOOKS_FROM)
+        by_lab = np.zeros_like(lab)
+        loss = self._pairs(lab, batch, by_lab) + self._grain(lab, batch, by_lab)
+        loss += self._looks(lab, batch, by_lab, looks)
         # Near the gamut's faces the sigmoid flattens, and differences vanish.
-        beyond = logits - np.clip(logits, -P["lim"], P["lim"])
-        weight = care * P["edge"] / beyond.size
+        beyond = logits - np.minimum(np.maximum(logits, -_FREE_LOGIT), _FREE_LOGIT)
+        weight = looks * _FACES / beyond.size
         loss += weight * float(np.vdot(beyond, beyond))
 
         by_logits = (pull_back(by_lab) + 2 * weight * beyond).T
@@ -86,16 +73,41 @@ class Objective:
             ones @ by_logits,
         )
 
-    def _looks(self, lab: Array, guide: Array, gradient: Array, care: float) -> float:
-        """Bright stays bright, and the whole is neither dark nor pale. Adds to `gradient`."""
-        count = lab.shape[1]
-        wanted = P["share"] * self.contrast
-        shortfall = max(0.0, 1 - float(lab[0] @ guide[:, 0]) / count / wanted)
-        off_center = (float(lab[0].sum()) / count - 55) / 50
-        gradient[0] += care * 2 * P["mid"] * off_center / 50 / count
+    def _pairs(self, lab: Array, batch: Batch, gradient: Array) -> float:
+        """Faithful distances, the contrast asked for, and no shared color for other materials."""
+        from napari_hsviz.compute.color_loss import pair_loss
+
+        rare = _RARE * min(self.detail, _FULL_LOOKS_FROM)
+        weights = np.array([1, _CONTRAST, _MATERIALS * self.detail, rare])
+        return pair_loss(
+            lab, batch.spectral, batch.material, self.contrast, weights, _REACH, gradient
+        )
+
+    def _grain(self, lab: Array, batch: Batch, gradient: Array) -> float:
+        """Neighbors in the image should look alike, or noise would pass for materials."""
+        first = len(batch.spectral)
+        count = lab.shape[1] - first
+        gaps = lab[:, first:] - lab[:, :count]
+        sizes = np.sqrt((gaps * gaps).sum(axis=0) + 4)  # linear, so that real edges cost little
+        weight: float = _GRAIN * self.detail / self.contrast / count
+        gaps *= weight / sizes
+        gradient[:, first:] += gaps
+        gradient[:, :count] -= gaps
+        return weight * float(sizes.sum())
+
+    def _looks(self, lab: Array, batch: Batch, gradient: Array, weight: float) -> float:
+        """Bright stays bright, and the whole is neither dark, pale nor garish."""
+        count = len(batch.brightness)
+        lightness, red_green = lab[0, :count], lab[1, :count]
+        wanted = _LIGHTNESS_SHARE * self.contrast
+        shortfall = max(0.0, 1 - float(lightness @ batch.brightness) / count / wanted)
         if shortfall:
-            gradient[0] -= care * P["light"] / wanted / count * guide[:, 0]
-        return care * (P["light"] * shortfall + P["mid"] * off_center**2)
+            gradient[0, :count] -= weight * _BRIGHTNESS / wanted / count * batch.brightness
+        off_center = (float(lightness.sum()) / count - 55) / 50
+        gradient[0, :count] += weight * _MIDDLE * 2 * off_center / 50 / count
+        garish = float(red_green @ red_green) / count / 50**2
+        gradient[1, :count] += weight * _RED_GREEN * 2 / count / 50**2 * red_green
+        return weight * (_BRIGHTNESS * shortfall + _MIDDLE * off_center**2 + _RED_GREEN * garish)
 
 
 def _shown(logits: Array, vision: Array | None) -> tuple[Array, Callable[[Array], Array]]:

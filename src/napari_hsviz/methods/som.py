@@ -16,8 +16,9 @@ from napari_hsviz.methods.steps import Step, reduction, weighted_rows
 from napari_hsviz.prepare.training import Training, snapped
 
 _COORDINATES = 20
-_RATES = (0.75, 0.01)  # the paper gives no schedules; these are from its authors' Gerbil
-_WIDTHS = (0.4, 0.1)  # of the lattice's side
+# The paper gives no schedules. These are from its authors' Gerbil, whose last width is 0.1.
+_RATES = (0.75, 0.01)
+_WIDTHS = (0.4, 0.08)  # of the lattice's side
 _WORK_PER_REPORT = 10_000_000
 
 

@@ -11,7 +11,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.color import placement, spaces
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.prepare.training import Training
@@ -139,7 +138,7 @@ def reduction(training: Training, most: int, share: float = 0.999) -> tuple[Step
 
 
 def nearness(gaps: Array) -> Array:
-    """Weights of all but the last of the nearest anchors. They fade to 0 there, so nothing jumps."""
+    """Weights of the nearest anchors but the last. They fade to 0 there, so nothing jumps."""
     inverse = 1 / (gaps + 1e-3)
     weights = inverse[:, :-1] - inverse[:, -1:] + 1e-6
     normalized: Array = weights / weights.sum(axis=1, keepdims=True)
@@ -169,42 +168,3 @@ def weighted_rows(table: Array, indices: Array, weights: Array) -> Array:
     """For each row of `indices`, the weighted sum of those rows of the table."""
     total: Array = (weights[..., None, :] @ table.take(indices, axis=0))[:, 0]
     return total
-
-
-@dataclass(frozen=True, eq=False)
-class FromLab(Step):
-    """CIELAB to sRGB, clipping each channel."""
-
-    kind = "from-lab"
-
-    def __call__(self, points: Array, backend: Backend) -> Array:
-        return spaces.lab_to_srgb(points)
-
-    def _outputs(self, sizes: dict[str, int]) -> int:
-        self._require(sizes["in"] == 3)
-        return 3
-
-
-def lab_colors(coordinates: Array, training: Training) -> tuple[Step, ...]:
-    """Najim's color step, fitted to the coordinates of the sample's first points."""
-    guide = training.leading[: len(coordinates)]
-    return Affine(*placement.lightness_first(coordinates.astype(np.float64), guide)), FromLab()
-
-
-def rgb_colors(coordinates: Array, tails: float = 2) -> tuple[Step, ...]:
-    """Each coordinate stretched over one of red, green and blue."""
-    return (Affine(*placement.stretch(coordinates.astype(np.float64), tails)),)
-
-
-@dataclass(frozen=True, eq=False)
-class MoveInLab(FromLab):
-    """sRGB to sRGB, through an affine map of CIELAB."""
-
-    kind = "move-in-lab"
-    shapes: ClassVar = {"matrix": "3 3", "offset": "3"}
-    matrix: Array
-    offset: Array
-
-    def __call__(self, points: Array, backend: Backend) -> Array:
-        lab = spaces.srgb_to_lab(spaces.to_bytes(points))
-        return spaces.lab_to_srgb(lab @ self.matrix + self.offset)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -115,11 +115,17 @@ def turns(count: int, cycles: int, rng: np.random.Generator) -> Array:
 
 
 def _stages(
-    first: Step, points: Array, sizes: list[int], training: Training, rule: Rule, **plan: float
+    first: Step,
+    points: Array,
+    sizes: list[int],
+    training: Training,
+    rule: Rule,
+    cycles: int,
+    **plan: float,
 ) -> Fit:
     rng = training.rng()
     steps = [first]
-    pivots = snapped(points[turns(len(points), int(plan.pop("cycles")), rng)])
+    pivots = snapped(points[turns(len(points), cycles, rng)])
     for stage, size in enumerate(sizes):
         progress.report("Recording cycles", stage / len(sizes))
         course, ends = record(squared_distances(pivots, pivots), pivots[:, :size], rule, **plan)
@@ -128,13 +134,13 @@ def _stages(
     return Fit(tuple(steps))
 
 
-def _place(training: Training, rule: Rule, **plan: float) -> Fit:
+def _place(training: Training, rule: Rule, **plan: Any) -> Fit:
     return _stages(
         *reduction(training, _COORDINATES), [training.dimensions], training, rule, **plan
     )
 
 
-def _place_in_stages(training: Training, rule: Rule, step: int | None, **plan: float) -> Fit:
+def _place_in_stages(training: Training, rule: Rule, step: int | None, **plan: Any) -> Fit:
     last = training.dimensions
     if step is None:
         first, points = reduction(training, _COORDINATES)

@@ -144,7 +144,8 @@ def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
         "distance": space.distance in DISTANCES,
         "scale": 0 < space.unit < math.inf and 0 < space.spread < math.inf,
         "center": space.center.shape == (size,),
-        "whitening": np.shape(space.whitening) == ((used, used) * (space.distance == "noise")),
+        "whitening": getattr(space.whitening, "shape", ())
+        == ((used, used) * (space.distance == "noise")),
         "denoising": denoising is None or denoising.shape == (2, used),
     }
     steps = tuple(_step(i, entry, arrays) for i, entry in enumerate(header["steps"]))

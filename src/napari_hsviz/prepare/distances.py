@@ -117,15 +117,16 @@ def pulled_in(points: Array, radius: float | None = None) -> Array:
 
 def noise_covariance(differences: Array) -> Array:
     """The noise's covariance from differences of neighbors, always positive definite."""
-    count, size = differences.shape
-    if not differences.any():
+    count, size = np.count_nonzero(row_lengths(differences)), differences.shape[1]
+    if not count:
         return np.eye(size)
     differences = pulled_in(differences)
     covariance = differences.T @ differences / (2 * count)
     # With few pixels per band the small eigenvalues are far too small; lean on the diagonal.
     trust = 1 / (1 + (size / count) ** 2)
-    shrunk = trust * covariance + (1 - trust) * np.diag(np.diag(covariance))
-    return shrunk + 1e-7 * np.trace(covariance) / size * np.eye(size)
+    shrunk: Array = trust * covariance + (1 - trust) * np.diag(np.diag(covariance))
+    shrunk += 1e-7 * np.trace(covariance) / size * np.eye(size)
+    return shrunk
 
 
 def inverse_root(covariance: Array) -> Array:

@@ -39,8 +39,8 @@ def _noise(covariance: Array, count: int, differences: Array) -> Array:
     if count > 2 * size:
         inverse = np.linalg.inv(_correlation(covariance) + 1e-9 * np.eye(size))
         variance = variance / np.diag(inverse) * count / (count - size)
-    if differences.any():
-        variance = np.minimum(variance, np.square(differences[:2048]).mean(axis=0) / 2)
+    if pairs := np.count_nonzero(differences.any(axis=1)):
+        variance = np.minimum(variance, np.square(differences).sum(axis=0) / (2 * pairs))
     noise: Array = np.sqrt(variance)
     return noise
 

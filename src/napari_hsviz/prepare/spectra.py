@@ -29,16 +29,22 @@ class Sample:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def differences(self, most: int = SAMPLE_SIZE, space: Space | None = None) -> Array:
-        """Between up to `most` pixels and those beside them: of spectra, or of points in `space`."""
-        drawn = self._drawn[:most]
+    def differences(self, most: int | None = None, space: Space | None = None) -> Array:
+        """From the first pixels to those beside them, as spectra or as points in `space`.
+
+        A pixel without a valid neighbor gets zeros.
+        """
+        drawn, own = self._drawn[:most], self.spectra[:most]
         paired = drawn.paired & self._decoder.valid(drawn.beside)
-        own = self.spectra[:most][paired]
-        beside = self._decoder.spectra(drawn.beside[paired], drawn.cols[paired] + 1, np.float64)
-        if space is not None:
-            own, beside = space.coordinates(own), space.coordinates(beside)
+        with np.errstate(all="ignore"):
+            beside = self._decoder.spectra(drawn.beside, drawn.cols + paired, np.float64)
+        beside[~paired] = own[~paired]
+        if space is not None and space.distance != "euclidean":
+            own, beside = space.coordinates(own.copy()), space.coordinates(beside)
         beside -= own
-        beside *= 1 if space is None else 1 / space.spread
+        beside[~paired] = 0
+        if space is not None:
+            beside *= 1 / space.spread
         return beside
 
 

@@ -13,6 +13,7 @@ from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw, first_draw
 
 HUGE = 1e30  # the largest floats are a common fill, and no measurement comes near
 _ENOUGH = 200
+_LEAST_EDGE_SHARE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ def missing(stored: Array, nodata: float | None) -> Array:
 def same_spectrum(stored: Array, spectrum: Array) -> Array:
     """Which rows equal `spectrum`. One band rules out nearly all, so the rest is little work."""
     middle = len(spectrum) // 2
-    same: Array = stored[:, middle] == spectrum[middle]
+    same = np.asarray(stored[:, middle] == spectrum[middle])
     if same.any():
         same[same] = (stored[same] == spectrum).all(axis=1)
     return same
@@ -62,8 +63,7 @@ def _has_data(stored: Array, good: Array, nodata: float | None, fill: Array | No
         blank |= values == 0
     if fill is not None:
         blank |= values == fill[good]
-    present: Array = ~blank.all(axis=1)
-    return present
+    return np.asarray(~blank.all(axis=1))
 
 
 def _survey(cube: Cube) -> Survey:
@@ -112,15 +112,20 @@ def _border_fill(cube: Cube, pixels: Draw, filled: Array) -> Array | None:
         return None
     _, first, counts = np.unique(_keys(edge[:, filled]), return_index=True, return_counts=True)
     candidate: Array = edge[first[counts.argmax()]]
-    if counts.max() < 4:
+    share = counts.max() / len(edge)
+    # Resampling and saturation repeat a few pixels too.
+    if counts.max() < 8 or share < _LEAST_EDGE_SHARE:
         return None
     spectrum = candidate[filled]
     inside = same_spectrum(pixels.stored[:, filled], spectrum)
-    # Fill comes in areas or hugs the edge; dark pixels of a photon counter are scattered.
     in_areas = same_spectrum(pixels.beside[inside][:, filled], spectrum).sum() > 0.7 * inside.sum()
-    if not (in_areas or counts.max() / len(edge) > 2 * inside.mean()) or inside.all():
+    if not (in_areas or share > 2 * inside.mean()) or inside.all():
         return None
-    rest = pixels.stored[~inside][:500, filled]
+    rest = pixels.stored[~inside][:2000, filled]
+    # The dark of a photon counter has many near misses, with a count in a band or two.
+    near_misses = ((rest == spectrum).mean(axis=1) > 0.6).mean() * (1 - inside.mean())
+    if near_misses > 0.2 * inside.mean() and near_misses > 0.005:
+        return None
     flat = (spectrum == spectrum[0]).mean() > 0.8 and not 0 < np.median(spectrum) <= rest.max()
     # In a cube without noise every material repeats exactly, so repetition proves nothing.
     distinct = len(np.unique(_keys(rest)))

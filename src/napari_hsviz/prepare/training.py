@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
-from napari_hsviz.prepare.distances import Space, inverse_root, noise_covariance
+from napari_hsviz.prepare.distances import Space, inverse_root, noise_covariance, pulled_in
 
 _ROUNDING = 1e-9  # a component with less of the first one's variance is no signal
 _GRID = 256
@@ -27,7 +27,7 @@ class Training:
     band_count: int
     indices: Array  # the band, in the cube, at which each coordinate lies
     wavelengths: Array | None
-    differences: Callable[[], Array]  # between the points of neighboring pixels
+    read_differences: Callable[[], Array]
     windows: Callable[[Array, int], tuple[Array, Array]] | None = None
     dimensions: int = 3
 
@@ -42,9 +42,14 @@ class Training:
         return covariance
 
     @cached_property
+    def differences(self) -> Array:
+        """From each point to that of the pixel beside it; zero if there is none."""
+        return pulled_in(self.read_differences())
+
+    @cached_property
     def noise(self) -> Array:
         """The covariance of the noise."""
-        return noise_covariance(self.differences())
+        return noise_covariance(self.differences)
 
     @cached_property
     def principal(self) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ from napari_hsviz.quality import scores
 from napari_hsviz.quality.colormap import quality_colors
 from napari_hsviz.quality.layers import Judge, per_pixel_image
 from napari_hsviz.quality.reference import PAIR_PIXELS, Reference
-from napari_hsviz.rendering import PathLike, Rendering, as_cube, as_rendering
+from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
 
 MAX_EXACT_VALUES = 1 << 27
 _LABELLED_PIXELS = 20_000
@@ -132,7 +132,7 @@ class Quality:
 
 def assess(
     cube: Cube,
-    picture: Any,
+    picture: Picture,
     distance: str = "euclidean",
     labels: Any = None,
     *,
@@ -194,7 +194,7 @@ def judged(
         *scores.pair_scores(sums)[:3],
         continuity,
         scores.entropy(rgb),
-        labelled and labelled.accuracy(picture, vision),
+        None if labelled is None else labelled.accuracy(picture, vision),
         picture,
         reference.spectra,
         judge,
@@ -225,7 +225,9 @@ def _all_sums(judge: Judge) -> Array:
     from dask.delayed import delayed
 
     shared = delayed(judge, traverse=False)
-    size = max(256, min(backend_for(judge.device).tile, (1 << 28) // len(judge.lab)))
+    backend = backend_for(judge.device)
+    # Short tasks can be cancelled soon, but a GPU would upload all pixels again for each.
+    size = backend.tile if backend.name == "cuda" else 512
     parts = [delayed(_some_sums)(shared, start, size) for start in range(0, len(judge.lab), size)]
     return np.concatenate(progress.compute(*parts, stage="Scoring all pairs"))
 
@@ -249,7 +251,7 @@ class Labelled:
         labels = np.asarray(labels)
         if labels.shape != cube.shape[1:]:
             raise InputError(
-                f"the labels have shape {labels.shape}, but {cube._label} has {cube.shape[1:]} pixels"
+                f"the labels have shape {labels.shape}, but {cube._label} has {cube.shape[1:]}"
             )
         if labels.dtype.kind not in "buif" or (labels.dtype.kind == "f" and (labels % 1).any()):
             raise InputError("labels must be whole numbers, with 0 for unlabelled pixels")

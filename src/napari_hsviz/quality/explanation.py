@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from napari_hsviz.methods.declaration import Option
 from napari_hsviz.prepare.distances import Space, center_and_spread
 from napari_hsviz.quality.layers import per_pixel_image
 from napari_hsviz.quality.reference import Reference
-from napari_hsviz.rendering import as_cube, as_rendering
+from napari_hsviz.rendering import Picture, as_cube, as_rendering
 
 FALSE_NEIGHBOR, MISSED_NEIGHBOR, TRUE_NEIGHBOR = 1, 2, 3
 TOLERANCE = Option("tolerance", 10.0, "What counts as similar, in CIELAB units.", "float", 0.1, 100)
@@ -23,7 +22,7 @@ TOLERANCE = Option("tolerance", 10.0, "What counts as similar, in CIELAB units."
 
 def explain(
     cube: Cube,
-    picture: Any,
+    picture: Picture,
     pixel: tuple[int, int],
     *,
     tolerance: float = 10.0,

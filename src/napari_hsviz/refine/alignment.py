@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,15 +14,15 @@ from napari_hsviz.color.spaces import JUST_NOTICEABLE, srgb_to_lab, to_bytes
 from napari_hsviz.compute import backend_for
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.steps import MoveInLab
+from napari_hsviz.methods.palettes import MoveInLab
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.rendering import Rendering, as_rendering
+from napari_hsviz.rendering import Picture, Rendering, as_rendering
 
 _ROUNDS = 20
 
 
-def align(picture: Any, to: Any) -> Rendering:
+def align(picture: Picture, to: Picture) -> Rendering:
     """Turn, mirror and shift a picture's colors in CIELAB so that they best match another's.
 
     Distances between its colors stay as they are, except where they leave the gamut.
@@ -59,7 +58,7 @@ def tint(step: MoveInLab, rgb: Array) -> Array:
     return to_bytes(step(rgb.astype(np.float32) / 255, backend_for("cpu")))
 
 
-def difference(picture: Any, other: Any) -> LazyArray:
+def difference(picture: Picture, other: Picture) -> LazyArray:
     """The CIELAB distance between two pictures; dask float32 (rows, cols), NaN if invalid."""
     return difference_image(*_same_size(picture, other))
 
@@ -81,7 +80,7 @@ def _apart(first: Array, second: Array) -> Array:
     return np.where(first[..., 3] & second[..., 3], gaps, np.nan).astype(np.float32)
 
 
-def _same_size(first: Any, second: Any) -> tuple[Rendering, Rendering]:
+def _same_size(first: Picture, second: Picture) -> tuple[Rendering, Rendering]:
     picture, other = as_rendering(first), as_rendering(second)
     if picture.shape != other.shape:
         raise InputError(f"the pictures differ in shape: {picture.shape} and {other.shape}")

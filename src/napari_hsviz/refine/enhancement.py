@@ -24,7 +24,7 @@ from napari_hsviz.quality import scores
 from napari_hsviz.quality.assessment import judged
 from napari_hsviz.quality.layers import Judge
 from napari_hsviz.quality.reference import Reference
-from napari_hsviz.rendering import Rendering, as_cube, as_rendering
+from napari_hsviz.rendering import Picture, Rendering, as_cube, as_rendering
 
 _TRIAL_PIXELS = 1500
 _PIVOTS = 400
@@ -37,7 +37,7 @@ _GOOD_ENOUGH = 0.98
 
 
 def enhance(
-    cube: Cube, picture: Any, where: Any = None, *, distance: str | None = None
+    cube: Cube, picture: Picture, where: Any = None, *, distance: str | None = None
 ) -> Rendering:
     """Give chosen pixels the colors that FSPE finds for them among the others, inside the gamut.
 

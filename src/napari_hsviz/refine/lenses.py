@@ -17,14 +17,14 @@ from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.cube import Cube
 from napari_hsviz.methods.declaration import Method, Option
 from napari_hsviz.methods.fitting import Fitter
-from napari_hsviz.methods.steps import MoveInLab
+from napari_hsviz.methods.palettes import MoveInLab
 from napari_hsviz.methods.table import DEFAULT, METHODS
 from napari_hsviz.prepare.distances import Space, center_and_spread
 from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.prepare.training import principal_axes
 from napari_hsviz.quality.reference import Reference
 from napari_hsviz.refine.alignment import tint
-from napari_hsviz.rendering import Rendering, as_cube, as_rendering
+from napari_hsviz.rendering import Picture, Rendering, as_cube, as_rendering
 
 RADIUS = Option(
     "radius", None, "How unlike the picked spectrum, in mean pair distances.", "float", 1e-6, 100
@@ -36,7 +36,7 @@ _NEAREST_PERCENT = 5
 _CONVEX_SPREAD = 35
 
 
-def spatial_lens(cube: Cube, picture: Any, where: Any) -> Rendering:
+def spatial_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     """Fit the picture's method again inside a mask, so that the region gets the whole color range.
 
     Pixels outside keep their exact colors. An array is refitted with the default method.
@@ -89,7 +89,7 @@ def _at_least(canvas: Canvas, lab: Array, wanted: float) -> Canvas:
 
 def spectral_lens(
     cube: Cube,
-    picture: Any,
+    picture: Picture,
     pixel: tuple[int, int],
     radius: float | None = None,
     *,
@@ -151,7 +151,7 @@ def _own_axes(offsets: Array, point: Array, radius: float) -> tuple[Array, Array
     if len(offsets) < 4 or not np.ptp(offsets, axis=0).any():
         return np.eye(len(point), 3) * 40 / radius, np.array([75.0, 0, 60])
     axes = principal_axes(np.atleast_2d(np.cov(offsets.T)))[1][:, :3]
-    matrix, offset = inside_gamut(offsets @ axes, offsets @ axes, tolerance=4)
+    matrix, offset = inside_gamut(offsets @ axes, offsets @ axes, tolerance=2)
     return axes @ matrix, offset + np.array([8, 0, 0])
 
 

@@ -1,0 +1,90 @@
+"""The `hsviz` command. Bad input ends with status 2 and a message, never a traceback."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from napari_hsviz import __version__
+from napari_hsviz.cli import describing, refining, rendering, scoring, viewing
+from napari_hsviz.cli.terminal import complain, progress_bar
+from napari_hsviz.errors import InputError
+
+__all__ = ["main"]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hsviz",
+        description="Turn a hyperspectral cube into one color picture, and see where its colors "
+        "can be trusted.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (viewing, describing, rendering, scoring, refining):
+        module.add_commands(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console's code page may lack "×"
+    arguments = build_parser().parse_args(argv)
+    try:
+        with _cluster(getattr(arguments, "scheduler", None)):
+            if getattr(arguments, "opens_window", False):
+                return int(arguments.run(arguments) or 0)
+            with _termination_as_interrupt(), progress_bar():
+                return int(arguments.run(arguments) or 0)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError) as error:
+        complain(str(error))
+    except MemoryError:
+        complain("there is not enough memory for this; try --crop, or fewer files at once")
+    except KeyboardInterrupt:
+        complain("interrupted; no file was left half written")
+        return 130
+    return 2
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Let `kill` and batch systems remove temporary files, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask.distributed: install the `cluster` extra"
+        ) from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the scheduler at {address}: {error}") from None
+    with client:
+        yield

@@ -1,0 +1,136 @@
+"""Flags that several commands share, and the cubes and pictures that they stand for."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from napari_hsviz.compute import DEVICES
+from napari_hsviz.cube import MAX_BANDS, Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.io import open_cube
+from napari_hsviz.io.pictures import read_picture, read_plane, read_record
+from napari_hsviz.rendering import Rendering, as_rendering
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Arguments = argparse.Namespace
+
+_NUMBER = r"\s*(\d+(?:\.\d*)?)\s*"
+
+
+def add_command(
+    commands: Commands, name: str, run: Callable[[Arguments], int | None], *, cube: bool = True
+) -> argparse.ArgumentParser:
+    """A command whose help is the docstring of `run`."""
+    parser = commands.add_parser(
+        name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+    )
+    parser.set_defaults(run=run)
+    if cube:
+        _add_cube_flags(parser)
+    return parser
+
+
+def add_compute_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("where to compute").add_argument
+    add("--device", choices=DEVICES, default="auto", help="auto uses a GPU if there is one")
+    add("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler to run on")
+
+
+def _add_cube_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("how to read a cube").add_argument
+    add("--variable", metavar="NAME", help="the array to take from a file that holds several")
+    add("--band-axis", type=int, metavar="N", help="the stored axis of the bands")
+    add("--wavelengths", metavar="SPEC", help="FIRST:LAST, a list with commas, or a text file")
+    add("--nodata", type=float, metavar="VALUE", help="the fill value")
+    add("--white", metavar="FILE", help="a white reference")
+    add("--dark", metavar="FILE", help="a dark reference")
+    add("--no-calibrate", action="store_true", help="ignore references found beside the file")
+    add("--keep-fill", action="store_true", help="do not look for an undeclared border of fill")
+    add(
+        "--exclude",
+        type=_span,
+        action="append",
+        default=[],
+        metavar="LOW-HIGH",
+        help="leave out these nanometers; can be repeated",
+    )
+    add("--exclude-bands", type=_indices, default=[], metavar="0-3,7", help="leave out these bands")
+    add("--mask", metavar="FILE", help="keep only pixels where this image is not 0")
+    add("--crop", type=_crop, metavar="TOP:BOTTOM,LEFT:RIGHT", help="keep only this rectangle")
+
+
+def _span(text: str) -> tuple[float, float]:
+    if not (match := re.fullmatch(f"{_NUMBER}[-–:]{_NUMBER}", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 1350-1450")
+    return float(match[1]), float(match[2])
+
+
+def _indices(text: str) -> list[int]:
+    indices: list[int] = []
+    for part in text.split(","):
+        if not (match := re.fullmatch(r"\s*(\d{1,6})(?:[-–](\d{1,6}))?\s*", part)):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0-3,7")
+        low, high = sorted((int(match[1]), int(match[2] or match[1])))
+        indices += [*range(low, min(high, MAX_BANDS)), high]
+    return indices
+
+
+def _crop(text: str) -> tuple[slice, slice]:
+    if not (match := re.fullmatch(r"(\d*):(\d*),\s*(\d*):(\d*)", text.strip())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a rectangle such as 0:100,20:80")
+    top, bottom, left, right = (int(end) if end else None for end in match.groups())
+    return slice(top, bottom), slice(left, right)
+
+
+def cube_from(path: str, arguments: Arguments) -> Cube:
+    """The file, read as the flags say."""
+    cube = open_cube(
+        path,
+        variable=arguments.variable,
+        band_axis=arguments.band_axis,
+        wavelengths=arguments.wavelengths,
+        nodata=arguments.nodata,
+        calibrate=not arguments.no_calibrate,
+        white=arguments.white,
+        dark=arguments.dark,
+        detect_fill=not arguments.keep_fill,
+    )
+    if arguments.exclude or arguments.exclude_bands:
+        cube = cube.without_bands(indices=arguments.exclude_bands, nanometers=arguments.exclude)
+    if arguments.mask:
+        cube = reading(cube, arguments.mask)
+        cube = blaming(arguments.mask, cube.masked, read_plane(arguments.mask))
+    return cube.cropped(*arguments.crop) if arguments.crop else cube
+
+
+def reading(cube: Cube, *paths: str | None) -> Cube:
+    """The cube, with more files that count as inputs and so are never overwritten."""
+    files = [Path(path).absolute() for path in paths if path]
+    headers = [file.with_suffix(ending) for file in files for ending in (".hdr", ".img")]
+    is_envi = any(file.suffix.lower() in (".hdr", ".img", ".dat", ".bsq") for file in files)
+    partners = [file for file in headers if is_envi and file.exists()]
+    return replace(cube, files=(*cube.files, *files, *partners))
+
+
+def picture_from(path: str, cube: Cube | None = None) -> Rendering:
+    """A picture file, which knows its method if we wrote it."""
+    picture: Rendering = blaming(path, as_rendering, read_picture(path), cube)
+    record = read_record(path) or {}
+    kinds = {"method": str, "options": dict, "seed": int, "edits": list}
+    origin = {key: record[key] for key, kind in kinds.items() if isinstance(record.get(key), kind)}
+    return replace(picture, _origin=origin)
+
+
+def blaming(path: str | Path, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """Call the function, and make sure that its refusal names this file."""
+    try:
+        return function(*args, **kwargs)
+    except InputError as error:
+        if Path(path).name in str(error):
+            raise
+        raise InputError(f"{path}: {error}") from None

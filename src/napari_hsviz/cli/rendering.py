@@ -1,0 +1,194 @@
+"""`hsviz render`, for one file or a batch."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from napari_hsviz.cli.flags import (
+    Arguments,
+    Commands,
+    add_command,
+    add_compute_flags,
+    blaming,
+    cube_from,
+)
+from napari_hsviz.cli.terminal import complain, say, say_notes
+from napari_hsviz.compute import backend_for
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.io import atomic
+from napari_hsviz.io.export import ENDINGS, check_destination, check_distinct, export
+from napari_hsviz.methods.table import DEFAULT, method_for
+from napari_hsviz.prepare.bands import Bands
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.quality.assessment import assess
+from napari_hsviz.rendering import Mapping, load_mapping, render
+
+_NAME = "{name}"
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "render", _render)
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="a .png, .tif or .hdr file; for several cubes a folder, or a path with {name} in it",
+    )
+    add("-m", "--method", help=f"see `hsviz methods`; by default {DEFAULT}")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the method, such as seed=1 or distance=angle; can be repeated",
+    )
+    add("--quality", metavar="OUT", help="also write the quality layer: .tif floats or .png colors")
+    add("--shared", action="store_true", help="fit one mapping on all files, so colors compare")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--save-mapping", metavar="F", help="write the mapping to this .npz file")
+    add("--mapping", metavar="F", help="apply a saved mapping, and fit nothing")
+    add_compute_flags(parser)
+
+
+@dataclass(frozen=True)
+class _Job:
+    path: str
+    cube: Cube
+    outputs: list[Path]  # the picture, then the quality layer if it is wanted
+
+
+def _render(arguments: Arguments) -> int:
+    """Write a picture of each cube. A batch goes on past a bad file."""
+    method, options = _method_and_options(arguments)
+    backend_for(arguments.device)
+    mapping = load_mapping(arguments.mapping) if arguments.mapping else None
+    failures: list[str] = []
+
+    def attempt(path: str, function: Any, *args: Any) -> Any:
+        try:
+            return blaming(path, function, *args)
+        except InputError as error:
+            complain(str(error))
+            failures.append(path)
+            return None
+
+    places = _destinations(arguments)
+    opened = [(path, attempt(path, _opened, path, arguments)) for path in arguments.files]
+    jobs = [_Job(path, cube, places[i]) for i, (path, cube) in enumerate(opened) if cube]
+    if jobs:
+        _check_destinations(jobs, arguments)
+    if arguments.shared and jobs and mapping is None:
+        jobs = [job for job in jobs if attempt(job.path, Bands.shared_by, [jobs[0].cube, job.cube])]
+        if jobs:
+            cubes = [job.cube for job in jobs]
+            mapping = render(cubes, method, device=arguments.device, **options)[0].mapping
+    used = None
+    for job in jobs:
+        used = attempt(job.path, _write, job, mapping, method, options, arguments.device) or used
+        job.cube._memo.clear()
+    if arguments.save_mapping and used:
+        used.save(arguments.save_mapping)
+        say(arguments.save_mapping)
+    if failures and len(arguments.files) > 1:
+        complain(f"{len(failures)} of {len(arguments.files)} files failed: {', '.join(failures)}")
+    return 2 if failures else 0
+
+
+def _method_and_options(arguments: Arguments) -> tuple[str, dict[str, Any]]:
+    if arguments.mapping and (arguments.method or arguments.set):
+        raise InputError("--mapping fixes the method and its options; drop -m and --set")
+    if arguments.save_mapping and len(arguments.files) > 1 and not arguments.shared:
+        raise InputError("--save-mapping with several files needs --shared, to fit one mapping")
+    method = method_for(arguments.method or DEFAULT)
+    options = {}
+    for setting in arguments.set:
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {setting!r}")
+        option = method._option(name.strip().replace("-", "_"))
+        options[option.name] = option.parsed(text)
+    return method.name, options
+
+
+def _opened(path: str, arguments: Arguments) -> Cube:
+    cube = cube_from(path, arguments)
+    if arguments.shared:  # so that one empty cube cannot fail the fit of all
+        Spectra.of(cube).sample(0, least=1)
+        cube._memo.pop("draw", None)
+    return cube
+
+
+def _destinations(arguments: Arguments) -> list[list[Path]]:
+    """The outputs of each file. Files of one name are told apart by their folders."""
+    files = [Path(path).absolute() for path in arguments.files]
+    counts = Counter(file.stem.casefold() for file in files)
+    names = [
+        f.stem if counts[f.stem.casefold()] == 1 else f"{f.parent.name}_{f.stem}" for f in files
+    ]
+    patterns = [_pattern(arguments.output, f"{_NAME}.png", len(files))]
+    if arguments.quality:
+        patterns.append(_pattern(arguments.quality, f"{_NAME}_quality.tif", len(files)))
+    return [[Path(pattern.replace(_NAME, name)) for pattern in patterns] for name in names]
+
+
+def _pattern(output: str, in_folder: str, count: int) -> str:
+    path = Path(output).expanduser()
+    if _NAME in output:
+        return str(path)
+    if path.is_dir() or output.endswith(("/", "\\")) or (count > 1 and not path.suffix):
+        return str(path / in_folder)
+    if count > 1:
+        raise InputError(
+            f"{output} is one file, but there are {count} cubes; give a folder, or a path with "
+            f"{_NAME} in it, such as {_NAME}{path.suffix if path.suffix in ENDINGS else '.png'}"
+        )
+    return str(path)
+
+
+def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
+    """Before any work: no output may be an input of any job, or another output."""
+    named = [Path(path) for path in (*arguments.files, arguments.mapping) if path]
+    inputs = (*named, *(file for job in jobs for file in job.cube.files))
+    everything = replace(jobs[0].cube, files=inputs)
+    paths = [path for job in jobs for path in job.outputs]
+    extra = [Path(arguments.save_mapping)] if arguments.save_mapping else []
+    check_distinct([*paths, *extra])
+    for given in (arguments.output, arguments.quality):
+        if given and (len(arguments.files) > 1 or given.endswith(("/", "\\"))):
+            folder = Path(_pattern(given, "file", len(arguments.files))).parent
+            if _NAME not in str(folder):
+                with atomic.writing(folder):
+                    folder.mkdir(parents=True, exist_ok=True)
+    for path in paths:
+        check_destination(path, [everything])
+    for path in extra:
+        atomic.refuse_inputs(path, inputs)
+        atomic.check_writable(path)
+
+
+def _write(
+    job: _Job, mapping: Mapping | None, method: str, options: dict[str, Any], device: str
+) -> Mapping:
+    cube = job.cube
+    if mapping is None:
+        picture = render(cube, method, device=device, **options)
+    else:
+        picture = mapping.apply(cube, device)
+    outputs, quality = [picture._output(job.outputs[0])], None
+    if len(job.outputs) > 1:
+        used = picture.mapping.options
+        distance, vision = used.get("distance", "euclidean"), used.get("vision")
+        quality = assess(cube, picture, distance, vision=vision, device=device)
+        outputs.append(quality._output(job.outputs[1]))
+    export(outputs, cube)
+    say_notes([*cube.notes, *picture.notes, *([quality.summary()] if quality else [])])
+    for path in job.outputs:
+        say(str(path))
+    return picture.mapping

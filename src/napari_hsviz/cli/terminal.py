@@ -1,0 +1,61 @@
+"""Text and progress on a terminal."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from napari_hsviz import progress
+
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_CLEAR_LINE = "\r" + " " * 79 + "\r"
+
+
+def say(text: str, *, aside: bool = False) -> None:
+    """Print a line; an aside goes to standard error. A file's text cannot steer the terminal."""
+    if sys.stderr.isatty():
+        sys.stderr.write(_CLEAR_LINE)
+        sys.stderr.flush()
+    print(_CONTROLS.sub("?", text), file=sys.stderr if aside else sys.stdout, flush=True)
+
+
+def complain(message: str) -> None:
+    say(f"hsviz: error: {message}", aside=True)
+
+
+def say_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        say(f"note: {note}", aside=True)
+
+
+def say_json(value: Any) -> None:
+    say(json.dumps(value, indent=2))
+
+
+def say_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    """Show the work's progress, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from tqdm import tqdm
+
+    layout = "{desc:28} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=100, bar_format=layout, leave=False, ncols=79, miniters=0, delay=0.2) as bar:
+
+        def show(stage: str, done: float | None) -> None:
+            bar.set_description_str(stage, refresh=False)
+            bar.update(100 * (done or 0) - bar.n)
+
+        with progress.watched(show):
+            yield

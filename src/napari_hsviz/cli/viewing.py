@@ -1,0 +1,68 @@
+"""`hsviz demo` and `hsviz view`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+
+from napari_hsviz.cli.flags import Arguments, Commands, add_command, cube_from
+from napari_hsviz.cli.scoring import say_quality
+from napari_hsviz.cli.terminal import say
+from napari_hsviz.errors import InputError
+from napari_hsviz.io import sample_cube, sample_labels
+from napari_hsviz.io.atomic import writing
+from napari_hsviz.io.export import export
+from napari_hsviz.quality.assessment import assess
+from napari_hsviz.rendering import render
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "demo", _demo, cube=False)
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FOLDER",
+        help="write the pictures here and open no window; without a display, ./hsviz-demo",
+    )
+    parser.set_defaults(opens_window=True)
+    parser = add_command(commands, "view", _view)
+    parser.add_argument("files", nargs="+", metavar="FILE")
+    parser.add_argument("--render", action="store_true", help="render them at once")
+    parser.set_defaults(opens_window=True)
+
+
+def _has_display() -> bool:
+    if os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
+        return False
+    always = sys.platform in ("win32", "darwin")
+    return always or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _demo(arguments: Arguments) -> None:
+    """Show the bundled scene, rendered, with its quality layer."""
+    cube = sample_cube()
+    if _has_display() and not arguments.output:
+        from napari_hsviz.plugin.launch import show
+
+        show([cube], render=True)
+        return
+    folder = Path(arguments.output or "hsviz-demo").absolute()
+    picture = render(cube)
+    quality = assess(cube, picture, labels=sample_labels())
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    paths = folder / "indian_pines.png", folder / "indian_pines_quality.png"
+    export([picture._output(paths[0]), quality._output(paths[1])], cube)
+    say(f"picture: {paths[0]}\nquality: {paths[1]}\n")
+    say_quality(quality)
+
+
+def _view(arguments: Arguments) -> None:
+    """Open cubes in napari."""
+    cubes = [cube_from(path, arguments) for path in arguments.files]
+    if not _has_display():
+        raise InputError("there is no display to open a window on; `hsviz render` needs none")
+    from napari_hsviz.plugin.launch import show
+
+    show(cubes, render=arguments.render)
