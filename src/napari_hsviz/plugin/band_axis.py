@@ -12,7 +12,8 @@ from napari_hsviz.prepare.survey import missing
 
 _BAND_LABEL = re.compile(r"bands?|wavelengths?|wl|spectral|lambda|λ|c|channels?", re.IGNORECASE)
 _PROBE = 48
-_CLEAR_LEAD = 0.2
+_CLEAR_LEAD = 0.25
+_SQUARENESS = 0.1  # the weight of a guess that images are about square
 _SMOOTHNESS = 0.3  # its weight beside the likeness to the mean
 
 
@@ -32,6 +33,7 @@ def band_axis_of(data: Any, labels: tuple[str, ...], rgb: bool) -> int:
     block = np.asarray(data[(0,) * (last - 2) + middle]).astype(np.float64)
     block[missing(block, None)] = 0
     lead = _spectralness(block, 2) - _spectralness(block, 0)
+    lead += _SQUARENESS * (abs(np.log(height / width)) - abs(np.log(depth / height)))
     if abs(lead) > _CLEAR_LEAD and (lead < 0 or width < 4 * depth):
         return last if lead > 0 else first
     return last if 2 * width < min(depth, height) else first

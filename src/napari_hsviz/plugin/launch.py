@@ -24,7 +24,9 @@ def show(cubes: Sequence[Cube], *, render: bool) -> None:
             f"the viewer needs a Qt binding, which the extra 'all' brings: install "
             f"napari-hsviz[all] ({error})"
         ) from None
-    layers = [Layer.create(*cube_layer(Opening(cube))) for cube in cubes]
+    layers = [
+        Layer.create(*cube_layer(Opening(cube, detect_fill=cube._detect_fill))) for cube in cubes
+    ]
     fill(napari.Viewer(), layers, render=render)
     napari.run()
 

@@ -77,7 +77,7 @@ class Opening:
             cube = cube.with_nodata(self.nodata)
         if self.white or self.dark or not self.calibrate:
             cube = calibrated(cube, self.white, self.dark)
-        return cube if self.detect_fill else replace(cube, _detect_fill=False)
+        return replace(cube, _detect_fill=self.detect_fill)
 
     def from_file(self) -> Opening | None:
         """The same with a path as the source, if the file alone gives that cube."""

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_hsviz import progress
 from napari_hsviz.arrays import LazyArray
-from napari_hsviz.canvas import Painted
+from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.table import DEFAULT
+from napari_hsviz.methods.table import DEFAULT, METHODS
 from napari_hsviz.plugin import results
 from napari_hsviz.plugin.readout import watch
 from napari_hsviz.plugin.records import finest_level, unwrapped
@@ -52,7 +53,29 @@ def rendered(
     tool: str | None = None,
     quality: bool = True,
 ) -> list[Prepared]:
-    return scored(scene, render(list(scene.cubes), method, **options), tool, quality)
+    """The layers of a new fit. A tool also gets the outliers, if the method has any."""
+    pictures = render(list(scene.cubes), method, **options)
+    prepared = scored(scene, pictures, tool, quality)
+    if tool and pictures[0].outliers is not None:
+        prepared.append(_outlier_layer(prepared[0].result))
+    return prepared
+
+
+def rendered_again(
+    scene: Scene,
+    earlier: Result | None,
+    method: str,
+    options: dict[str, Any],
+    tool: str,
+    quality: bool,
+) -> list[Prepared]:
+    """`rendered`, without a new fit if only options that recolor have changed since `earlier`."""
+    free = {o.name: options[o.name] for o in METHODS[method].options if o.recolors}
+    if free and earlier and not earlier.loaded and earlier.scene.opening is scene.opening:
+        mapping, device = earlier.pictures[0].mapping, options["device"]
+        if mapping.method == method and mapping.options | free | {"device": device} == options:
+            return applied(scene, mapping.recolored(**free), device, tool, quality)
+    return rendered(scene, method, options, tool, quality)
 
 
 def applied(
@@ -77,7 +100,7 @@ def scored(
     """A layer of these pictures, one for each frame, and if wanted another of their quality."""
     name = name or f"{pictures[0]._origin.get('method', 'picture')} · {scene.name}"
     if qualities is None:
-        qualities = list(map(_assessed, scene.cubes, pictures)) if quality else []
+        qualities = list(map(assessed, scene.cubes, pictures))
     result = Result(scene, "picture", name, tool, tuple(pictures), tuple(qualities))
     prepared = [results.picture_layer(result)]
     if quality:
@@ -86,27 +109,35 @@ def scored(
     return prepared
 
 
-def _assessed(cube: Any, picture: Rendering) -> Quality:
+def assessed(cube: Cube, picture: Rendering) -> Quality:
     """By the distance, and for the vision, that the picture was made for."""
-    options = picture._origin.get("options", {})
-    distance = options.get("distance", "euclidean")
-    return assess(cube, picture, distance, vision=options.get("vision"), device=picture._device)
+    vision = picture._origin.get("options", {}).get("vision")
+    return assess(cube, picture, distance_of(picture), vision=vision, device=picture._device)
 
 
-def outlier_layer(result: Result) -> Prepared:
-    """The pixels that `pdadvs` placed again."""
-    if result.pictures[0].outliers is None:
-        raise InputError("only a pdadvs picture has outliers")
+def distance_of(picture: Rendering) -> str:
+    return str(picture._origin.get("options", {}).get("distance", "euclidean"))
 
-    def moved(picture: Rendering, step: int) -> LazyArray:
-        canvas = picture._canvas
-        assert isinstance(canvas, Painted)
-        mask: Any = canvas.recipe.moved(canvas.spectra.thinned(step), canvas.device)
-        labels: LazyArray = mask.astype(np.uint8)
-        return labels
+
+def _outlier_layer(result: Result) -> Prepared:
+    """The pixels that `pdadvs` placed again, hidden at first."""
+
+    def moved(canvas: Any, step: int) -> LazyArray:
+        mask: LazyArray = canvas.recipe.moved(canvas.spectra.thinned(step), canvas.device)
+        return mask.astype(np.uint8)
 
     own = Result(result.scene, "outliers", f"outliers · {result.name}", result.tool)
-    return results.labels_layer(own, [partial(moved, p) for p in result.pictures], ["yellow"])
+    images = [partial(moved, picture._canvas) for picture in result.pictures]
+    return results.labels_layer(own, images, ["yellow"], visible=False)
+
+
+@cache
+def warm_up(method: str | None) -> None:
+    """Load the libraries and kernels that a first rendering would wait for."""
+    values = np.random.default_rng(0).integers(1, 1000, (12, 12, 8), np.uint16)
+    cube = Cube.from_array(values, wavelengths=(400, 700))
+    quality = assess(cube, render(cube, method or "pca", device="cpu"), device="cpu")
+    progress.compute(quality.per_pixel, stage="Warming up")
 
 
 def picture_of(layer: Layer | None, frame: int = 0) -> Rendering:

@@ -1,4 +1,4 @@
-"""Pictures and per-pixel maps as layers. They are made on any thread, and placed on the main one."""
+"""Pictures and per-pixel maps as layers: prepared on any thread, and placed on the main one."""
 
 from __future__ import annotations
 
@@ -23,6 +23,9 @@ from napari_hsviz.quality.colormap import LIMITS, STOPS
 from napari_hsviz.rendering import Rendering
 
 WHOLE_PIXELS = 600_000  # results up to this size are computed at once
+QUALITY_COLORMAP = Colormap(
+    STOPS[:, 1:], name="hsviz quality", controls=np.interp(STOPS[:, 0], LIMITS, (0, 1))
+)
 
 Thinned = Callable[[int], LazyArray]
 """An image of one frame, as every n-th row and column."""
@@ -41,12 +44,18 @@ class Result(Record):
     name: str
     tool: str | None = None
     pictures: tuple[Rendering, ...] = ()
-    qualities: tuple[Quality | None, ...] = ()
+    qualities: tuple[Quality, ...] = ()
     loaded: str | None = None
 
-    @property
-    def slot(self) -> tuple[Any, ...]:
-        return self.scene.identity, self.tool, self.role
+    @classmethod
+    def made_by(cls, tool: str | None, scene: Scene, viewer: ViewerModel) -> dict[Layer, Result]:
+        """The layers that the tool would update."""
+        found = {layer: cls.of(layer) for layer in viewer.layers} if tool else {}
+        return {
+            layer: result
+            for layer, result in found.items()
+            if result and (result.tool, result.scene.identity) == (tool, scene.identity)
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +67,8 @@ class Prepared:
     attributes: dict[str, Any]
     kind: type[Layer] = Image
 
-    def layer(self) -> Layer:
-        return self.kind(self.data, **self.attributes)
+    def layer(self, **attributes: Any) -> Layer:
+        return self.kind(self.data, **self.attributes | attributes)
 
 
 def picture_layer(result: Result) -> Prepared:
@@ -68,11 +77,9 @@ def picture_layer(result: Result) -> Prepared:
     return _prepared(result, images, {"rgb": True, "contrast_limits": (0, 255)})
 
 
-def quality_layer(result: Result, images: Sequence[Thinned], limits: Any = LIMITS) -> Prepared:
+def quality_layer(result: Result, images: Sequence[Thinned]) -> Prepared:
     """Scores on the fixed scale: clear where they are high."""
-    controls = (STOPS[:, 0] - LIMITS[0]) / (LIMITS[1] - LIMITS[0])
-    colormap = Colormap(STOPS[:, 1:], name="hsviz quality", controls=controls)
-    return map_layer(result, images, colormap, limits)
+    return map_layer(result, images, QUALITY_COLORMAP, LIMITS)
 
 
 def map_layer(result: Result, images: Sequence[Thinned], colormap: Any, limits: Any) -> Prepared:
@@ -82,12 +89,14 @@ def map_layer(result: Result, images: Sequence[Thinned], colormap: Any, limits: 
     )
 
 
-def labels_layer(result: Result, images: Sequence[Thinned], colors: Sequence[str]) -> Prepared:
+def labels_layer(
+    result: Result, images: Sequence[Thinned], colors: Sequence[str], **attributes: Any
+) -> Prepared:
     """Classes from 1 up, in these colors."""
     colormap = DirectLabelColormap(
         color_dict={None: "transparent", 0: "transparent", **dict(enumerate(colors, 1))}
     )
-    return _prepared(result, images, {"colormap": colormap, "opacity": 0.9}, Labels)
+    return _prepared(result, images, {"colormap": colormap, "opacity": 0.9} | attributes, Labels)
 
 
 def _prepared(
@@ -98,7 +107,7 @@ def _prepared(
     metadata: dict[str, Any] = {KEY: result}
     if result.pictures:
         metadata |= result.pictures[0]._record | {"notes": result.pictures[0].notes}
-    if result.qualities and result.qualities[0] is not None:
+    if result.qualities:
         metadata["scores"] = result.qualities[0].to_dict()
     common = {
         "name": result.name,
@@ -133,12 +142,21 @@ def place(
 ) -> list[Layer]:
     """Put the layers over all images, in this order. Unless `keep`, update earlier ones instead."""
     selected = viewer.layers.selection.active
-    layers = [_placed(viewer, one, None if keep else _earlier(viewer, one)) for one in prepared]
+    first, roles = prepared[0].result, {one.result.role for one in prepared}
+    earlier = {}
+    for layer, result in Result.made_by(first.tool, first.scene, viewer).items():
+        if keep:
+            result.tool = None
+        elif result.role in roles:
+            earlier[result.role] = layer
+        else:
+            viewer.layers.remove(layer)  # it describes a picture that is no longer there
+    layers = [_placed(viewer, one, earlier.get(one.result.role)) for one in prepared]
     scaled = [layer for layer in layers if _has_scale(layer)]
     for layer in viewer.layers:
         if _has_scale(layer) and any(isinstance(new, Image) for new in layers):
             layer.colorbar.visible = layer in scaled
-    if select and layers:
+    if select:
         viewer.layers.selection.active = layers[0]
     elif selected in viewer.layers and viewer.layers.selection.active is not selected:
         viewer.layers.selection.active = selected
@@ -153,14 +171,6 @@ def remove(viewer: ViewerModel, unwanted: Callable[[Result], bool]) -> None:
 
 def _has_scale(layer: Layer) -> bool:
     return isinstance(layer, Image) and not layer.rgb and Result.of(layer) is not None
-
-
-def _earlier(viewer: ViewerModel, prepared: Prepared) -> Layer | None:
-    for layer in reversed(viewer.layers):
-        result = Result.of(layer)
-        if result and result.tool and result.slot == prepared.result.slot:
-            return layer
-    return None
 
 
 def _placed(viewer: ViewerModel, prepared: Prepared, layer: Layer | None) -> Layer:
@@ -197,5 +207,5 @@ def _update(layer: Layer, prepared: Prepared) -> None:
             setattr(layer, name, value)
     if layer.name.removeprefix(earlier.name).strip(" []0123456789") == "":  # not the user's name
         layer.name = prepared.result.name
-    if prepared.result.role != "quality":
+    if prepared.result.role not in ("quality", "outliers"):  # those stay as the user left them
         layer.visible = True

@@ -1,0 +1,160 @@
+"""What a color means: spectra in their rendered colors (Jordan and Angelopoulou), and CIELAB."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QPointF, QRectF
+from qtpy.QtWidgets import QComboBox, QGraphicsRectItem, QStackedWidget
+
+from napari_hsviz.plugin import meaning, results
+from napari_hsviz.plugin.meaning import Brush, Colored
+from napari_hsviz.plugin.profiles import joined
+from napari_hsviz.plugin.scenes import Scene
+from napari_hsviz.plugin.widgets.controls import Text, button, form, tip
+from napari_hsviz.plugin.widgets.plots import Plot, Strokes, pg, point_of, spectrum_path
+from napari_hsviz.plugin.widgets.tool import PictureTool
+from napari_hsviz.rendering import Rendering
+
+SPECTRA, CLOUD, UNITS = "spectra of a sample", "sample in CIELAB", "spectra of the map's units"
+_MOST_POINTS = 80_000  # of the sample's lines, so that drawing stays quick
+_AXES = {"+a*": (80, 0, 0), "+b*": (0, 80, 0), "L*": (0, 0, 55)}
+_HINTS = {
+    SPECTRA: "Drag a box to select the pixels whose spectra pass through it.",
+    CLOUD: "Drag to turn the cloud.",
+    UNITS: "Each unit of the map, in its own color.",
+}
+
+
+class ColorsWidget(PictureTool):
+    def build(self) -> None:
+        super().build()
+        self.sample: Colored | None = None
+        self.units: Colored | None = None
+        self.brush: Brush | None = None
+        self._angles = np.array([0.6, 0.35])
+        self.view = tip(QComboBox(), "A som picture also has units.")
+        self.hint = Text()
+        self.plot, self.cloud = Plot(self, dragged=self._drag_box), Plot(self, dragged=self._turn)
+        self.lines, self.box = Strokes(), QGraphicsRectItem()
+        self.plot.addItem(self.lines)
+        self.plot.addItem(self.box, ignoreBounds=True)
+        self._build_cloud()
+        self._stack = QStackedWidget()
+        for plot in (self.plot, self.cloud):
+            self._stack.addWidget(plot)
+        self.add(form(show=self.view))
+        self.add(self._stack, stretch=10)
+        self.add(
+            self.hint, button("Clear the selection", "Remove the box and its layer.", self.clear)
+        )
+        self.plot.restyled = self._draw
+        self.view.currentIndexChanged.connect(self._draw)
+        self.on_new_picture(self._load)
+
+    def _build_cloud(self) -> None:
+        self.dots, self._axes = pg.ScatterPlotItem(pen=None, size=5), pg.PlotCurveItem(pen="gray")
+        self._names = [pg.TextItem(name, "gray", anchor=(0.5, 0.5)) for name in _AXES]
+        for item in (self._axes, self.dots, *self._names):
+            self.cloud.addItem(item)
+        for side in ("left", "bottom"):
+            self.cloud.hideAxis(side)
+        self.cloud.setAspectLocked()
+        self.cloud.setRange(xRange=(-85, 85), yRange=(-70, 70))
+
+    def select(self, brush: Brush) -> None:
+        """Mark in the image the pixels whose spectra pass through the brush."""
+        self.brush = brush
+        self.box.setRect(
+            QRectF(*(QPointF(*p) for p in zip(brush.positions, brush.values, strict=True)))
+        )
+        self._draw()
+        self.start_on_picture(
+            partial(meaning.brushed, brush=brush), partial(self.place, select=False)
+        )
+
+    def clear(self) -> None:
+        if self.brush is not None:
+            self.runner.cancel()
+        self.brush = None
+        self.box.setRect(QRectF())
+        results.remove(self.viewer, lambda result: result.tool == "colors")
+        self._draw()
+
+    def _load(self) -> None:
+        self.sample = self.units = self.brush = None
+        self.box.setRect(QRectF())
+        self._draw()
+        if self.picture.layer is None or self.cube.layer is None:
+            return
+
+        def work(scene: Scene, picture: Rendering) -> tuple[Any, ...]:
+            cube = scene.cube
+            return cube, meaning.colored_sample(cube, picture), meaning.colored_units(cube, picture)
+
+        self.start_on_picture(work, self._loaded)
+
+    def _loaded(self, found: tuple[Any, ...]) -> None:
+        cube, self.sample, self.units = found
+        before = self.view.currentText()
+        self.view.blockSignals(True)
+        self.view.clear()
+        self.view.addItems([SPECTRA, CLOUD, *[UNITS] * (self.units is not None)])
+        self.view.setCurrentText(before)
+        self.view.blockSignals(False)
+        self.plot.label_bands(cube)
+        self.plot.enableAutoRange()
+
+    def _draw(self) -> None:
+        view = self.view.currentText()
+        self._stack.setCurrentWidget(self.cloud if view == CLOUD else self.plot)
+        shown = self.units if view == UNITS else self.sample
+        self.hint.setText(_HINTS[view] if shown else "Render the cube to see what its colors mean.")
+        self.box.setPen(pg.mkPen(self.plot.ink))
+        if shown is None:
+            self.lines.set([])
+            self.dots.clear()
+            return
+        hit = np.ones(len(shown.rgb), bool)
+        if self.brush is not None:
+            hit = self.brush.hits(shown.positions, shown.spectra)
+        if view == CLOUD:
+            self._points = meaning.lab_axes(shown.rgb[hit])
+            self._brushes = np.array([pg.mkBrush(*c) for c in shown.rgb[hit].tolist()], object)
+            self._project()
+            return
+        count = len(hit) if view == UNITS else max(50, _MOST_POINTS // len(shown.positions))
+        links, faint = joined(shown.positions, shown.spectra[0]), pg.mkPen("#80808018")
+        self.lines.set(
+            [
+                (
+                    spectrum_path(shown.positions, shown.spectra[i], links),
+                    pg.mkPen(*shown.rgb[i].tolist()) if hit[i] else faint,
+                )
+                for i in np.argsort(hit[:count], kind="stable")
+            ]
+        )
+
+    def _project(self) -> None:
+        seen = meaning.seen_from(self._points, *self._angles)
+        order = np.argsort(seen[:, 2])
+        self.dots.setData(pos=seen[order, :2], brush=list(self._brushes[order]))
+        tips = meaning.seen_from(np.array(list(_AXES.values())), *self._angles)[:, :2]
+        self._axes.setData(*np.stack([-tips, tips], axis=1).reshape(-1, 2).T, connect="pairs")
+        for name, place in zip(self._names, 1.1 * tips, strict=True):
+            name.setPos(*place)
+
+    def _turn(self, event: Any) -> None:
+        if self.sample is not None:
+            moved = event.scenePos() - event.lastScenePos()
+            self._angles += (-moved.x() / 100, moved.y() / 100)
+            self._project()
+
+    def _drag_box(self, event: Any) -> None:
+        corners = [point_of(self.plot, p) for p in (event.buttonDownScenePos(), event.scenePos())]
+        self.box.setRect(QRectF(*(QPointF(*corner) for corner in corners)).normalized())
+        if event.isFinish() and self.sample is not None:
+            across, up = ((min(ends), max(ends)) for ends in zip(*corners, strict=True))
+            self.select(Brush(across, up))

@@ -1,0 +1,91 @@
+"""Controls for declared options, made with magicgui."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from magicgui import widgets
+from qtpy.QtWidgets import QWidget
+
+from napari_hsviz.compute import DEVICES
+from napari_hsviz.methods.declaration import Option
+from napari_hsviz.plugin.widgets.controls import form, tip
+
+DEVICE = Option(
+    "device",
+    "auto",
+    "Where to compute. auto takes a CUDA GPU if there is one.",
+    "choice",
+    choices=DEVICES,
+    advanced=True,
+)
+_LARGEST = 2**31 - 1  # that a spin box holds
+
+
+class Options:
+    """One control for each option. `released` is called when a slider is let go."""
+
+    def __init__(
+        self, options: Iterable[Option], released: Callable[[], object] | None = None
+    ) -> None:
+        self.declared = {option.name: option for option in options}
+        self.controls = {name: _control(option) for name, option in self.declared.items()}
+        for name, control in self.controls.items():
+            tip(control.native, self.declared[name].help)
+            if released and self.declared[name].slider:
+                control.changed.connect(lambda _: released())
+
+    def form(self, advanced: bool | None = None) -> QWidget:
+        """The controls of the common options, of the advanced ones, or of all."""
+        names = [name for name, o in self.declared.items() if advanced in (None, o.advanced)]
+        holder = form(**{name: self.controls[name].native for name in names})
+        if not names:
+            holder.hide()
+        return holder
+
+    def values(self) -> dict[str, Any]:
+        """Checked values; an `InputError` says which is wrong."""
+        values = {}
+        for name, option in self.declared.items():
+            value = self.controls[name].value
+            if _is_typed(option):
+                values[name] = option.parsed(value) if value.strip() else option.default
+            else:
+                values[name] = option.checked(round(value, 6) if option.type == "float" else value)
+        return values
+
+    def adopt(self, other: Options) -> None:
+        """Take over the settings of options that both declare alike."""
+        for name, option in self.declared.items():
+            if other.declared.get(name) == option:
+                with self.controls[name].changed.blocked():
+                    self.controls[name].value = other.controls[name].value
+
+
+def _is_typed(option: Option) -> bool:
+    return option.type in ("int", "float") and (option.triple or option.default is None)
+
+
+def _control(option: Option) -> Any:
+    if option.type == "bool":
+        return widgets.CheckBox(value=bool(option.default), text="")
+    if option.type == "choice":
+        automatic = [("auto", None)] if option.default is None else []
+        choices = automatic + [(choice, choice) for choice in option.choices]
+        return widgets.ComboBox(value=option.default, choices=choices)
+    if _is_typed(option):
+        line = widgets.LineEdit()
+        line.native.setPlaceholderText("auto, or r, g, b" if option.triple else "auto")
+        return line
+    low, high = max(option.low, -_LARGEST), min(option.high, _LARGEST)
+    if option.type == "int":
+        return widgets.SpinBox(value=option.default, min=int(low), max=int(high))
+    step = 1.0 if high - low > 20 else 0.01
+    if option.slider:
+        return widgets.FloatSlider(
+            value=option.default, min=low, max=high, step=step, tracking=False
+        )
+    box = widgets.FloatSpinBox(value=option.default, min=low, max=high, step=0.01)
+    box.native.setSingleStep(step if option.default >= 2 else 0.1)
+    return box

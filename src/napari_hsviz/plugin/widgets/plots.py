@@ -1,0 +1,114 @@
+"""pyqtgraph plots in the viewer's theme."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QRectF, QSize, Qt
+from qtpy.QtGui import QColor
+
+import pyqtgraph as pg  # isort: skip (after qtpy, so that both use one binding)
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import Cube
+from napari_hsviz.plugin.profiles import joined
+from napari_hsviz.plugin.widgets.tool import Tool
+
+Drag = Callable[[Any], object]
+
+
+class Plot(pg.PlotWidget):  # type: ignore[misc]
+    """The wheel zooms, and a double click shows all. A drag pans, or goes to `dragged`."""
+
+    def __init__(self, tool: Tool, x: str = "", y: str = "", dragged: Drag | None = None) -> None:
+        super().__init__(viewBox=_View(dragged), enableMenu=False)
+        self._viewer = tool.viewer
+        self._titles = {"bottom": x, "left": y}
+        self.restyled: Callable[[], object] = lambda: None
+        self.setMinimumHeight(200)
+        self.hideButtons()
+        self.setToolTip("Scroll to zoom. Double-click to see all.")
+        tool.listen(tool.viewer.events.theme, self.restyle)
+        self.restyle()
+
+    def restyle(self) -> None:
+        theme = get_theme(self._viewer.theme)
+        self.ink = QColor(theme.text.as_hex())
+        self.setBackground(QColor(theme.canvas.as_hex()))
+        for side, title in self._titles.items():
+            axis = self.getAxis(side)
+            axis.setPen(self.ink)
+            axis.setTextPen(self.ink)
+            axis.enableAutoSIPrefix(False)
+            if title:
+                axis.setLabel(title, color=self.ink.name())
+        self.restyled()
+
+    def label_bands(self, cube: Cube) -> None:
+        self._titles["bottom"] = "band" if cube.wavelengths is None else "wavelength (nm)"
+        self.restyle()
+
+    def sizeHint(self) -> QSize:
+        return QSize(280, 240)
+
+
+class _View(pg.ViewBox):  # type: ignore[misc]
+    def __init__(self, dragged: Drag | None) -> None:
+        super().__init__(enableMenu=False)
+        self._dragged = dragged
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        if self._dragged is None or axis is not None or event.button() != Qt.MouseButton.LeftButton:
+            super().mouseDragEvent(event, axis)
+        else:
+            event.accept()
+            self._dragged(event)
+
+    def mouseClickEvent(self, event: Any) -> None:
+        if event.double():
+            self.enableAutoRange()
+
+
+def point_of(plot: Plot, scene_position: Any) -> tuple[float, float]:
+    """A mouse position in the plot's own coordinates."""
+    point = plot.getViewBox().mapSceneToView(scene_position)
+    return point.x(), point.y()
+
+
+def spectrum_path(positions: Array, values: Array, links: Array | None = None) -> Any:
+    """A line with gaps where bands are bad or absent."""
+    known = np.isfinite(values)
+    links = joined(positions, values) if links is None else links
+    return pg.arrayToQPath(positions[known], values[known], links[known].astype(np.int32))
+
+
+class Strokes(pg.GraphicsObject):  # type: ignore[misc]
+    """Many paths in one item, each with a pen, or with a brush to fill it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.strokes: list[tuple[Any, Any]] = []
+        self._bounds = QRectF()
+
+    def set(self, strokes: list[tuple[Any, Any]], smooth: bool = False) -> None:
+        self.prepareGeometryChange()
+        self.strokes, self._smooth, self._bounds = strokes, smooth, QRectF()
+        for path, _ in strokes:
+            self._bounds = self._bounds.united(path.boundingRect())
+        self.informViewBoundsChanged()
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self._bounds
+
+    def paint(self, painter: Any, *_: Any) -> None:
+        for path, style in self.strokes:
+            painter.setRenderHint(painter.RenderHint.Antialiasing, self._smooth)
+            if hasattr(style, "isCosmetic"):
+                painter.setPen(style)
+                painter.drawPath(path)
+            else:
+                painter.fillPath(path, style)
