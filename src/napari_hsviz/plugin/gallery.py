@@ -34,11 +34,13 @@ class Gallery:
         self._pairs: dict[str, list[Layer]] = {}
         self._hidden: weakref.WeakSet[Layer] = weakref.WeakSet()
         self._grid: dict[str, Any] | None = None
+        self._with_quality = True
 
     def add(self, name: str, prepared: list[Prepared]) -> None:
         """The pair stays hidden until it is shown."""
         picture, quality = self._pairs[name] = [one.layer(visible=False) for one in prepared]
         picture.name_overlay.visible = True
+        quality.colorbar.position = "bottom_right"
         layers = self._viewer.layers
         others = [layer for pair in self._pairs.values() for layer in pair if layer in layers]
         below = min(map(layers.index, others), default=len(layers))
@@ -60,9 +62,7 @@ class Gallery:
         for layer in layers:
             if layer.visible and layer not in own:
                 self._hidden.add(layer)
-            layer.visible = layer in shown
-        for pair in pairs:
-            pair[1].colorbar.visible = pair is pairs[-1]  # the scale is common
+            layer.visible = layer in shown and (layer.rgb or self._with_quality)
         if len(pairs) > 1:
             # A negative stride pairs layers from the top down, whatever lies beneath.
             if list(layers)[-len(shown) :] != shown:
@@ -71,6 +71,11 @@ class Gallery:
             grid.enabled = True
         layers.selection.active = pairs[0][0]
         self._viewer.reset_view()
+
+    def show_quality(self, shown: bool) -> None:
+        self._with_quality = shown
+        for picture, quality in self._pairs.values():
+            quality.visible = picture.visible and shown
 
     def close(self) -> None:
         """Remove its layers, and put the viewer back as it was."""

@@ -96,7 +96,7 @@ def brushed(scene: Scene, picture: Rendering, brush: Brush) -> list[Prepared]:
     select = partial(_selected, brush, positions)
     image = partial(per_pixel_image, source, picture, select, blank=np.uint8(0))
     result = Result(scene, "selection", f"selection · {scene.name}", "colors")
-    return [results.labels_layer(result, [image], ["white"])]
+    return [results.labels_layer(result, [image], [results.SHADE, "#00000000"])]
 
 
 def _selected(brush: Brush, positions: Array, spectra: Array, _rgb: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import weakref
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from napari.layers import Image, Layer
 
 from napari_hsviz.plugin.cube_layers import CubeRecord
 from napari_hsviz.plugin.pyramids import pyramid_of
+from napari_hsviz.plugin.records import KEY
 from napari_hsviz.plugin.results import Result
 
 OVERLAY = "hsviz"
+_RESTACKING = ("inserted", "removed", "reordered", "visible")
 
 
 def watch(viewer: ViewerModel) -> None:
-    """Show the band's wavelength and the quality under the cursor, and fit contrast to the band."""
+    """Show the wavelength, a color bar and the value under the cursor; fit contrast to the band."""
     if OVERLAY not in viewer.canvas.overlays:
         viewer.canvas.overlays[OVERLAY] = TextOverlay(position="bottom_left", font_size=11)
         readout = _Readout(viewer)
@@ -27,6 +30,8 @@ def watch(viewer: ViewerModel) -> None:
         for emitter in (viewer.dims.events.point, events.inserted, events.removed):
             emitter.connect(lambda _: readout.follow_band())
         viewer.cursor.events.position.connect(lambda _: readout.write())
+        viewer.canvas.grid.events.enabled.connect(lambda _: readout.write())
+        events.connect(lambda event: event.type in _RESTACKING and readout.follow_stack())
         events.removed.connect(_release)
         readout.follow_band()
 
@@ -48,6 +53,7 @@ class _Readout:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = weakref.ref(viewer)
         self._band = ""
+        self._scaled: Hashable = None
         self._limits: weakref.WeakKeyDictionary[Layer, list[float]] = weakref.WeakKeyDictionary()
 
     def follow_band(self) -> None:
@@ -68,6 +74,17 @@ class _Readout:
                 self._limits[layer] = layer.contrast_limits
         self.write()
 
+    def follow_stack(self) -> None:
+        """One color bar, that of the map on top."""
+        if (viewer := self._viewer()) is None:
+            return
+        top = _top_map(viewer)
+        if (scaled := top and top.unique_id) != self._scaled:
+            self._scaled = scaled
+            for layer in filter(_is_map, viewer.layers):
+                layer.colorbar.visible = layer is top
+        self.write()
+
     def write(self) -> None:
         if (viewer := self._viewer()) is None or OVERLAY not in viewer.canvas.overlays:
             return
@@ -77,16 +94,20 @@ class _Readout:
         overlay.visible = bool(overlay.text)
 
 
+def _is_map(layer: Layer) -> bool:
+    return isinstance(layer, Image) and not layer.rgb and Result.of(layer) is not None
+
+
+def _top_map(viewer: ViewerModel) -> Image | None:
+    """Our map that no other image covers."""
+    shown = [layer for layer in viewer.layers if isinstance(layer, Image) and layer.visible]
+    return shown[-1] if shown and _is_map(shown[-1]) else None
+
+
 def _value_under_cursor(viewer: ViewerModel) -> str:
-    """Of the topmost map, unless a picture covers it."""
-    position = viewer.cursor.position
-    for layer in reversed(viewer.layers):
-        if not (isinstance(layer, Image) and layer.visible):
-            continue
-        result = Result.of(layer)
-        if result is None or layer.rgb or viewer.dims.ndisplay != 2 or len(position) < layer.ndim:
-            break
-        value = layer.get_value(position, world=True)
-        value = value[1] if isinstance(value, tuple) else value
-        return "" if value is None or np.isnan(value) else f"{result.role} {value:.3f}"
-    return ""
+    layer, position = _top_map(viewer), viewer.cursor.position
+    if layer is None or viewer.dims.ndisplay != 2 or len(position) < layer.ndim:
+        return ""
+    value = layer.get_value(position, world=True)
+    value = value[1] if isinstance(value, tuple) else value
+    return "" if value is None or np.isnan(value) else f"{layer.metadata[KEY].role} {value:.3f}"

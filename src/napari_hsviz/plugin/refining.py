@@ -98,7 +98,7 @@ def explained(
     relate = partial(_relation, reference.space, point, srgb_to_lab(color), spread, tolerance)
     image = partial(per_pixel_image, reference.spectra, picture, relate, blank=np.uint8(0))
     name = "neighbors of row {}, column {}".format(*pixel)
-    colors = list(NEIGHBOR_COLORS.values())
+    colors = [results.SHADE, *NEIGHBOR_COLORS.values()]
     return [
         results.labels_layer(
             Result(scene, "neighbors", name, "explain"),

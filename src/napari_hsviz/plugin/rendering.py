@@ -128,7 +128,7 @@ def _outlier_layer(result: Result) -> Prepared:
 
     own = Result(result.scene, "outliers", f"outliers · {result.name}", result.tool)
     images = [partial(moved, picture._canvas) for picture in result.pictures]
-    return results.labels_layer(own, images, ["yellow"], visible=False)
+    return results.labels_layer(own, images, [results.SHADE, "yellow"], visible=False)
 
 
 @cache

@@ -23,6 +23,7 @@ from napari_hsviz.quality.colormap import LIMITS, STOPS
 from napari_hsviz.rendering import Rendering
 
 WHOLE_PIXELS = 600_000  # results up to this size are computed at once
+SHADE = "#000000c0"  # over the pixels that a Labels layer does not mark
 QUALITY_COLORMAP = Colormap(
     STOPS[:, 1:], name="hsviz quality", controls=np.interp(STOPS[:, 0], LIMITS, (0, 1))
 )
@@ -92,11 +93,9 @@ def map_layer(result: Result, images: Sequence[Thinned], colormap: Any, limits: 
 def labels_layer(
     result: Result, images: Sequence[Thinned], colors: Sequence[str], **attributes: Any
 ) -> Prepared:
-    """Classes from 1 up, in these colors."""
-    colormap = DirectLabelColormap(
-        color_dict={None: "transparent", 0: "transparent", **dict(enumerate(colors, 1))}
-    )
-    return _prepared(result, images, {"colormap": colormap, "opacity": 0.9} | attributes, Labels)
+    """Classes from 0 up, in these colors."""
+    colormap = DirectLabelColormap(color_dict={None: "transparent", **dict(enumerate(colors))})
+    return _prepared(result, images, {"colormap": colormap, "opacity": 1} | attributes, Labels)
 
 
 def _prepared(
@@ -152,10 +151,6 @@ def place(
         else:
             viewer.layers.remove(layer)  # it describes a picture that is no longer there
     layers = [_placed(viewer, one, earlier.get(one.result.role)) for one in prepared]
-    scaled = [layer for layer in layers if _has_scale(layer)]
-    for layer in viewer.layers:
-        if _has_scale(layer) and any(isinstance(new, Image) for new in layers):
-            layer.colorbar.visible = layer in scaled
     if select:
         viewer.layers.selection.active = layers[0]
     elif selected in viewer.layers and viewer.layers.selection.active is not selected:
@@ -167,10 +162,6 @@ def remove(viewer: ViewerModel, unwanted: Callable[[Result], bool]) -> None:
     for layer in list(viewer.layers):
         if (result := Result.of(layer)) and unwanted(result):
             viewer.layers.remove(layer)
-
-
-def _has_scale(layer: Layer) -> bool:
-    return isinstance(layer, Image) and not layer.rgb and Result.of(layer) is not None
 
 
 def _placed(viewer: ViewerModel, prepared: Prepared, layer: Layer | None) -> Layer:

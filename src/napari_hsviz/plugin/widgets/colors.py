@@ -13,7 +13,7 @@ from napari_hsviz.plugin import meaning, results
 from napari_hsviz.plugin.meaning import Brush, Colored
 from napari_hsviz.plugin.profiles import joined
 from napari_hsviz.plugin.scenes import Scene
-from napari_hsviz.plugin.widgets.controls import Text, button, form, tip
+from napari_hsviz.plugin.widgets.controls import ACCENT, Text, button, form, tip
 from napari_hsviz.plugin.widgets.plots import Plot, Strokes, pg, point_of, spectrum_path
 from napari_hsviz.plugin.widgets.tool import PictureTool
 from napari_hsviz.rendering import Rendering
@@ -41,6 +41,8 @@ class ColorsWidget(PictureTool):
         self.lines, self.box = Strokes(), QGraphicsRectItem()
         self.plot.addItem(self.lines)
         self.plot.addItem(self.box, ignoreBounds=True)
+        self.box.setPen(pg.mkPen(ACCENT, width=2))
+        self.box.setZValue(1)
         self._build_cloud()
         self._stack = QStackedWidget()
         for plot in (self.plot, self.cloud):
@@ -62,7 +64,7 @@ class ColorsWidget(PictureTool):
         for side in ("left", "bottom"):
             self.cloud.hideAxis(side)
         self.cloud.setAspectLocked()
-        self.cloud.setRange(xRange=(-85, 85), yRange=(-70, 70))
+        self.cloud.setRange(xRange=(-105, 105), yRange=(-70, 70))
 
     def select(self, brush: Brush) -> None:
         """Mark in the image the pixels whose spectra pass through the brush."""
@@ -112,7 +114,6 @@ class ColorsWidget(PictureTool):
         self._stack.setCurrentWidget(self.cloud if view == CLOUD else self.plot)
         shown = self.units if view == UNITS else self.sample
         self.hint.setText(_HINTS[view] if shown else "Render the cube to see what its colors mean.")
-        self.box.setPen(pg.mkPen(self.plot.ink))
         if shown is None:
             self.lines.set([])
             self.dots.clear()

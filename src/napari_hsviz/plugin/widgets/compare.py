@@ -22,6 +22,7 @@ from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.widgets.choices import is_picture
 from napari_hsviz.plugin.widgets.controls import (
     button,
+    check,
     column,
     folded,
     form,
@@ -30,7 +31,7 @@ from napari_hsviz.plugin.widgets.controls import (
     tip,
 )
 from napari_hsviz.plugin.widgets.options import DEVICE, Options
-from napari_hsviz.plugin.widgets.plots import Plot, pg
+from napari_hsviz.plugin.widgets.plots import Plot
 from napari_hsviz.plugin.widgets.scores import MEANINGS
 from napari_hsviz.plugin.widgets.tool import Tool
 from napari_hsviz.quality.comparison import USUAL_METHODS, Entry
@@ -45,7 +46,8 @@ class CompareWidget(Tool):
         self.gallery = Gallery(self.viewer)
         self._layers: list[Any] = []
         self.contestants = tip(QListWidget(), "Methods, and the RGB layers that are there.")
-        self.contestants.setFixedHeight(220)
+        self.contestants.setFixedHeight(300)
+        self.contestants.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         for name in dict.fromkeys([*USUAL_METHODS, *METHODS]):
             self.contestants.addItem(
                 tip(_checkable(name, name in USUAL_METHODS), METHODS[name].summary)
@@ -75,7 +77,9 @@ class CompareWidget(Tool):
         self._setup = column(
             self.contestants, form(labels=self.labels), folded("More options", self.settings.form())
         )
-        self._outcome = column(self.table, self.plot, buttons)
+        self.quality = check("quality layers", "Mark where the colors are doubtful.", True)
+        self.quality.toggled.connect(self.gallery.show_quality)
+        self._outcome = column(self.table, self.plot, self.quality, buttons)
         self.add(form(cube=self.cube), self._setup, self.compare_button)
         self.add(self._outcome, stretch=10)
         events = self.viewer.layers.events
@@ -148,18 +152,16 @@ class CompareWidget(Tool):
             for line, texts in enumerate(rows):
                 self.table.setItem(line, place, _Cell(texts[place]))
         self.table.setSortingEnabled(True)
-        self.table.resizeColumnsToContents()
+        for place, texts in enumerate(zip(header, *rows, strict=True)):
+            widest = max(map(self.table.fontMetrics().horizontalAdvance, texts))
+            self.table.setColumnWidth(place, min(widest + 14, 120 if place == 0 else 2000))
         self.table.setFixedHeight(22 * min(len(rows), 10) + 48)
         scored = [
             (e.name, e.quality.separability, e.quality.correlation)
             for e in self.entries
             if e.quality
         ]
-        for name, x, y in scored:
-            self.plot.addItem(pg.ScatterPlotItem([x], [y], pen=None, brush="#4e9be6", size=8))
-            self.plot.addItem(label := pg.TextItem(name[:24], self.plot.ink, anchor=(0.5, 0)))
-            label.setPos(x, y)
-        self.plot.getViewBox().autoRange(padding=0.2)
+        self.plot.add_named_points(scored)
 
 
 def _checkable(text: str, checked: bool) -> QListWidgetItem:

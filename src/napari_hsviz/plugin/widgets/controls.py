@@ -21,6 +21,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+ACCENT = "#e3a008"  # reads on both themes
 _LABEL_WIDTH = 84
 
 

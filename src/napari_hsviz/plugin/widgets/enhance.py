@@ -16,7 +16,7 @@ from napari_hsviz.plugin.regions import Regions
 from napari_hsviz.plugin.results import QUALITY_COLORMAP, Prepared
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.widgets.choices import is_region
-from napari_hsviz.plugin.widgets.controls import Text, button, column, form, tip
+from napari_hsviz.plugin.widgets.controls import ACCENT, Text, button, column, form, tip
 from napari_hsviz.plugin.widgets.plots import Plot, pg, point_of
 from napari_hsviz.plugin.widgets.scores import Scores
 from napari_hsviz.plugin.widgets.tool import PictureTool
@@ -40,7 +40,7 @@ class EnhanceWidget(PictureTool):
         self.plot.setAspectLocked()
         self.dots = pg.ScatterPlotItem(pen=None, size=4)
         self._frame = pg.PlotCurveItem(pen="gray", antialias=True)
-        self._lasso = pg.PlotCurveItem(pen=pg.mkPen("#e3a008", width=2), antialias=True)
+        self._lasso = pg.PlotCurveItem(pen=pg.mkPen(ACCENT, width=2), antialias=True)
         for item in (self._frame, self.dots, self._lasso):
             self.plot.addItem(item)
         self.enhance_button = button("Enhance", "Add a repaired picture.", self.guarded(self.run))

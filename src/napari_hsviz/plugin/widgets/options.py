@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from magicgui import widgets
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QDoubleSpinBox, QSlider, QWidget
 
 from napari_hsviz.compute import DEVICES
 from napari_hsviz.methods.declaration import Option
@@ -52,7 +52,10 @@ class Options:
             if _is_typed(option):
                 values[name] = option.parsed(value) if value.strip() else option.default
             else:
-                values[name] = option.checked(round(value, 6) if option.type == "float" else value)
+                digits = 2 if option.slider else 6  # as it is shown
+                values[name] = option.checked(
+                    round(value, digits) if option.type == "float" else value
+                )
         return values
 
     def adopt(self, other: Options) -> None:
@@ -81,11 +84,22 @@ def _control(option: Option) -> Any:
     low, high = max(option.low, -_LARGEST), min(option.high, _LARGEST)
     if option.type == "int":
         return widgets.SpinBox(value=option.default, min=int(low), max=int(high))
-    step = 1.0 if high - low > 20 else 0.01
     if option.slider:
-        return widgets.FloatSlider(
-            value=option.default, min=low, max=high, step=step, tracking=False
-        )
+        return _slider(option.default, low, high)
     box = widgets.FloatSpinBox(value=option.default, min=low, max=high, step=0.01)
-    box.native.setSingleStep(step if option.default >= 2 else 0.1)
+    box.native.setSingleStep(1.0 if option.default >= 2 else 0.1)
     return box
+
+
+def _slider(value: float, low: float, high: float) -> Any:
+    """It changes on release, while its number follows the handle."""
+    slider = widgets.FloatSlider(value=value, min=low, max=high, step=0.01, tracking=False)
+    groove, number = (slider.native.findChild(kind) for kind in (QSlider, QDoubleSpinBox))
+    span = groove.maximum() - groove.minimum()
+    groove.setPageStep(span // 10)
+    groove.setSingleStep(span // 100)
+    groove.sliderMoved.connect(
+        lambda at: number.setValue(low + (high - low) * (at - groove.minimum()) / span)
+    )
+    number.setFixedWidth(52)
+    return slider

@@ -30,10 +30,9 @@ class Marks:
             selected = layers.selection.active
             self._layer = Points(
                 name=self._name,
-                size=max(scene.shape),
-                canvas_size_limits=(_MARK_PIXELS, _MARK_PIXELS),
+                size=_MARK_PIXELS / self._viewer.scene.camera.zoom / abs(placement.scale[-1]),
                 border_color="white",
-                border_width=0.15,
+                border_width=0.2,
                 **placement.attributes,
             )
             layers.append(self._layer)

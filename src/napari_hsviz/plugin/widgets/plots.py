@@ -15,9 +15,12 @@ import pyqtgraph as pg  # isort: skip (after qtpy, so that both use one binding)
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.plugin.profiles import joined
+from napari_hsviz.plugin.widgets.controls import ACCENT
 from napari_hsviz.plugin.widgets.tool import Tool
 
 Drag = Callable[[Any], object]
+_ANCHORS = np.array([(0.5, 0), (0.5, 1), (0, 0.5), (1, 0.5)])
+_NAME_SIZE = (0.25, 0.08)  # about, as shares of the plot
 
 
 class Plot(pg.PlotWidget):  # type: ignore[misc]
@@ -30,6 +33,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.restyled: Callable[[], object] = lambda: None
         self.setMinimumHeight(200)
         self.hideButtons()
+        self.getPlotItem().layout.setContentsMargins(2, 6, 8, 6)
         self.setToolTip("Scroll to zoom. Double-click to see all.")
         tool.listen(tool.viewer.events.theme, self.restyle)
         self.restyle()
@@ -50,6 +54,23 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def label_bands(self, cube: Cube) -> None:
         self._titles["bottom"] = "band" if cube.wavelengths is None else "wavelength (nm)"
         self.restyle()
+
+    def add_named_points(self, points: list[tuple[str, float, float]]) -> None:
+        """Each name goes on the side of its point where it has the most room."""
+        if not points:
+            return
+        places = np.array([point[1:] for point in points])
+        self.addItem(pg.ScatterPlotItem(pos=places, pen=None, brush=ACCENT, size=7))
+        self.getViewBox().autoRange(padding=0.2)
+        unit = np.ptp(self.viewRange(), axis=1) * _NAME_SIZE
+        taken = list(places / unit)
+        for (name, *_), place in zip(points, places, strict=True):
+            spots = place / unit + (0.5 - _ANCHORS) * (1, -1)
+            room = np.abs(spots[:, None] - taken).max(axis=2).clip(max=1).sum(axis=1)
+            taken.append(spots[room.argmax()])
+            label = pg.TextItem(name[:24], self.ink, anchor=tuple(_ANCHORS[room.argmax()]))
+            label.setPos(*place)
+            self.addItem(label, ignoreBounds=True)
 
     def sizeHint(self) -> QSize:
         return QSize(280, 240)

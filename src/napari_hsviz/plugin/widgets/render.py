@@ -43,10 +43,11 @@ class Renderer(Tool):
             self.guarded(self.apply_mapping),
         )
         self.quality = check(
-            "quality layer", "Add a layer that marks where the colors are doubtful.", True
+            "quality layer", "Show a layer that marks where the colors are doubtful.", True
         )
         self.keep = check("keep both", "Add new layers, instead of updating the last picture.")
         self.scores = Scores(self)
+        self.quality.toggled.connect(self._show_quality)
 
     def run(self, keep: bool | None = None) -> None:
         """Render the chosen cube in the background."""
@@ -73,6 +74,16 @@ class Renderer(Tool):
             return rendering.rendered_again(scene, earlier, method, options, family, quality)
 
         self.start(work, lambda prepared: self._show(prepared, keep))
+
+    def _show_quality(self, shown: bool) -> None:
+        if (picture := self._earlier()) is None:
+            return
+        made = Result.made_by(picture.tool, picture.scene, self.viewer)
+        layers = [layer for layer, result in made.items() if result.role == "quality"]
+        for layer in layers:
+            layer.visible = shown
+        if shown and not layers:
+            self.run(keep=False)
 
     def _earlier(self) -> Result | None:
         """This family's picture of the chosen cube."""
@@ -102,7 +113,7 @@ class RenderWidget(Renderer):
         )
         self._legend = Text(
             "Where the quality layer is clear, similar colors mean similar spectra. Where it is "
-            "not, the colors mislead. Hover to read its value.",
+            "magenta, the colors mislead. Hover to read its value.",
         )
         self.add(self._welcome, self.sample_button, form(cube=self.cube), self.render_button)
         self.add(row(self.quality, self.keep), self.scores.widget, self._legend)

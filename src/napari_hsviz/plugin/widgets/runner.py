@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from napari_hsviz.plugin.jobs import Job
 from napari_hsviz.plugin.messages import warn
-from napari_hsviz.plugin.widgets.controls import Text, button
+from napari_hsviz.plugin.widgets.controls import ACCENT, Text, button
 
 _POLL_MILLISECONDS = 10
 _QUIET_SECONDS = 0.3  # quicker jobs come and go without a progress bar
@@ -110,7 +110,7 @@ class Status(QWidget):
         grid.addWidget(self.bar, 2, 0)
         grid.addWidget(self.cancel, 1, 1, 2, 1, Qt.AlignmentFlag.AlignVCenter)
         grid.setColumnStretch(0, 1)
-        self.message.setStyleSheet("border-left: 3px solid #e3a008; padding-left: 4px")
+        self.message.setStyleSheet(f"border-left: 3px solid {ACCENT}; padding-left: 4px")
         self._follow()
 
     def watch(self, runner: Runner) -> None:

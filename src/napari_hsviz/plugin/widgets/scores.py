@@ -138,6 +138,6 @@ class Scores:
         before = picture.details.get("before")
         earlier = dict(replace(quality, **before)._lines()) if before else {}
         for line, (score, text) in enumerate(quality._lines()):
-            value = f"{earlier[score]}  →  {text}" if score in earlier else text
+            value = f"{earlier[score]}  →  {text}" if earlier and score != "entropy" else text
             for place, cell in enumerate((QLabel(score), QLabel(value))):
                 self._grid.addWidget(tip(cell, MEANINGS.get(score, "")), line, place)

@@ -24,6 +24,7 @@ from napari_hsviz.plugin.results import Result
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.widgets.choices import is_picture, is_region, source_of
 from napari_hsviz.plugin.widgets.controls import (
+    ACCENT,
     Text,
     button,
     check,
@@ -86,7 +87,7 @@ class SpectraWidget(Tool):
         self.band_line.sigDragged.connect(self._move_slider)
         self.markers = [pg.InfiniteLine(movable=True, pen=pg.mkPen(c, width=2)) for c in _CHANNELS]
         self.groups = [
-            pg.InfiniteLine(pen="#e3a008", label=f"group {n}", labelOpts={"position": 0.95})
+            pg.InfiniteLine(pen=ACCENT, label=f"group {n}", labelOpts={"position": 0.95})
             for n in (2, 3)
         ]
         for item in (self._listed, self._live):

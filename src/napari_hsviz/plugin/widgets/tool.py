@@ -49,6 +49,7 @@ class Tool(QWidget):
         self._ties = _Ties()
         self._is_new = True
         self._timers: list[QTimer] = []
+        self._put_off: list[QTimer] = []
         self.status = Status()
         self.runner = self.new_runner()
         self._lay_out()
@@ -205,6 +206,8 @@ class Tool(QWidget):
         elif is_moved or kind == QEvent.Type.Show:
             self._ties.fasten()
             self._on_layers()
+        while kind == QEvent.Type.Paint and self._put_off:
+            self._put_off.pop().start()
         if kind == QEvent.Type.Show and self._is_new:
             self._is_new = False
             self.timer(self._join_tabs).start()
@@ -229,6 +232,7 @@ class Tool(QWidget):
         dock, window = self.parent(), self.window()
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
+        dock.setWindowTitle(dock.windowTitle().partition(" (")[0])  # short enough for a tab
         for other in window.findChildren(QDockWidget):
             is_beside = other is not dock and other.isVisible() and not other.isFloating()
             is_right = window.dockWidgetArea(other) == Qt.DockWidgetArea.RightDockWidgetArea
@@ -269,8 +273,8 @@ class PictureTool(Tool):
         return self.picture.currentText()
 
     def on_new_picture(self, method: Callable[[], object]) -> None:
-        """Call soon, and whenever another picture is chosen or this one is rendered again."""
-        soon = self.timer(method)
+        """Call now and for each new picture; behind another tab, only once it is in front."""
+        soon = self.timer(lambda: method() if self.in_front else self._put_off.append(soon))
         self.on_edits(self.picture, lambda: soon.start(), "data")
         self.cube.chosen.connect(soon.start)
         soon.start()

@@ -1,0 +1,127 @@
+"""The longest stall of the viewer's event loop while a large cube is explored.
+
+    python benchmarks/viewer_stall.py [CUBE] [--gigabytes 5]
+
+It needs a display; `xvfb-run` will do. Without CUBE it writes a temporary one, mirrored from the
+bundled sample. A 5 ms timer runs throughout, and a stall is the time between two of its ticks.
+"""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEventLoop, QTimer
+
+import napari_hsviz as hsviz
+from napari_hsviz.plugin.tiles import STORE
+
+MOVES = 40
+MOVE_SECONDS = 0.05
+
+
+def write_cube(folder: Path, gigabytes: float) -> Path:
+    """A square BIL cube."""
+    sample = hsviz.sample_cube()
+    values = np.asarray(sample.data)
+    bands, small, _ = values.shape
+    side = round((gigabytes * 1e9 / bands / 2) ** 0.5)
+    position = np.arange(side) % (2 * small)
+    mirrored = np.minimum(position, 2 * small - 1 - position)
+    with (folder / "large.bil").open("wb") as file:
+        for row in mirrored:
+            file.write(values[:, row].take(mirrored, axis=1).astype("<u2").tobytes())
+    (header := folder / "large.hdr").write_text(
+        f"ENVI\nsamples = {side}\nlines = {side}\nbands = {bands}\ndata type = 12\n"
+        "interleave = bil\nbyte order = 0\nwavelength units = nm\n"
+        f"wavelength = {{{', '.join(map(str, sample.wavelengths))}}}\n"
+    )
+    return header
+
+
+def timed(moves: Iterator[object], busy: Callable[[], bool]) -> tuple[float, float, float]:
+    """The longest stall, the 95th percentile of those over 10 ms, and the seconds to settle."""
+    ticks, loop = [time.perf_counter()], QEventLoop()
+    ticker, mover = QTimer(), QTimer()
+    last_move, quiet = ticks[0], 0
+
+    def move() -> None:
+        nonlocal last_move, quiet
+        if next(moves, StopIteration) is not StopIteration:
+            last_move = time.perf_counter()
+        elif (quiet := 0 if busy() else quiet + 1) > 6:
+            loop.quit()
+
+    ticker.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    mover.timeout.connect(move)
+    ticker.start(5)
+    mover.start(round(1000 * MOVE_SECONDS))
+    loop.exec()
+    gaps = np.diff(ticks)
+    usual = np.percentile(gaps[gaps >= min(0.01, gaps.max())], 95)
+    return gaps.max(), usual, max(ticks[-1] - last_move - 7 * MOVE_SECONDS, 0)
+
+
+def measure(path: Path) -> None:
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 740)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-hsviz", "Render")
+    (layer,) = viewer.open(path, plugin="napari-hsviz")
+    bands, rows, cols = layer.data.shape
+    camera, shares = viewer.scene.camera, np.linspace(0, 1, MOVES)
+
+    def zoom(start: float, end: float) -> Iterator[None]:
+        for share in shares:
+            camera.zoom = start * (end / start) ** share
+            yield
+
+    def pan() -> Iterator[None]:
+        for share in shares:
+            camera.center = (0, rows * (0.2 + 0.6 * share), cols * (0.8 - 0.6 * share))
+            yield
+
+    def slide() -> Iterator[None]:
+        for band in np.random.default_rng(0).integers(bands, size=MOVES):
+            viewer.dims.set_current_step(0, band)
+            yield
+
+    def render() -> Iterator[None]:
+        yield widget.run()
+
+    def run(name: str, moves: Iterator[object]) -> None:
+        longest, usual, settle = timed(moves, lambda: widget.busy or not STORE.idle)
+        print(f"{name:32} {longest:9.3f} {usual:9.3f} {settle:9.1f}", flush=True)
+
+    print(f"{rows} × {cols} × {bands}, {layer.data.size * layer.dtype.itemsize / 1e9:.1f} GB")
+    print(f"{'seconds':32} {'longest':>9} {'95%':>9} {'to settle':>9}")
+    timed(iter(()), lambda: widget.busy or not STORE.idle)
+    whole = camera.zoom
+    for shown in ("cube", "picture"):
+        if shown == "picture":
+            run("rendering, with its new layers", render())
+        run(f"{shown}: band slider", slide())
+        run(f"{shown}: zooming in", zoom(whole, 1))
+        run(f"{shown}: panning", pan())
+        run(f"{shown}: band slider, close up", slide())
+        run(f"{shown}: zooming out", zoom(1, whole))
+        viewer.reset_view()
+    print(f"cached tiles: {STORE.nbytes >> 20} of {STORE.budget >> 20} MB")
+    viewer.close()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cube", nargs="?", type=Path)
+    parser.add_argument("--gigabytes", type=float, default=5)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        measure(arguments.cube or write_cube(Path(folder), arguments.gigabytes))
+
+
+if __name__ == "__main__":
+    main()
