@@ -16,6 +16,7 @@ from pathlib import Path
 
 import napari
 import numpy as np
+from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop, QTimer
 
 import napari_hsviz as hsviz
@@ -68,6 +69,7 @@ def timed(moves: Iterator[object], busy: Callable[[], bool]) -> tuple[float, flo
 
 
 def measure(path: Path) -> None:
+    get_settings(None)  # the defaults, and nothing is saved
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
     _, widget = viewer.window.add_plugin_dock_widget("napari-hsviz", "Render")

@@ -73,7 +73,7 @@ def _contrast_limits(cube: Cube) -> tuple[tuple[float, float], Array]:
     """For all good bands together, and for each band; from a few rows, so opening stays quick."""
     bands, height, width = cube.shape
     count = 24 if cube._window.storage_chunks is None else 3
-    rows = np.unique(np.linspace(0, height - 1, count + 2)[1:-1].astype(int))
+    rows = np.unique(((np.arange(count) + 0.5) * height / count).astype(int))
     cols = slice(None, None, -(-width // _PROBE_COLS))
     stored = np.concatenate([cube._window[:, int(row), cols] for row in rows], axis=1)
     values = np.ma.masked_array(stored.astype(np.float64), missing(stored, cube.nodata))

@@ -25,8 +25,8 @@ from napari_hsviz.plugin.messages import warn
 from napari_hsviz.plugin.tiles import STORE
 
 _COARSEST_SIDE = 320
-_PATIENCE_SECONDS = 0.03  # for a new band or frame, before the last one stands in
-_REDRAW_MILLISECONDS = 120
+_PATIENCE_SECONDS = 0.02  # for a new band or frame, before the last one stands in
+_REDRAW_MILLISECONDS = 200
 _tokens = itertools.count()
 
 Plane = tuple[int, ...]  # indices along the axes before the rows
@@ -63,6 +63,7 @@ class Pyramid:
         read: Reader | None = None,
     ) -> None:
         self.token = next(_tokens)
+        self.seconds = 0.0
         self.plane_axes = plane_axes
         self._levels, self._repeated, self._read = list(levels), repeated, read
         self._last = len(levels) - 1
@@ -187,7 +188,7 @@ class Pyramid:
         elif region.level < self._last:
             halves = [range(r.start // 2, (r.stop + 1) // 2) for r in region[2:]]
             coarse = self._assembled(Tile(region.level + 1, region.plane, *halves))
-            image = coarse.repeat(2, axis=1).repeat(2, axis=0)
+            image = _doubled(coarse)
             image = image[region.rows.start % 2 :, region.cols.start % 2 :][: shape[0], : shape[1]]
         elif self._stale is not None:
             image = self._stale[_as_slice(region.rows), _as_slice(region.cols)].copy()
@@ -197,6 +198,13 @@ class Pyramid:
             if values is not None:
                 image[_overlap(region, tile)] = values[_overlap(tile, region)]
         return image
+
+
+def _doubled(image: Array) -> Array:
+    if image.ndim == 2:
+        return image.repeat(2, axis=1).repeat(2, axis=0)
+    pixels = np.ascontiguousarray(image).view(np.uint32)[..., 0]  # RGBA moves faster as one word
+    return _doubled(pixels)[..., None].view(np.uint8)
 
 
 def _as_slice(span: range) -> slice:

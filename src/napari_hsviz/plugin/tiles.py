@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import os
 import threading
+import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable, Sequence
 from typing import Protocol
@@ -17,6 +18,8 @@ _THREADS = min(4, max(1, (os.cpu_count() or 1) - 1))  # one core is left to the 
 
 class Owner(Protocol):
     """An image whose tiles are wanted."""
+
+    seconds: float  # that its last tile took
 
     @property
     def token(self) -> Hashable: ...
@@ -33,7 +36,7 @@ class TileStore:
         self.budget = budget
         self.nbytes = 0
         self._tiles: OrderedDict[tuple[Hashable, Hashable], Array] = OrderedDict()
-        self._wanted: OrderedDict[Owner, deque[Hashable]] = OrderedDict()
+        self._wanted: dict[Owner, deque[Hashable]] = {}
         self._running: set[tuple[Hashable, Hashable]] = set()
         self._threads = 0
         self._changed = threading.Condition()
@@ -76,13 +79,13 @@ class TileStore:
         self.wait(lambda: self.idle, 10)
 
     def _next(self) -> tuple[Owner, Hashable] | None:
-        """Owners take turns."""
+        """Quick tiles first, so that a picture sharpens before its quality layer."""
         with self._changed:
             while self._wanted:
-                owner, tiles = self._wanted.popitem(last=False)
-                key = owner.token, tiles.popleft()
-                if tiles:
-                    self._wanted[owner] = tiles
+                owner = min(self._wanted, key=lambda one: one.seconds)
+                key = owner.token, self._wanted[owner].popleft()
+                if not self._wanted[owner]:
+                    del self._wanted[owner]
                 if key not in self._tiles and key not in self._running:
                     self._running.add(key)
                     return owner, key[1]
@@ -93,11 +96,12 @@ class TileStore:
     def _work(self) -> None:
         while task := self._next():
             owner, tile = task
-            values, error = None, None
+            values, error, start = None, None, time.perf_counter()
             try:
                 values = owner.compute(tile)
             except Exception as failure:  # the owner reports it on the main thread
                 error = failure
+            owner.seconds = time.perf_counter() - start
             with self._changed:
                 self._running.discard((owner.token, tile))
                 if values is not None:

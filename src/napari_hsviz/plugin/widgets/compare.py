@@ -63,7 +63,6 @@ class CompareWidget(Tool):
         self.table.setSelectionMode(QTableWidget.SelectionMode.SingleSelection)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(22)
-        self.table.horizontalHeader().setSortIndicator(1, Qt.SortOrder.DescendingOrder)
         self.table.cellClicked.connect(
             lambda at, _: self.gallery.show(self.table.item(at, 0).text())
         )
@@ -152,6 +151,8 @@ class CompareWidget(Tool):
             for line, texts in enumerate(rows):
                 self.table.setItem(line, place, _Cell(texts[place]))
         self.table.setSortingEnabled(True)
+        if len(rows) == 1:
+            self.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
         for place, texts in enumerate(zip(header, *rows, strict=True)):
             widest = max(map(self.table.fontMetrics().horizontalAdvance, texts))
             self.table.setColumnWidth(place, min(widest + 14, 120 if place == 0 else 2000))

@@ -1,0 +1,190 @@
+import copy
+import shlex
+
+import dask.array as da
+import numpy as np
+import pytest
+from PIL import Image
+
+import napari_hsviz as hsviz
+from made_up import counts
+from napari_hsviz.cli import main
+from napari_hsviz.plugin import commands, corrections, rendering, results, writer
+from napari_hsviz.plugin.openings import parse_crop, parse_ranges
+from napari_hsviz.plugin.readout import OVERLAY
+from napari_hsviz.plugin.regions import Regions
+from napari_hsviz.plugin.results import Result
+from napari_hsviz.plugin.scenes import Scene
+
+
+def expected(values, method="pca2", **options):
+    return np.asarray(hsviz.render(hsviz.Cube.from_array(values), method, **options).rgba)
+
+
+def test_the_layers_hold_what_the_functions_give(model, opened, header):
+    picture, quality = hsviz.add_rendering(model, opened, "pca2", tails=5, distance="angle")
+    cube = hsviz.open_cube(header)
+    wanted = hsviz.render(cube, "pca2", tails=5, distance="angle")
+    scores = hsviz.assess(cube, wanted, "angle")
+    np.testing.assert_array_equal(picture.data, wanted.rgba)
+    np.testing.assert_array_equal(quality.data, scores.per_pixel)
+    assert list(model.layers) == [opened, picture, quality]
+    assert (picture.metadata["method"], picture.metadata["options"]["tails"]) == ("pca2", 5)
+    assert picture.metadata["scores"] == scores.to_dict()
+    assert quality.contrast_limits == [0.5, 1]
+    model.cursor.position = (0, 3, 4)
+    assert f"quality {quality.data[3, 4]:.3f}" in model.canvas.overlays[OVERLAY].text
+
+
+def test_one_color_bar_follows_the_map_on_top(model, opened):
+    _, lower = hsviz.add_rendering(model, opened, "pca2")
+    picture, upper = hsviz.add_rendering(model, opened, "pca2")
+    assert (lower.colorbar.visible, upper.colorbar.visible) == (False, True)
+    model.layers.remove(upper)
+    assert not lower.colorbar.visible
+    picture.visible = False
+    assert lower.colorbar.visible
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array, lambda a: [a, a[:, ::2, ::2]]])
+def test_results_lie_exactly_over_any_layer(model, values, wrap):
+    layer = model.add_image(
+        wrap(values.transpose(2, 0, 1)),
+        scale=(1, 2, 3),
+        translate=(0, 40, -7),
+        rotate=30,
+        shear=(0, 0, 0.2),
+        affine=np.diag([1, 2, 1, 1]),
+        units=("pixel", "um", "um"),
+    )
+    (picture,) = hsviz.add_rendering(model, layer, "pca2", quality=False)
+    np.testing.assert_array_equal(picture.data, expected(values))
+    world = layer.data_to_world((0, 5, 9))
+    assert picture.data_to_world((5, 9)) == pytest.approx(world[1:])
+    assert Scene.of(layer).pixel_at(world) == (5, 9)
+    assert picture.units == layer.units[1:]
+    assert layer.metadata == {}
+
+
+@pytest.mark.parametrize("shape", [(60, 50, 14), (30, 45, 80), (40, 40, 60), (35, 40, 4)])
+@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 0, 1)])
+def test_the_bands_are_found_first_or_last(model, pines, shape, axes):
+    rows, cols, bands = shape
+    values = np.asarray(pines.data[:: 200 // bands][:bands, :rows, :cols]).transpose(1, 2, 0)
+    picture, _ = hsviz.add_rendering(model, model.add_image(values.transpose(axes)), "pca2")
+    np.testing.assert_array_equal(picture.data, expected(values))
+
+
+def test_a_named_axis_settles_it(model, values):
+    layer = model.add_image(values.transpose(0, 2, 1), axis_labels=("y", "wavelength", "x"))
+    picture, _ = hsviz.add_rendering(model, layer, "pca2")
+    np.testing.assert_array_equal(picture.data, expected(values))
+
+
+def test_a_series_gets_one_mapping_and_follows_the_sliders(model, tmp_path):
+    frames = [counts(20, 20, seed=seed) for seed in range(3)]
+    layer = model.add_image(np.stack(frames).transpose(0, 3, 1, 2), scale=(5, 1, 1, 1))
+    picture, quality = hsviz.add_rendering(model, layer, "pca2")
+    wanted = hsviz.render([hsviz.Cube.from_array(frame) for frame in frames], "pca2")
+    for frame, band in ((0, 13), (2, 0)):
+        model.dims.current_step = (frame, band, 0, 0)
+        shown = picture.get_value((*model.dims.point[:2], 4, 6), world=True)
+        np.testing.assert_array_equal(shown, wanted[frame].rgba[4, 6])
+        assert Scene.of(layer).frame_at(model.dims.point) == frame
+    assert quality.data.shape == layer.data.shape
+    files = writer.save(Result.of(picture), tmp_path / "frame.png")
+    assert [file.name for file in files] == ["frame_0.png", "frame_1.png", "frame_2.png"]
+    np.testing.assert_array_equal(Image.open(files[1]), wanted[1].rgba)
+
+
+def test_bad_input_adds_nothing(model, opened):
+    cases = [
+        (model.add_image(np.ones((5, 6))), "pca", "2-D"),
+        (model.add_points(), "pca", "Image layer"),
+        (model.add_image(np.full((5, 6, 7), np.nan)), "pca", "no valid pixel"),
+        (opened, "pcx", "unknown method"),
+    ]
+    for layer, method, cause in cases:
+        with pytest.raises(hsviz.InputError, match=cause):
+            hsviz.add_rendering(model, layer, method)
+    assert len(model.layers) == 4
+
+
+def test_changed_data_is_rendered_anew(model, opened, values):
+    other = counts(seed=1)
+    opened.data = data = other.transpose(2, 0, 1).copy()
+    np.testing.assert_array_equal(
+        hsviz.add_rendering(model, opened, "pca2")[0].data, expected(other)
+    )
+    data[:] = values.transpose(2, 0, 1)
+    picture, _ = hsviz.add_rendering(model, opened, "pca2")
+    np.testing.assert_array_equal(picture.data, expected(values))
+
+
+def test_a_duplicate_is_still_the_same_cube(model, opened):
+    data, attributes, _ = copy.deepcopy(opened.as_layer_data_tuple())
+    assert Scene.of(model.add_image(data, **attributes)).cube is Scene.of(opened).cube
+
+
+def test_a_tool_updates_its_layers_unless_both_are_kept(model, opened):
+    def render(method, quality=True, keep=False):
+        prepared = rendering.rendered(Scene.of(opened), method, {}, "linear", quality)
+        return results.place(model, prepared, keep=keep)
+
+    picture, quality = render("pca")
+    quality.name = "mine"
+    assert render("pca2") == [picture, quality]
+    assert (picture.name, quality.name) == ("pca2 · it's a scene", "mine")
+    kept = picture.data
+    newer, _ = render("mnf", keep=True)
+    assert render("pca", quality=False) == [newer]
+    assert list(model.layers) == [opened, picture, quality, newer]
+    assert picture.data is kept
+
+
+def test_copied_lines_make_the_same_picture(model, opened, tmp_path, monkeypatch):
+    settings = {
+        "wavelengths": "400:920",
+        "nodata": -1.0,
+        "detect_fill": False,
+        "exclude": parse_ranges("790-850", float),
+        "exclude_bands": parse_ranges("0-1, 5", int),
+        "crop": parse_crop("2:20, 3:"),
+    }
+    corrections.exchange(model, opened, corrections.corrected(opened, settings, None))
+    options = {"bands": (12, 7, 3), "tails": 1, "screen": True, "seed": 3}
+    picture, _ = hsviz.add_rendering(model, model.layers[0], "bands", **options)
+    assert (picture.data.shape, list(picture.translate)) == ((18, 22, 4), [2, 3])
+    names = {}
+    exec(commands.python_lines(Result.of(picture)), names)  # noqa: S102
+    np.testing.assert_array_equal(names["picture"].rgba, picture.data)
+    assert np.flatnonzero(~names["cube"].good_bands).tolist() == [0, 1, 2, 5, 10, 11]
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(commands.shell_line(Result.of(picture)))[1:]) == 0
+    np.testing.assert_array_equal(Image.open("bands.png"), picture.data)
+
+
+def test_a_cube_that_no_file_gives_has_only_a_python_line(model, opened):
+    keep = model.add_labels(np.tri(22, 25, dtype=int))
+    corrections.exchange(model, opened, corrections.corrected(opened, {}, Regions.of(keep)))
+    picture, _ = hsviz.add_rendering(model, model.layers[0], "pca2", tails=4)
+    np.testing.assert_array_equal(picture.data[..., 3] > 0, keep.data)
+    with pytest.raises(hsviz.InputError, match="Python line"):
+        commands.shell_line(Result.of(picture))
+    exec(commands.python_lines(Result.of(picture)), {"viewer": model})  # noqa: S102
+    np.testing.assert_array_equal(model.layers["pca2 · it's a scene [1]"].data, picture.data)
+
+
+def test_another_readers_layer_is_corrected_without_a_change(model, values):
+    layer = model.add_image(values.transpose(0, 2, 1))
+    assert corrections.corrected(layer, {"band_axis": 1, "wavelengths": "400:700"}, None) is None
+    assert "400–700 nm" in corrections.facts(Scene.of(layer))
+    picture, _ = hsviz.add_rendering(model, layer, "pca2")
+    np.testing.assert_array_equal(picture.data, expected(values))
+
+
+@pytest.mark.parametrize("parse", [parse_crop, lambda text: parse_ranges(text, int)])
+@pytest.mark.parametrize("text", ["a-b", "1:2:3", "-4"])
+def test_mistyped_settings_are_refused(parse, text):
+    with pytest.raises(hsviz.InputError, match="such as"):
+        parse(text)
