@@ -82,16 +82,17 @@ class Painted:
         return self.recipe.rgba(self.spectra.thinned(step), self.device)
 
     def at(self, pixels: Pixels) -> Array:
-        if not self.recipe.pointwise:
+        if self.recipe.denoising is not None:
             return pixels.take(self.rgba(1))
         valid, spectra = pixels.spectra(self.spectra)
-        backend = backend_for(self.device)
+        rows, cols, backend = pixels.rows[valid], pixels.cols[valid], backend_for(self.device)
         colors = np.full((len(spectra), 4), 255, np.uint8)
         with single_threaded_blas(), np.errstate(all="ignore"):
             for start in range(0, len(spectra), backend.tile):
                 progress.report("Coloring a sample", start / len(spectra))
                 part = slice(start, start + backend.tile)
-                colors[part, :3] = self.recipe.colors(spectra[part], backend)
+                these = rows[part], cols[part], spectra[part]
+                colors[part, :3] = self.recipe.colors_at(self.spectra, *these, backend)
         rgba = np.zeros((len(valid), 4), np.uint8)
         rgba[valid] = colors
         return rgba

@@ -21,6 +21,7 @@ from napari_hsviz.prepare.training import Training
 from napari_hsviz.quality import scores
 from napari_hsviz.quality.reference import PAIR_PIXELS
 
+_OF_COLOR = ("colors", "tails")
 _LANDMARKS = 1000
 _NETWORK_COORDINATES = 64
 
@@ -57,7 +58,7 @@ def embed(
         raise InputError(f"{declared.name} makes colors, not coordinates; embed with one of {able}")
     if not isinstance(dimensions, int | np.integer) or dimensions not in (2, 3):
         raise InputError(f"dimensions must be 2 or 3, not {dimensions!r}")
-    own = {option.name: option for option in declared.options if option.name != "colors"}
+    own = {option.name: option for option in declared.options if option.name not in _OF_COLOR}
     for name in options.keys() - own.keys():
         raise InputError(f"{declared.name} has no option {name!r} here; it has {list(own)}")
     settings = {name: option.checked(options.get(name)) for name, option in own.items()}

@@ -51,7 +51,9 @@ def progress_bar() -> Iterator[None]:
     from tqdm import tqdm
 
     layout = "{desc:28} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=100, bar_format=layout, leave=False, ncols=79, miniters=0, delay=0.2) as bar:
+    with tqdm(
+        total=100, bar_format=layout, leave=False, ncols=79, nrows=24, miniters=0, delay=0.2
+    ) as bar:
 
         def show(stage: str, done: float | None) -> None:
             bar.set_description_str(stage, refresh=False)

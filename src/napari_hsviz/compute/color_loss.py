@@ -8,6 +8,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute.jit import kernel
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
+_EVEN = 1e-3  # keeps the correlation calm when all distances are about equal
 _SOFT = np.float32(1e-2)  # keeps the gradient of a distance finite at zero
 
 
@@ -62,11 +63,13 @@ def pair_loss(
         for k, value in enumerate((sd, sr, sdd, srr, sdr, sq, sqf)):
             sums[int(i >= common), k] += value
 
-    # A point's pair with itself adds nothing to the sums, so it is left out of the count.
+    # A point's pair with itself does not count.
+    sums[0, 0] -= common * np.sqrt(_SOFT)
+    sums[0, 2] -= common * _SOFT
     mean_d, mean_r, mean_dd, mean_rr, mean_dr = sums[0, :5] / max(1, common * (common - 1))
     mean_r += 1e-9
-    var_d = mean_dd - mean_d**2 + 1e-6 * mean_dd + 1e-6
-    var_r = mean_rr - mean_r**2 + 1e-6 * mean_rr + 1e-9
+    var_d = mean_dd - mean_d**2 + _EVEN * mean_dd + 1e-6
+    var_r = mean_rr - mean_r**2 + _EVEN * mean_rr + 1e-9
     spread = np.sqrt(var_d * var_r)
     correlation = (mean_dr - mean_d * mean_r) / spread
     excess = mean_d / mean_r / contrast - 1
@@ -79,7 +82,7 @@ def pair_loss(
     by_r = -each * weights[0] / spread
     by_d = each * weights[0] * correlation / var_d
     base = -by_r * mean_r - by_d * mean_d + each * 2 * weights[1] * excess / mean_r / contrast
-    by_d *= 1 + 1e-6
+    by_d *= 1 + _EVEN
     slopes = np.empty(common, lab.dtype)
     for i in range(count):
         rare = i >= common

@@ -13,15 +13,16 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.cube import Cube
 from napari_hsviz.methods.declaration import Method
-from napari_hsviz.methods.recipe import Recipe, window_positions
+from napari_hsviz.methods.recipe import Recipe
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.denoising import THRESHOLD, denoised
 from napari_hsviz.prepare.distances import Space, fit_space, pulled_in
-from napari_hsviz.prepare.sampling import SAMPLE_SIZE, read_pixels
+from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.screening import band_noise, screen
 from napari_hsviz.prepare.spectra import Sample, Spectra
 from napari_hsviz.prepare.survey import band_ranges, survey
 from napari_hsviz.prepare.training import Training
+from napari_hsviz.prepare.windows import read_windows
 
 _PREPARATION = ("seed", "distance", "screen", "min_correlation", "min_snr", "denoise")
 _FEWEST_PER_CUBE = 200
@@ -146,15 +147,7 @@ class _Pool:
         for source, sample in zip(self.sources, self._samples, strict=True):
             mine = (index >= 0) & (index < len(sample))
             if mine.any():
-                cube, own = source.cube, index[mine]
-                rows, cols, inside = window_positions(
-                    sample.rows[own], sample.cols[own], reach, cube.shape[1:]
-                )
-                stored = read_pixels(cube, rows.ravel(), cols.ravel())
-                inside &= source.decoder.valid(stored).reshape(inside.shape)
-                valid[mine] = inside if cube._mask is None else inside & cube._mask[rows, cols]
-                with np.errstate(all="ignore"):
-                    spectra = source.decoder.spectra(stored, cols.ravel(), np.float64)
-                    points[mine] = space(spectra).reshape(len(own), size, -1)
+                rows, cols = sample.rows[index[mine]], sample.cols[index[mine]]
+                points[mine], valid[mine] = read_windows(source, space, rows, cols, reach)
             index = index - len(sample)
         return points, valid

@@ -18,7 +18,7 @@ def solve_heights(
     """Heights from −`radius` to 0, given the clusters' centers, places in the plane and radii.
 
     The order and cone constraints hold exactly. Those of separability can contradict them, so
-    each has a slack that costs as much as an error in the objective.
+    each has a slack, at a price that is paid only then.
     """
     from scipy import sparse
     from scipy.optimize import linprog
@@ -51,7 +51,7 @@ def solve_heights(
             [-pairs[separate], None, -slacks],
         ]
     )
-    slack_cost = 1 if norm == "sum" else 1 / count
+    slack_cost = count if norm == "sum" else 1
     # Many solutions tie. Prefer the highest, which is the brightest.
     costs = np.r_[
         np.full(count, -_TIE_BREAK / count),

@@ -87,7 +87,7 @@ def _unfolding(nodes: Array, landmarks: Array, neighbors: int, dimensions: int) 
 
 def _place_isomap(training: Training, landmarks: int, neighbors: int, samples: int) -> Fit:
     first, points = reduction(training, _COORDINATES)
-    nodes = points[graph.distinct(snapped(points), max(samples, landmarks))]
+    nodes = points[graph.distinct(points, max(samples, landmarks))]
     chosen = np.arange(min(landmarks, len(nodes)))
     return Fit((first, *_unfolding(nodes, chosen, neighbors, training.dimensions)))
 

@@ -10,10 +10,16 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.methods import graph
+from napari_hsviz.methods.citations import NAJIM
 from napari_hsviz.methods.coloring import embedding_method
 from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.estimators import embedded, place_by
+from napari_hsviz.methods.estimators import embedded, fitted, place_by
+from napari_hsviz.methods.steps import Affine
 from napari_hsviz.prepare.training import Training, principal_axes
+
+_FACTOR_ROUNDS = 30
+_MANY_BANDS = 64
+_LEAST_NOISE = 1e-7
 
 
 def _kernel_pca(points: Array, dimensions: int, seed: int, width: float) -> Array:
@@ -24,11 +30,22 @@ def _kernel_pca(points: Array, dimensions: int, seed: int, width: float) -> Arra
     return embedded(model, points, "kernel-pca", dimensions)
 
 
-def _factor_analysis(points: Array, dimensions: int, seed: int) -> Array:
+def _place_factors(training: Training) -> Fit:
+    """On the bands themselves, since each is to have its own noise."""
     from sklearn.decomposition import FactorAnalysis
 
-    model = FactorAnalysis(min(dimensions, points.shape[1]), svd_method="lapack", max_iter=200)
-    return embedded(model, points, "factor-analysis", dimensions)
+    variances, axes = training.principal
+    size, count = len(axes), min(training.dimensions, int(np.count_nonzero(variances)))
+    # A few rows with the sample's covariance are all that the fit needs.
+    rows = (axes * np.sqrt(variances + _LEAST_NOISE)).T
+    rows = np.r_[rows, -rows] * np.sqrt(len(rows))
+    model = FactorAnalysis(count, tol=0, max_iter=_FACTOR_ROUNDS, svd_method="lapack")
+    if size > _MANY_BANDS:
+        model.set_params(svd_method="randomized", random_state=training.seed)
+    fitted(model.set_params(noise_variance_init=rows.var(axis=0) / 100), rows, "factor-analysis")
+    matrix = model.transform(np.eye(size)) - model.transform(np.zeros((1, size)))
+    matrix *= np.where(np.linspace(1, 2, size) @ model.components_.T < 0, -1, 1)
+    return Fit((Affine.linear(np.pad(matrix, ((0, 0), (0, training.dimensions - count)))),))
 
 
 def _locally_linear(
@@ -141,12 +158,13 @@ METHODS = (
         samples=3000,
         colors="lab",
     ),
-    _manifold(
+    embedding_method(
         "factor-analysis",
-        _factor_analysis,
-        "Three common factors, allowing each coordinate its own noise.",
-        "Bartholomew (1987), Latent Variable Models and Factor Analysis",
-        samples=3000,
+        "manifold",
+        "Three common factors, allowing each band its own noise.",
+        f"As compared in {NAJIM}",
+        _place_factors,
+        colors="rgb",
     ),
     _manifold(
         "lle",

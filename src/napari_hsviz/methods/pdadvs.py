@@ -14,6 +14,7 @@ from napari_hsviz.compute import Backend
 from napari_hsviz.methods.declaration import Fit, Method, Option
 from napari_hsviz.methods.palettes import FromLab
 from napari_hsviz.methods.steps import Affine, SpatialStep
+from napari_hsviz.prepare.distances import pulled_in
 from napari_hsviz.prepare.training import Training, principal_axes
 
 _PAIRS = 2000
@@ -44,7 +45,7 @@ class GroupAxes(SpatialStep):
 
     def revised(self, windows: Array, valid: Array, backend: Backend) -> Array:
         middle = windows.shape[1] // 2
-        windows = np.where(valid[..., None], windows, 0)
+        windows = np.where(valid[..., None], np.clip(windows, -1e6, 1e6), 0)
         placed = windows @ self.axes
         spectral = np.sqrt(np.square(windows - windows[:, middle, None]) @ self.groups)
         counts = valid & (np.arange(windows.shape[1]) != middle)
@@ -136,7 +137,7 @@ def _fit(training: Training, outliers: float, weight: float, window: int, iterat
         end = moving[_MOST_WINDOWS] if len(moving) > _MOST_WINDOWS else len(placed)
         placed, moving = placed[:end], moving[:_MOST_WINDOWS]
         placed[moving] = step.revised(*training.windows(moving, step.reach), training.backend)
-    pose = inside_gamut(placed, training.leading[: len(placed)], _CLIPPING)
+    pose = inside_gamut(pulled_in(placed), training.leading[: len(placed)], _CLIPPING)
     spans = [[int(training.indices[part][0]), int(training.indices[part][-1])] for part in parts]
     note = f"The groups are bands {', '.join(f'{a}–{b}' for a, b in spans)}."
     return Fit((step, Affine(*pose), FromLab()), (note,), {"partition": spans})

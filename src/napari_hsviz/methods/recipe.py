@@ -18,6 +18,7 @@ from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.denoising import denoised
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.windows import read_windows, window_positions
 
 _LANES = 2048
 _WINDOWS = 256
@@ -36,18 +37,24 @@ class Recipe:
     notes: tuple[str, ...] = ()
     details: dict[str, Any] | None = None
 
-    @property
-    def pointwise(self) -> bool:
-        """Whether a pixel's color depends on its own spectrum alone."""
-        return self.denoising is None and not isinstance(self.steps[0], SpatialStep)
-
     def read(self, cube: Cube) -> Spectra:
         """The cube as this recipe's bands, or an `InputError` that says why it cannot be."""
         return Spectra.of(cube, self.bands)
 
-    def colors(self, spectra: Array, backend: Backend) -> Array:
-        """8-bit sRGB of spectra, which are overwritten, without regard to their neighbors."""
-        return to_bytes(self._through(self.steps, spectra, backend))
+    def colors_at(
+        self, source: Spectra, rows: Array, cols: Array, spectra: Array, backend: Backend
+    ) -> Array:
+        """8-bit sRGB of single valid pixels, given their spectra. Denoising is left out."""
+        first = self.steps[0]
+        if not isinstance(first, SpatialStep):
+            return self._colors(spectra, backend)
+        placed = self._through((first,), spectra, backend)
+        moving = np.flatnonzero(first.moves(placed))
+        for start in range(0, len(moving), _WINDOWS):
+            some = moving[start : start + _WINDOWS]
+            windows = read_windows(source, self.space, rows[some], cols[some], first.reach)
+            placed[some] = first.revised(*windows, backend)
+        return to_bytes(run(self.steps[1:], placed, backend))
 
     def rgba(self, spectra: Spectra, device: str) -> LazyArray:
         """The lazy picture; invalid pixels are transparent black."""
@@ -78,6 +85,9 @@ class Recipe:
     def _cleaned(self, spectra: Spectra) -> Spectra:
         return spectra if self.denoising is None else denoised(spectra, *self.denoising)
 
+    def _colors(self, spectra: Array, backend: Backend) -> Array:
+        return to_bytes(self._through(self.steps, spectra, backend))
+
     def _through(self, steps: tuple[Step, ...], spectra: Array, backend: Backend) -> Array:
         count = len(spectra)
         if count % _LANES or not spectra.flags.f_contiguous:
@@ -100,7 +110,7 @@ class Recipe:
                 placed[pixels] = first.revised(*self._windows(block, pixels, first.reach), backend)
             rgba[:, :3] = to_bytes(run(self.steps[1:], placed, backend)) * block.valid[:, None]
         else:
-            paint = partial(self.colors, backend=backend)
+            paint = partial(self._colors, backend=backend)
             block.fill(rgba[:, :3], paint, where=block.valid, tile=backend.tile)
         return rgba
 
@@ -122,13 +132,3 @@ class Recipe:
         distinct, back = np.unique(members, return_inverse=True)
         points = np.ascontiguousarray(self.space(block.spectra(distinct)), np.float32)
         return points[back.reshape(members.shape)], inside & block.valid[members]
-
-
-def window_positions(
-    rows: Array, cols: Array, reach: int, shape: tuple[int, ...]
-) -> tuple[Array, Array, Array]:
-    """Rows and columns of each pixel's square window, held to the image, and which lie in it."""
-    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
-    rows, cols = rows[:, None] + down, cols[:, None] + across
-    held_rows, held_cols = np.clip(rows, 0, shape[0] - 1), np.clip(cols, 0, shape[1] - 1)
-    return held_rows, held_cols, (held_rows == rows) & (held_cols == cols)

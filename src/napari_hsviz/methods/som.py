@@ -10,6 +10,7 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
+from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.compute.cpu import packed
 from napari_hsviz.methods.declaration import Fit, Method, Option
 from napari_hsviz.methods.steps import Step, reduction, weighted_rows
@@ -19,6 +20,7 @@ _COORDINATES = 20
 # The paper gives no schedules. These are from its authors' Gerbil, whose last width is 0.1.
 _RATES = (0.75, 0.01)
 _WIDTHS = (0.4, 0.08)  # of the lattice's side
+_TIE = 2e-5
 _WORK_PER_REPORT = 10_000_000
 
 
@@ -33,8 +35,20 @@ class UnitLookup(Step):
     weights: Array
 
     def __call__(self, points: Array, backend: Backend) -> Array:
-        best, _ = backend.nearest(points, self.units, len(self.weights))
-        return weighted_rows(self.colors, best, self.weights)
+        count = len(self.weights)
+        if count in (1, len(self.units)):
+            return weighted_rows(
+                self.colors, backend.nearest(points, self.units, count)[0], self.weights
+            )
+        best, gaps = backend.nearest(points, self.units, count + 1)
+        # Units that all but tie share their weights, or rounding could swap them visibly.
+        margin = _TIE * (0.1 + np.square(row_lengths(points)))[:, None]
+        ties = np.maximum(1 - np.diff(np.square(gaps), axis=1) / margin, 0)
+        weights = np.tile(np.append(self.weights, np.float32(0)), (len(points), 1))
+        passed_on = ties * np.diff(weights[0]) / 2
+        weights[:, :-1] += passed_on
+        weights[:, 1:] -= passed_on
+        return weighted_rows(self.colors, best, weights)
 
     def _outputs(self, sizes: dict[str, int]) -> int:
         self._require(sizes["best"] <= sizes["units"])

@@ -14,6 +14,7 @@ from napari_hsviz.cube import Cube
 
 SAMPLE_SIZE = 10_000
 _ROWS = 64
+_FEW_ROWS = 256  # a cube this short is sampled in every row
 _WIDER_SEARCHES = (4, 16, 64, 256)
 _EDGE_PIXELS = 128
 
@@ -74,6 +75,8 @@ def _positions(cube: Cube, seed: int, size: int, row_count: int) -> tuple[Array,
     candidates = np.arange(height) if mask is None else np.flatnonzero(mask.any(axis=1))
     per_row = width if mask is None else mask.sum() / len(candidates)
     count = min(len(candidates), max(row_count, int(np.ceil(size / per_row))))
+    if len(candidates) <= _FEW_ROWS:
+        count = len(candidates)
     edges = np.arange(count + 1) * len(candidates) // count
     rows = candidates[rng.integers(edges[:-1], edges[1:])]
     if mask is None:

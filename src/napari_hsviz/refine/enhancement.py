@@ -33,7 +33,7 @@ _LEGS = 4  # parts of the course; after each, colors are put back into the gamut
 _PASSES = 3
 _SHARES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97)
 _GAINS = (1.0, 0.8, 0.6)
-_GOOD_ENOUGH = 0.98
+_GOOD_ENOUGH = 0.975
 
 
 def enhance(
@@ -144,7 +144,7 @@ class _Trial:
             below = float(np.quantile(self.quality, share)) + 1e-9
             correlation, placement = max(self.attempts(self.quality < below), key=_merit)
             results.append((correlation, replace(placement, below=below)))
-            if correlation >= max(_GOOD_ENOUGH, (1 + now) / 2):
+            if correlation >= max(_GOOD_ENOUGH, now + (1 - now) / 3):
                 return results[-1][1]
         best = max(correlation for correlation, _ in results)
         return next(p for correlation, p in results if correlation >= best - 0.02 * abs(best - now))

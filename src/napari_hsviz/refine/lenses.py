@@ -151,8 +151,8 @@ def _own_axes(offsets: Array, point: Array, radius: float) -> tuple[Array, Array
     if len(offsets) < 4 or not np.ptp(offsets, axis=0).any():
         return np.eye(len(point), 3) * 40 / radius, np.array([75.0, 0, 60])
     axes = principal_axes(np.atleast_2d(np.cov(offsets.T)))[1][:, :3]
-    matrix, offset = inside_gamut(offsets @ axes, offsets @ axes, tolerance=2)
-    return axes @ matrix, offset + np.array([8, 0, 0])
+    matrix, offset = inside_gamut(offsets @ axes, offsets @ axes, tolerance=4)
+    return axes @ matrix, offset
 
 
 @dataclass(frozen=True, eq=False)

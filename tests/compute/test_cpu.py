@@ -1,0 +1,55 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from napari_hsviz.compute import backend_for, single_threaded_blas
+
+CPU = backend_for("cpu")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_nearest_agrees_with_sorting_all_distances(seed):
+    rng = np.random.default_rng(seed)
+    size, count = rng.integers(1, 30), rng.integers(1, 9)
+    points, anchors = rng.normal(size=(300, size)), rng.normal(size=(rng.integers(9, 200), size))
+    indices, gaps = CPU.nearest(points, anchors, count)
+    everything = cdist(points, anchors)
+    expected = np.sort(everything)[:, :count]
+    np.testing.assert_allclose(gaps, expected, atol=2e-3)
+    np.testing.assert_allclose(np.take_along_axis(everything, indices, 1), expected, atol=2e-3)
+
+
+def test_a_row_of_nan_does_not_spoil_the_search_for_the_next():
+    rng = np.random.default_rng(0)
+    points, anchors = rng.normal(size=(6, 4)), rng.normal(size=(40, 4))
+    points[2] = np.nan
+    indices, _ = CPU.nearest(points, anchors, 3)
+    assert set(indices[2]) <= set(range(40))
+    np.testing.assert_array_equal(indices[3:], cdist(points[3:], anchors).argsort()[:, :3])
+
+
+def test_distance_sums_agree_with_scipy_from_many_threads_at_once():
+    rng = np.random.default_rng(0)
+    arrays = [rng.normal(size=shape) for shape in [(200, 7), (200, 3), (1500, 7), (1500, 3)]]
+    r, d = cdist(arrays[0], arrays[2]), cdist(arrays[1], arrays[3])
+    expected = np.stack([term.sum(axis=1) for term in (r, d, r * r, d * d, r * d)], axis=1)
+    with ThreadPoolExecutor(6) as pool:
+        for sums in pool.map(lambda _: CPU.distance_sums(*arrays), range(12)):
+            np.testing.assert_allclose(sums, expected, rtol=1e-5)
+
+
+def test_blas_gets_its_threads_back_when_the_last_user_leaves():
+    def threads():
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        first, second = single_threaded_blas(), single_threaded_blas()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() == 1
+        assert threads() == before
