@@ -1,5 +1,5 @@
 name: napari-hsviz
-display_name: hsviz
+display_name: napari-hsviz
 visibility: public
 categories: [Visualization, IO, Image Processing, Dataset]
 

@@ -5,10 +5,10 @@ import napari
 import napari.settings
 import npe2
 import pytest
+from made_up import counts, write_envi
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
 
-from made_up import counts, write_envi
 from napari_hsviz.plugin import jobs
 from napari_hsviz.plugin.tiles import STORE
 
@@ -79,6 +79,7 @@ def viewer(_window, qtbot):
     for widget in list(_window.window.dock_widgets.values()):
         _window.window.remove_dock_widget(widget)
         widget.deleteLater()
+    _window.canvas.grid.enabled = False
     _window.layers.clear()
     jobs.stop_all(PATIENCE / 1000)
     STORE.stop()

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from made_up import separability
 from scipy.spatial import KDTree
 
 import napari_hsviz as hsviz
-from made_up import separability
 from napari_hsviz.plugin import meaning, profiles, refining, results
 from napari_hsviz.plugin.gallery import Gallery, contested
 from napari_hsviz.plugin.regions import Regions

@@ -3,9 +3,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
+from made_up import counts
 
 import napari_hsviz as hsviz
-from made_up import counts
 from napari_hsviz.plugin import cube_layers, pyramids, rendering, results
 from napari_hsviz.plugin.openings import Opening
 from napari_hsviz.plugin.readout import watch

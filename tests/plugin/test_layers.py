@@ -4,10 +4,10 @@ import shlex
 import dask.array as da
 import numpy as np
 import pytest
+from made_up import counts
 from PIL import Image
 
 import napari_hsviz as hsviz
-from made_up import counts
 from napari_hsviz.cli import main
 from napari_hsviz.plugin import commands, corrections, rendering, results, writer
 from napari_hsviz.plugin.openings import parse_crop, parse_ranges

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
+from made_up import write_envi
 from PIL import Image
 
 import napari_hsviz as hsviz
-from made_up import write_envi
 from napari_hsviz.io import FILE_PATTERNS
 from napari_hsviz.methods.table import FAMILIES
 from napari_hsviz.plugin import launch, reader

@@ -191,7 +191,8 @@ def test_interrupted_work_leaves_nothing(
     assert (notices, widget.status.cancel.isVisible()) == ([], False)
 
 
-def test_closing_the_viewer_stops_its_work(_window, header, wait, endless_fit, notices):
+@pytest.mark.usefixtures("viewer")
+def test_closing_the_viewer_stops_its_work(header, wait, endless_fit, notices):
     own = napari.Viewer(show=False)
     own.open(header, plugin="napari-hsviz")
     _, widget = own.window.add_plugin_dock_widget("napari-hsviz", "Linear")

@@ -59,7 +59,7 @@ def corrected(layer: Layer, settings: dict[str, Any], mask: Regions | None) -> L
     if CubeRecord.of(layer) is None:
         scenes.correct(layer, settings)
         return None
-    opening = replace(scene.opening, **{"mask": None} | settings)
+    opening = replace(replace(scene.opening, mask=None), **settings)
     if isinstance(opening.source, Cube) and {"variable", "band_axis"} & opening.keywords.keys():
         if (from_file := opening.from_file()) is None:
             raise InputError("to choose the variable or the band axis, open the file from the menu")
@@ -69,8 +69,11 @@ def corrected(layer: Layer, settings: dict[str, Any], mask: Regions | None) -> L
     return data, attributes | placement.attributes | {"name": layer.name}, kind
 
 
-def exchange(viewer: ViewerModel, old: Layer, new: LayerData) -> None:
-    """Put the new layer where the old one was."""
+def exchange(viewer: ViewerModel, old: Layer, new: LayerData | None) -> None:
+    """Put what `corrected` gave where the old layer was."""
+    if new is None:
+        old.events.data(value=old.data)  # for whoever holds its spectra
+        return
     index, point = viewer.layers.index(old), viewer.dims.point
     viewer.layers.remove(old)
     viewer.layers.insert(index, Layer.create(*new))

@@ -1,8 +1,12 @@
-"""Telling the user what went wrong, as plain text."""
+"""Telling the user what happened, as plain text."""
 
 from __future__ import annotations
 
 import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from napari.utils.notifications import show_info, show_warning
 
 from napari_hsviz.errors import InputError
 
@@ -21,8 +25,18 @@ def explanation(error: BaseException) -> str:
 
 def warn(error: BaseException) -> str:
     """Show a notification, and return its text."""
-    from napari.utils.notifications import show_warning
-
-    text = explanation(error)
-    show_warning(text.replace("<", "<\u200b"))  # Qt would take a name with tags for markup
+    show_warning(_plain(text := explanation(error)))
     return text
+
+
+def inform(text: str) -> None:
+    show_info(_plain(text))
+
+
+def saved(paths: Sequence[Path]) -> None:
+    inform(f"Saved {paths[0].name}{f' to {paths[-1].name}' if len(paths) > 1 else ''}.")
+
+
+def _plain(text: str) -> str:
+    """Qt would take a name with tags for markup."""
+    return text.replace("<", "<\u200b")

@@ -48,6 +48,10 @@ class Tile(NamedTuple):
     rows: range
     cols: range
 
+    @property
+    def key(self) -> Any:
+        return (*self.plane, _as_slice(self.rows), _as_slice(self.cols))
+
 
 class Pyramid:
     """Levels that halve, each (planes..., rows, cols[, channels]), and their tiles.
@@ -88,10 +92,9 @@ class Pyramid:
         return not self._waiting
 
     def compute(self, tile: Any) -> Array:
-        key = (*tile.plane, _as_slice(tile.rows), _as_slice(tile.cols))
         if self._read is not None:
-            return self._read(tile.level, key)
-        return np.asarray(self._levels[tile.level][key].compute(scheduler="synchronous"))
+            return self._read(tile.level, tile.key)
+        return np.asarray(self._levels[tile.level][tile.key].compute(scheduler="synchronous"))
 
     def arrived(self, tile: Any, error: Exception | None) -> None:
         self._news = True
@@ -180,7 +183,7 @@ class Pyramid:
     def _assembled(self, region: Tile) -> Array:
         array = self._levels[region.level]
         if isinstance(array, np.ndarray):
-            return array[(*region.plane, _as_slice(region.rows), _as_slice(region.cols))]
+            return np.asarray(array[region.key])
         found = {tile: STORE.get(self, tile) for tile in self._tiles(region)}
         shape = (len(region.rows), len(region.cols), *array.shape[self.plane_axes + 2 :])
         if all(values is not None for values in found.values()):
@@ -233,7 +236,7 @@ class Level(da.Array):
 
     def __getitem__(self, key: Any) -> Any:
         if (layer := _layer_being_drawn(sys._getframe(1))) is None:
-            return super().__getitem__(key)
+            return da.Array.__getitem__(self, key)
         return _Draft(self, layer, tuple(map(range, self.shape)))[key]
 
 

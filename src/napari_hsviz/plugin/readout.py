@@ -31,7 +31,7 @@ def watch(viewer: ViewerModel) -> None:
             emitter.connect(lambda _: readout.follow_band())
         viewer.cursor.events.position.connect(lambda _: readout.write())
         viewer.canvas.grid.events.enabled.connect(lambda _: readout.write())
-        events.connect(lambda event: event.type in _RESTACKING and readout.follow_stack())
+        events.connect(lambda event: readout.follow_stack(event.type))
         events.removed.connect(_release)
         readout.follow_band()
 
@@ -74,9 +74,9 @@ class _Readout:
                 self._limits[layer] = layer.contrast_limits
         self.write()
 
-    def follow_stack(self) -> None:
+    def follow_stack(self, change: str) -> None:
         """One color bar, that of the map on top."""
-        if (viewer := self._viewer()) is None:
+        if change not in _RESTACKING or (viewer := self._viewer()) is None:
             return
         top = _top_map(viewer)
         if (scaled := top and top.unique_id) != self._scaled:

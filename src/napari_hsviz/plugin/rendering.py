@@ -123,8 +123,9 @@ def _outlier_layer(result: Result) -> Prepared:
     """The pixels that `pdadvs` placed again, hidden at first."""
 
     def moved(canvas: Any, step: int) -> LazyArray:
-        mask: LazyArray = canvas.recipe.moved(canvas.spectra.thinned(step), canvas.device)
-        return mask.astype(np.uint8)
+        mask = canvas.recipe.moved(canvas.spectra.thinned(step), canvas.device)
+        labels: LazyArray = mask.astype(np.uint8)
+        return labels
 
     own = Result(result.scene, "outliers", f"outliers · {result.name}", result.tool)
     images = [partial(moved, picture._canvas) for picture in result.pictures]

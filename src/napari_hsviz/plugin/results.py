@@ -94,7 +94,7 @@ def labels_layer(
     result: Result, images: Sequence[Thinned], colors: Sequence[str], **attributes: Any
 ) -> Prepared:
     """Classes from 0 up, in these colors."""
-    colormap = DirectLabelColormap(color_dict={None: "transparent", **dict(enumerate(colors))})
+    colormap = DirectLabelColormap(color_dict=dict([(None, "transparent"), *enumerate(colors)]))
     return _prepared(result, images, {"colormap": colormap, "opacity": 1} | attributes, Labels)
 
 

@@ -54,7 +54,7 @@ class Placement:
             tuple(self.units[axis] for axis in axes),
         )
 
-    def shifted(self, corner: Sequence[float]) -> Placement:
+    def shifted(self, corner: Sequence[float] | Array) -> Placement:
         """For a part that starts at this (row, col)."""
         offset = np.r_[np.zeros(len(self.scale) - 2), corner]
         return replace(self, translate=self._physical(offset))
@@ -189,7 +189,7 @@ def _foreign(layer: Image, data: Any) -> Scene:
     if isinstance(data, np.ndarray):  # it may have been changed in place: forget the sample
         cubes = tuple(replace(cube) for cube in cubes)
     axes = [other for other in range(len(data.shape)) if other != axis]
-    planes = (len(cubes),) if len(axes) == 3 else ()
+    planes: tuple[int, ...] = (len(cubes),) if len(axes) == 3 else ()
     if layer.rgb:
         axes = list(range(layer.ndim))
     elif planes and axis:

@@ -48,7 +48,7 @@ def save(result: Result, path: Path) -> list[Path]:
 
 
 def _as_napari_does(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    from napari_builtins.io import napari_write_image
+    from napari_builtins.io import napari_write_image  # type: ignore[import-untyped]
 
     if Path(path).suffix.lower() == ".hdr":
         raise InputError(f"cannot write {path}: only pictures and maps are written as ENVI")

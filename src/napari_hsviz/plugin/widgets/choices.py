@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
-from qtpy.QtCore import Signal
+from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QComboBox
 
 from napari_hsviz.plugin.cube_layers import CubeRecord

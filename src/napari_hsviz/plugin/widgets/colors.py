@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 from qtpy.QtCore import QPointF, QRectF
 from qtpy.QtWidgets import QComboBox, QGraphicsRectItem, QStackedWidget
 
@@ -14,7 +15,7 @@ from napari_hsviz.plugin.meaning import Brush, Colored
 from napari_hsviz.plugin.profiles import joined
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.widgets.controls import ACCENT, Text, button, form, tip
-from napari_hsviz.plugin.widgets.plots import Plot, Strokes, pg, point_of, spectrum_path
+from napari_hsviz.plugin.widgets.plots import Plot, Strokes, point_of, spectrum_path
 from napari_hsviz.plugin.widgets.tool import PictureTool
 from napari_hsviz.rendering import Rendering
 

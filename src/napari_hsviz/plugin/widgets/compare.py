@@ -15,6 +15,7 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.methods.declaration import DISTANCE, SEED
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.plugin.gallery import Gallery, contested
+from napari_hsviz.plugin.messages import saved
 from napari_hsviz.plugin.regions import Regions
 from napari_hsviz.plugin.rendering import picture_of
 from napari_hsviz.plugin.results import Prepared
@@ -116,7 +117,7 @@ class CompareWidget(Tool):
         kinds = {"Page with pictures": ".html", "CSV": ".csv"}
         if path := path or path_to_save(self, "Save the report", "comparison", kinds):
             work = partial(write_report, path, list(self.entries), self._scene.cube)
-            self.runner.start(work, lambda _: None, patience=float("inf"))
+            self.runner.start(work, lambda _: saved([path]), patience=float("inf"))
 
     def _add(self, found: tuple[Entry, list[Prepared]] | None) -> None:
         if found is None:
@@ -153,8 +154,8 @@ class CompareWidget(Tool):
         self.table.setSortingEnabled(True)
         if len(rows) == 1:
             self.table.sortByColumn(1, Qt.SortOrder.DescendingOrder)
-        for place, texts in enumerate(zip(header, *rows, strict=True)):
-            widest = max(map(self.table.fontMetrics().horizontalAdvance, texts))
+        for place, cells_below in enumerate(zip(header, *rows, strict=True)):
+            widest = max(map(self.table.fontMetrics().horizontalAdvance, cells_below))
             self.table.setColumnWidth(place, min(widest + 14, 120 if place == 0 else 2000))
         self.table.setFixedHeight(22 * min(len(rows), 10) + 48)
         scored = [

@@ -24,9 +24,9 @@ from napari_hsviz.plugin.widgets.controls import (
 from napari_hsviz.plugin.widgets.tool import Tool
 
 _FIELDS = {  # an example, and the help
-    "wavelengths": ("400:1000, or a file", "First and last, one for each band, or a text file."),
-    "exclude": ("1340-1460, 1790-1960", "Ranges of wavelengths to leave out, in nanometers."),
-    "exclude_bands": ("0-3, 7", "Bands to leave out, counted from 0."),
+    "wavelengths": ("first:last, or a file", "First and last, one for each band, or a text file."),
+    "exclude": ("such as 1340-1460", "Ranges of wavelengths to leave out, in nanometers."),
+    "exclude_bands": ("such as 0-3, 7", "Bands to leave out, counted from 0."),
     "crop": ("top:bottom, left:right", "The rows and columns to keep; the ends are excluded."),
     "nodata": ("as in the file", "The value of pixels without data; nan says there is none."),
     "white": ("beside the scan", "A scan of a white reference."),
@@ -41,6 +41,7 @@ class CubeWidget(Tool):
         self.fields = {name: tip(QLineEdit(), help) for name, (_, help) in _FIELDS.items()}
         for name, (example, _) in _FIELDS.items():
             self.fields[name].setPlaceholderText(example)
+            self.fields[name].returnPressed.connect(self.guarded(self.apply))
         self.band_axis = tip(QComboBox(), "The axis of the stored array that holds the bands.")
         self.band_axis.addItems(["auto", "0", "1", "2", "3"])
         self.keep = self.layer_choice(is_region, "Keep only the pixels that it marks.", "none")
@@ -82,8 +83,7 @@ class CubeWidget(Tool):
         layer, mask = self.cube.layer, self.keep.layer and Regions.of(self.keep.layer)
 
         def done(new: LayerData | None) -> None:
-            if new is not None:
-                corrections.exchange(self.viewer, layer, new)
+            corrections.exchange(self.viewer, layer, new)
             self._describe()
 
         self.start(lambda _: corrections.corrected(layer, settings, mask), done)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 from qtpy.QtWidgets import QComboBox
 
 from napari_hsviz.arrays import Array
@@ -17,7 +18,7 @@ from napari_hsviz.plugin.results import QUALITY_COLORMAP, Prepared
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.widgets.choices import is_region
 from napari_hsviz.plugin.widgets.controls import ACCENT, Text, button, column, form, tip
-from napari_hsviz.plugin.widgets.plots import Plot, pg, point_of
+from napari_hsviz.plugin.widgets.plots import Plot, point_of
 from napari_hsviz.plugin.widgets.scores import Scores
 from napari_hsviz.plugin.widgets.tool import PictureTool
 from napari_hsviz.quality.colormap import LIMITS

@@ -17,7 +17,7 @@ class FamilyWidget(Renderer):
 
     @property
     def method(self) -> str:
-        return self.methods.currentText()
+        return str(self.methods.currentText())
 
     def options(self) -> dict[str, Any]:
         return self.settings.values()

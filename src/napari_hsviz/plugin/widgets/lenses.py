@@ -82,13 +82,13 @@ class SpatialLensWidget(PictureTool):
 
     def _follow(self) -> None:
         layer = self.region.layer
-        regions = layer and Regions.of(layer)
-        if not regions or not (regions.shapes or regions.labels is not None):
+        if layer is None or self.picture.layer is None or not len(layer.data):
             if self._drawn:
                 self.runner.cancel()
             self._drawn = ()
             results.remove(self.viewer, lambda result: result.tool == "spatial lens")
             return
+        regions = Regions.of(layer)
         drawn = (layer.unique_id, [corners.tolist() for _, corners in regions.shapes])
         if regions.shapes and drawn == self._drawn:  # it was only drawn again
             return

@@ -6,11 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QRectF, QSize, Qt
 from qtpy.QtGui import QColor
-
-import pyqtgraph as pg  # isort: skip (after qtpy, so that both use one binding)
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube

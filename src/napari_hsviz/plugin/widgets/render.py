@@ -113,7 +113,7 @@ class RenderWidget(Renderer):
         )
         self._legend = Text(
             "Where the quality layer is clear, similar colors mean similar spectra. Where it is "
-            "magenta, the colors mislead. Hover to read its value.",
+            "magenta they may not, and the darker, the worse. Hover to read its value.",
         )
         self.add(self._welcome, self.sample_button, form(cube=self.cube), self.render_button)
         self.add(row(self.quality, self.keep), self.scores.widget, self._legend)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtCore import QObject, Qt, QTimer, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from napari_hsviz.plugin.jobs import Job
@@ -32,7 +32,7 @@ class Runner(QObject):
     polled = Signal()
     failed = Signal(object)
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         self.requests: list[Request] = []  # the one that runs, then the one that waits
         self._timer = QTimer(self)
@@ -128,7 +128,7 @@ class Status(QWidget):
 
     def _follow(self) -> None:
         job = next((runner.requests[0].job for runner in self._runners if runner.busy), None)
-        if job and not self.bar.isVisibleTo(self) and time.monotonic() - job.since < _QUIET_SECONDS:
+        if job and self.bar.isHidden() and time.monotonic() - job.since < _QUIET_SECONDS:
             return
         self.bar.setVisible(job is not None)
         self.cancel.setVisible(job is not None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from qtpy.QtWidgets import QApplication, QGridLayout, QLabel, QMenu, QPushButton, QWidget
 
 from napari_hsviz.plugin import commands, writer
+from napari_hsviz.plugin.messages import inform, saved
 from napari_hsviz.plugin.results import Result
 from napari_hsviz.plugin.widgets.controls import Text, column, path_to_save, row, tip
 from napari_hsviz.plugin.widgets.tool import Tool
@@ -81,26 +82,29 @@ class Scores:
         assert self.result is not None
         mapping = self.result.pictures[0].mapping
         if path := path_to_save(self._tool, "Save", mapping.method, {"Mapping": ".npz"}):
-            self._export(partial(mapping.save, path), f"Saved {path.name}.")
+            self._exports.start(partial(mapping.save, path), lambda _: saved([path]))
 
     def copy(self, line: Callable[[Result], str]) -> None:
         assert self.result is not None
         clipboard = QApplication.clipboard()
         assert clipboard is not None
-        self._exports.start(partial(line, self.result), clipboard.setText)
+
+        def done(text: str) -> None:
+            clipboard.setText(text)
+            inform("Copied to the clipboard.")
+
+        self._exports.start(partial(line, self.result), done)
 
     def _save(self, role: str, kinds: dict[str, str]) -> None:
         assert self.result is not None
         result = replace(self.result, role=role)
         name = result.name.removeprefix("quality · ") + " quality" * (role == "quality")
         if path := path_to_save(self._tool, f"Export the {role}", name, kinds):
-            what = f"{len(result.pictures)} files like" if result.scene.planes else ""
-            self._export(partial(writer.save, result, path), f"Saved {what} {path.name}.")
+            self._exports.start(partial(writer.save, result, path), saved)
 
-    def _export(self, work: Callable[[], object], message: str) -> None:
-        self._exports.start(work, lambda _: self.notes.setText(" ".join(message.split())))
-
-    def _menu(self, label: str, help: str, actions: dict[str, Callable[[], None]]) -> QPushButton:
+    def _menu(
+        self, label: str, help: str, actions: Mapping[str, Callable[[], None]]
+    ) -> QPushButton:
         opener = QPushButton(label)
         menu = QMenu(opener)
         for text, action in actions.items():
@@ -134,7 +138,9 @@ class Scores:
             )
         self.notes.setText(" ".join(notes))
         for label in self._table.findChildren(QLabel):
-            label.setParent(None)
+            self._grid.removeWidget(label)
+            label.hide()
+            label.deleteLater()
         before = picture.details.get("before")
         earlier = dict(replace(quality, **before)._lines()) if before else {}
         for line, (score, text) in enumerate(quality._lines()):

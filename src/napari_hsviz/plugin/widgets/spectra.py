@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 from napari.layers import Image, Labels
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPainterPath
@@ -17,6 +18,7 @@ from napari_hsviz.canvas import Pixels
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.plugin import profiles, rendering
+from napari_hsviz.plugin.messages import saved
 from napari_hsviz.plugin.profiles import Profile
 from napari_hsviz.plugin.readout import band_shown
 from napari_hsviz.plugin.regions import Regions
@@ -35,7 +37,7 @@ from napari_hsviz.plugin.widgets.controls import (
     tip,
 )
 from napari_hsviz.plugin.widgets.picking import Marks
-from napari_hsviz.plugin.widgets.plots import Plot, Strokes, pg, spectrum_path
+from napari_hsviz.plugin.widgets.plots import Plot, Strokes, spectrum_path
 from napari_hsviz.plugin.widgets.tool import Tool
 
 _CHANNELS = ("#ff4040", "#20c040", "#4080ff")
@@ -71,7 +73,8 @@ class SpectraWidget(Tool):
         self.add(self.reading, self.choose_bands, self.legend)
         self.add(row(button("Clear pins", "Remove the pinned spectra.", self.clear), export))
         self._settle = self.timer(self._measure, _SETTLE_MILLISECONDS)
-        self.cube.chosen.connect(self.timer(self._open).start)
+        self._opener = self.timer(self._open)  # not amid a change to the layer list
+        self.on_edits(self.cube, self._forget, "data")
         self.on_edits(self.regions, lambda: self._settle.start(), "data", "paint")
         self.choose_bands.toggled.connect(self._show_markers)
         self.listen(self.viewer.cursor.events.position, self._on_cursor)
@@ -128,13 +131,17 @@ class SpectraWidget(Tool):
             raise InputError("there is nothing to export: click on the image to pin a spectrum")
         if path := path or path_to_save(self, "Export", "spectra", {"CSV": ".csv"}):
             profiles.write_csv(path, self.scene.cube, listed)
+            saved([path])
+
+    def _forget(self) -> None:
+        self.scene, self.hovered = None, None
+        self.pins, self.means = [], []
+        for runner in (self.runner, self._hover, self._regions):
+            runner.cancel()
+        self._opener.start()
 
     def _open(self) -> None:
-        self.scene, self.hovered = None, None
         self._marks.clear()
-        self.pins, self.means = [], []
-        for runner in (self._hover, self._regions):
-            runner.cancel()
         self.choose_bands.setChecked(False)
         self._draw()
         if self.cube.layer is not None:

@@ -64,7 +64,8 @@ class Tool(QWidget):
         self.build()
         self._body.addStretch()
         self._on_selected()
-        self.new_runner(quiet=True).start(partial(warm_up, self.usual_method), lambda _: None)
+        if not self.runner.busy:
+            self.new_runner(quiet=True).start(partial(warm_up, self.usual_method), lambda _: None)
 
     def build(self) -> None:
         raise NotImplementedError
