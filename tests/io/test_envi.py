@@ -7,7 +7,8 @@ from file_makers import braced, random_cube, stored, write_envi, write_esri, wri
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import gdal, open_cube
+from napari_hsviz.io import open_cube
+from napari_hsviz.io.common import gdal
 
 NM = [400.5, 450.25, 500.0, 550.75, 600.5, 650.0]
 UM = [value / 1000 for value in NM]

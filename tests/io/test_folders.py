@@ -8,8 +8,9 @@ from PIL import Image
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import calibrated, folders, open_cube
+from napari_hsviz.io import calibrated, open_cube
 from napari_hsviz.io.export import Output, export
+from napari_hsviz.io.formats import folders
 
 
 @pytest.mark.parametrize(

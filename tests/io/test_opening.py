@@ -13,7 +13,8 @@ import tifffile
 from PIL import Image
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import limits, looks_like_cube, open_cube
+from napari_hsviz.io import looks_like_cube, open_cube
+from napari_hsviz.io.common import limits
 
 
 def test_ordinary_files_are_declined(tmp_path):

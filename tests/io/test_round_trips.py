@@ -10,7 +10,9 @@ from file_makers import WRITERS, random_cube, stored, write_envi
 from numpy.testing import assert_array_equal
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import looks_like_cube, open_cube, raw, sample_cube, sample_labels, tiff_source
+from napari_hsviz.io import looks_like_cube, open_cube, sample_cube, sample_labels
+from napari_hsviz.io.common import raw
+from napari_hsviz.io.formats import tiff_source
 
 SINGLE_FILES = [name for name in WRITERS if "zarr" not in name and "folder" not in name]
 

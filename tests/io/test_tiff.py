@@ -18,7 +18,9 @@ from file_makers import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import gdal, looks_like_cube, open_cube, tiff_source
+from napari_hsviz.io import looks_like_cube, open_cube
+from napari_hsviz.io.common import gdal
+from napari_hsviz.io.formats import tiff_source
 
 NM = [418.0, 472.0, 530.0, 601.0, 702.0, 850.0]
 UM = [value / 1000 for value in NM]

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.zarr_store import is_store
+from napari_hsviz.io.formats.zarr_store import is_store
 
 
 @contextmanager

@@ -10,9 +10,9 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube, FlatField
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import metadata
-from napari_hsviz.io.envi_header import read_header
-from napari_hsviz.io.text import number
+from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common.text import number
+from napari_hsviz.io.formats.envi_header import read_header
 
 _MOST_ROWS = 1024
 _BLOCK_VALUES = 1 << 22

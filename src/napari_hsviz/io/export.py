@@ -16,9 +16,11 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array, LazyArray, is_dask
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import atomic, envi_writer, geotiff_writer, pairs, png
-from napari_hsviz.io.envi_header import find_header
-from napari_hsviz.io.siblings import TIFF_ENDINGS
+from napari_hsviz.io import atomic
+from napari_hsviz.io.common.siblings import TIFF_ENDINGS
+from napari_hsviz.io.formats import pairs
+from napari_hsviz.io.formats.envi_header import find_header
+from napari_hsviz.io.writers import envi_writer, geotiff_writer, png
 
 FORMAT_VERSION = 1
 _ENVI_ENDINGS = (".hdr", ".img", ".dat", ".bsq")

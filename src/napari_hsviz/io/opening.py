@@ -11,14 +11,15 @@ import numpy as np
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import containers, dlr_products, folders, lan, metadata, pairs, tiff
 from napari_hsviz.io.calibration import flat_fielded, seems_processed
-from napari_hsviz.io.formats import CONTAINERS, existing, format_of
-from napari_hsviz.io.limits import blaming
-from napari_hsviz.io.metadata import Choices
+from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common.limits import blaming
+from napari_hsviz.io.common.metadata import Choices
+from napari_hsviz.io.common.siblings import DATA_ENDINGS, TIFF_ENDINGS
+from napari_hsviz.io.detection import CONTAINERS, existing, format_of
+from napari_hsviz.io.formats import containers, dlr_products, folders, lan, pairs, tiff
+from napari_hsviz.io.formats.variables import candidates
 from napari_hsviz.io.references import find_reference, is_raw_scan, reference_kind
-from napari_hsviz.io.siblings import DATA_ENDINGS, TIFF_ENDINGS
-from napari_hsviz.io.variables import candidates
 from napari_hsviz.io.wavelengths import parse_wavelengths
 
 Reference: TypeAlias = str | os.PathLike[str] | Cube | None

@@ -11,15 +11,16 @@ import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray, Source, Window
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import envi_writer, gdal_items, pairs, png, tiff, tiff_source
-from napari_hsviz.io.envi_header import plain_key
-from napari_hsviz.io.formats import CONTAINERS, existing, format_of
-from napari_hsviz.io.geotiff_writer import RECORD_ITEM
-from napari_hsviz.io.images import gray_values, open_image, plane_source
-from napari_hsviz.io.limits import blaming, check_expansion
+from napari_hsviz.io.common.limits import blaming, check_expansion
+from napari_hsviz.io.common.text import first_bytes
+from napari_hsviz.io.detection import CONTAINERS, existing, format_of
+from napari_hsviz.io.formats import gdal_items, pairs, tiff, tiff_source
+from napari_hsviz.io.formats.envi_header import plain_key
+from napari_hsviz.io.formats.images import gray_values, open_image, plane_source
+from napari_hsviz.io.formats.variables import listed
 from napari_hsviz.io.opening import open_cube
-from napari_hsviz.io.text import first_bytes
-from napari_hsviz.io.variables import listed
+from napari_hsviz.io.writers import envi_writer, png
+from napari_hsviz.io.writers.geotiff_writer import RECORD_ITEM
 
 _LAZY_FROM_PIXELS = 1 << 22
 _CHUNK_PIXELS = 1 << 19

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.siblings import listing
+from napari_hsviz.io.common.siblings import listing
 
 _REFERENCE = re.compile(r"(?<![a-z])(white|dark)[ _-]?ref(?:erence|f)?(?![a-z])", re.IGNORECASE)
 _PROCESSED = re.compile(

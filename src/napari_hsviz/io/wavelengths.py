@@ -14,10 +14,10 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import MAX_BANDS
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.envi_header import is_envi, read_header, whole_number
-from napari_hsviz.io.limits import MAX_TABLE_BYTES, blaming
-from napari_hsviz.io.text import numbers, read_text
-from napari_hsviz.io.units import OPTICAL_UNIT, is_index, is_other_quantity, nanometers_per
+from napari_hsviz.io.common.limits import MAX_TABLE_BYTES, blaming
+from napari_hsviz.io.common.text import numbers, read_text
+from napari_hsviz.io.common.units import OPTICAL_UNIT, is_index, is_other_quantity, nanometers_per
+from napari_hsviz.io.formats.envi_header import is_envi, read_header, whole_number
 
 _NUMBER = r"[-+]?(?:\d++(?:[.,]\d*+)?|\.\d++)(?:e[-+]?\d++)?"
 _CELL = re.compile(rf"({_NUMBER}) ?(?:{OPTICAL_UNIT})?", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""What all formats share: limits, text, metadata, and lazy reading of raw values."""

@@ -1,0 +1,155 @@
+"""Putting what a file says onto a cube. What is wrong but harmless is dropped with a note."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.limits import MAX_SIDE
+from napari_hsviz.io.common.text import as_text, number, numbers, parse_xml, read_text
+from napari_hsviz.io.common.units import in_nanometers, labeled_wavelengths
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user said to settle what a file leaves open."""
+
+    variable: str | None = None
+    band_axis: int | None = None
+    band_count: int | None = None  # known when they list the wavelengths
+
+
+def new_cube(source: Any, *files: Path) -> Cube:
+    """A cube on a source of (bands, rows, cols), named after the first file."""
+    if max(source.shape) > MAX_SIDE:
+        raise InputError(f"a size of {max(source.shape):,} is over the limit of {MAX_SIDE:,}")
+    return replace(Cube.from_array(source, band_axis=0), name=files[0].stem, files=files)
+
+
+def noted(cube: Cube, *notes: str | None) -> Cube:
+    return replace(cube, notes=tuple(dict.fromkeys([*cube.notes, *filter(None, notes)])))
+
+
+def with_files(cube: Cube, *files: Path) -> Cube:
+    return replace(cube, files=tuple(dict.fromkeys([*cube.files, *files])))
+
+
+def with_xml_sidecar(cube: Cube, path: Path) -> tuple[Cube, Element | None]:
+    """The cube with this file among its inputs, and the file's tree if it can be read."""
+    cube = with_files(cube, path)
+    try:
+        return cube, parse_xml(read_text(path))
+    except InputError as error:
+        return noted(cube, f"{path.name} was ignored: {error}."), None
+
+
+def with_stated_wavelengths(cube: Cube, stated: Any, unit: Any = None) -> Cube:
+    """Attach wavelengths from the file, unless an earlier place gave some."""
+    if cube.wavelengths is not None:
+        return cube
+    if isinstance(stated, str | list) and not numbers(stated).size:  # "400 nm, 410 nm"
+        names = stated.strip("{},\n ").split(",") if isinstance(stated, str) else map(str, stated)
+        stated, unit = labeled_wavelengths(list(names)) or (stated, unit)
+    cube, values = _per_band(cube, stated, "wavelengths")
+    if values is None:
+        return cube
+    wavelengths, note = in_nanometers(values, as_text(unit))
+    return noted(replace(cube, wavelengths=wavelengths), note)
+
+
+def with_named_wavelengths(cube: Cube, names: Sequence[str], unit: Any = None) -> Cube:
+    """Attach wavelengths that are written in the bands' names, if they are."""
+    if cube.wavelengths is not None or len(names) != cube.shape[0]:
+        return cube
+    if (found := labeled_wavelengths(names)) is None:
+        return cube
+    named = with_stated_wavelengths(cube, found[0], found[1] or unit)
+    if named.wavelengths is None:
+        return cube
+    return noted(named, "Wavelengths were read from the names of the bands.")
+
+
+def with_good_bands(cube: Cube, flags: Any) -> Cube:
+    """Mark as bad the bands whose flag is 0."""
+    cube, values = _per_band(cube, flags, "bad band flags")
+    if values is None:
+        return cube
+    if not (good := cube.good_bands & (values != 0)).any():
+        return noted(cube, "The file marks every band as bad, which was ignored.")
+    return replace(cube, good_bands=good)
+
+
+def with_fill(cube: Cube, stated: Any) -> Cube:
+    if cube.nodata is not None or stated is None:
+        return cube
+    if (value := number(stated)) is None:
+        return noted(cube, f"The fill value {as_text(stated)!r:.40} is not a number; ignored.")
+    if cube._window.dtype == np.float32 and abs(value) > 1e38:
+        # The largest float32 is written with too few digits to compare equal.
+        largest = float(np.finfo(np.float32).max)
+        if math.isclose(abs(value), largest, rel_tol=1e-5):
+            value = math.copysign(largest, value)
+    return cube.with_nodata(value)
+
+
+def with_scaling(cube: Cube, gain: Any = None, offset: Any = None, divisor: Any = None) -> Cube:
+    """Set ``(stored * gain + offset) / divisor``. Each is one number or one per band."""
+    bands = cube.shape[0]
+    cube, gains = _per_band(cube, gain, "gains", shared=True)
+    cube, offsets = _per_band(cube, offset, "offsets", shared=True)
+    if gains is not None and not gains.any():
+        cube, gains = noted(cube, "The gains are all 0 and were ignored."), None
+    gains = np.ones(bands) if gains is None else gains
+    offsets = np.zeros(bands) if offsets is None else offsets
+    if divisor is not None:
+        if 1e-30 < (factor := number(divisor) or 0) < 1e30:
+            gains, offsets = gains / factor, offsets / factor
+        else:
+            cube = noted(cube, f"The scale factor {as_text(divisor)!r:.40} was ignored.")
+    if (gains == 1).all() and not offsets.any():
+        return cube
+    return replace(cube, gain=gains, offset=offsets if offsets.any() else None)
+
+
+def with_georeferencing(cube: Cube, crs: str | None, transform: Sequence[float] | None) -> Cube:
+    """Place the cube on a map. `crs` is kept only as WKT or an EPSG code, never as an address."""
+    if transform is None or cube.transform is not None:
+        return cube
+    a, b, _, d, e, _ = affine = tuple(float(value) + 0.0 for value in transform)
+    if not all(map(math.isfinite, affine)) or a * e == b * d:
+        return noted(cube, "The georeferencing has an impossible pixel size and was ignored.")
+    if crs and not is_crs(crs):
+        cube, crs = noted(cube, "The coordinate system was not understood and was ignored."), None
+    return replace(cube, crs=crs or None, transform=affine)
+
+
+def is_crs(text: str) -> bool:
+    is_wkt = re.match(r"[A-Z_]+(CS|CRS) ?\[", text) and text.count("[") == text.count("]")
+    return bool(is_wkt or re.fullmatch(r"EPSG:\d{4,6}", text))
+
+
+def _per_band(
+    cube: Cube, stated: Any, what: str, *, shared: bool = False
+) -> tuple[Cube, Array | None]:
+    if stated is None:
+        return cube, None
+    bands = cube.shape[0]
+    values = numbers(stated, bands)
+    if shared and values.size == 1:
+        values = values.repeat(bands)
+    if not values.size or not (np.abs(values) < 1e30).all():
+        return noted(cube, f"The file's {what} are not all numbers and were ignored."), None
+    if values.size != bands:
+        note = f"The file lists {values.size} {what} for {bands} bands; they were ignored."
+        return noted(cube, note), None
+    return cube, values

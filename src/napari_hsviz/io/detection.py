@@ -1,0 +1,77 @@
+"""Telling the formats apart, by their content where it says, and else by name."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.siblings import DATA_ENDINGS
+from napari_hsviz.io.common.text import first_bytes
+from napari_hsviz.io.formats import hdf5, matlab, netcdf3, numpy_files, pairs, zarr_store
+from napari_hsviz.io.formats.variables import Variable
+from napari_hsviz.io.writers import png
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SIGNATURES = {
+    "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    "hdf5": (_HDF5,),
+    "netcdf3": (b"CDF\x01", b"CDF\x02", b"CDF\x05"),
+    "npy": (b"\x93NUMPY",),
+    "npz": (b"PK\x03\x04",),
+    "matlab": (b"MATLAB 5",),
+    "lan": (b"HEAD74", b"HEADER"),
+    "picture": (png.SIGNATURE, b"\xff\xd8\xff", b"BM", b"P5", b"P6", b"RIFF"),
+    "hdf4": (b"\x0e\x03\x13\x01",),
+}
+CONTAINERS: dict[str, Callable[[Path], list[Variable]]] = {
+    "npy": numpy_files.npy_variables,
+    "npz": numpy_files.npz_variables,
+    "matlab": matlab.variables,
+    "hdf5": hdf5.variables,
+    "netcdf3": netcdf3.variables,
+    "zarr": zarr_store.variables,
+}
+
+
+def existing(given: str | os.PathLike[str]) -> Path:
+    """The absolute path of a local file or folder."""
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given):
+        raise InputError(f"expected the path of a file or folder, not {given!r:.60}")
+    if re.match(r"[a-z][a-z\d+]+://", str(given)):
+        raise InputError(f"{given}: only local files are opened; download it first")
+    path = Path(os.path.expanduser(given)).absolute()  # noqa: PTH111 (Path raises on "~name")
+    try:
+        path.stat()
+    except (OSError, ValueError) as error:
+        missing = isinstance(error, FileNotFoundError)
+        cause = "no such file or folder" if missing else getattr(error, "strerror", error)
+        raise InputError(f"{given}: {cause}") from None
+    if not path.is_file() and not path.is_dir():
+        raise InputError(f"{given}: it is not an ordinary file")
+    if path.name in zarr_store.MARKS:
+        path = path.parent
+    if path.name == "..":
+        return path.resolve()
+    # Links stay as they are: a header lies beside the link, not beside what it points to.
+    return path.parent.resolve() / path.name if ".." in path.parts[:-1] else path
+
+
+def format_of(path: Path) -> str | None:
+    if path.is_dir():
+        return "zarr" if zarr_store.is_store(path) else "folder"
+    ending, start = path.suffix.lower(), first_bytes(path, 4104)
+    if ending == ".hdr":
+        return "header"
+    if ending == ".xml":
+        return "product"
+    is_hdf5 = any(start.startswith(_HDF5, offset) for offset in (512, 1024, 2048, 4096))
+    signed = next((name for name, marks in _SIGNATURES.items() if start.startswith(marks)), None)
+    # Raw values can begin like anything, so a header and a usual ending outweigh a signature.
+    if (signed is None or ending in ("", *DATA_ENDINGS)) and pairs.header_of(path):
+        return "raw"
+    if is_hdf5:
+        return "hdf5"
+    return signed or ("matlab" if ending == ".mat" and start[126:128] in (b"IM", b"MI") else None)

@@ -1,0 +1,1 @@
+"""One module per format. `variables` and `containers` serve all files of named arrays."""
