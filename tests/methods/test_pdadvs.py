@@ -41,13 +41,13 @@ def equation_5(own, placed, spectral, counts, weight):
 
 @pytest.mark.parametrize("weight", [0, 1, 3])
 def test_the_gradient_matches_finite_differences_and_the_descent_ends_flat(window, weight):
-    own = np.linspace(-3, 3, 6)
+    own, objective = np.linspace(-3, 3, 6), pdadvs.Neighborhoods(*window, weight)
     slope = (
         equation_5(own + 1e-6, *window, weight) - equation_5(own - 1e-6, *window, weight)
     ) / 2e-6
-    np.testing.assert_allclose(pdadvs.gradient(own, *window, weight), slope, rtol=1e-4, atol=1e-4)
-    end = pdadvs.descend(own, *window, weight, 300)
-    assert np.abs(pdadvs.gradient(end, *window, weight)).max() < 0.01
+    np.testing.assert_allclose(objective.gradient(own), slope, rtol=1e-4, atol=1e-4)
+    end = objective.descend(own, 300)
+    assert np.abs(objective.gradient(end)).max() < 0.01
 
 
 def test_outliers_are_the_ends_of_each_group_and_show_no_seams(pines):

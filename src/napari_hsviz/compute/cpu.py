@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from napari_hsviz.arrays import Array
@@ -14,7 +16,27 @@ _OTHERS = 1024
 
 def packed(array: Array) -> Array:
     """A C-ordered, writable float32 array: the one type that the kernels are compiled for."""
-    return np.require(array, np.float32, ["C", "W"])
+    array = np.ascontiguousarray(array, np.float32)
+    return array if array.flags.writeable else array.copy()
+
+
+def _products(
+    left: Array,
+    right: Array,
+) -> Iterator[tuple[slice, Array]]:
+    """Rows of ``left @ right``, a batch at a time, in one buffer that stays in the cache."""
+    buffer = np.empty((_BATCH, right.shape[1]), np.float32)
+    for batch in _batches(len(left)):
+        rows = left[batch]
+        yield batch, np.matmul(rows, right, out=buffer[: len(rows)])
+
+
+def _left_factor(points: Array) -> Array:
+    """`algebra.as_left_factor`, without the transposing copy: points come coordinate-major."""
+    left = np.ones((len(points), points.shape[1] + 2), np.float32, order="F")
+    left[:, :-2] = points
+    left[:, -2] = np.einsum("ij,ij->i", left[:, :-2], left[:, :-2])
+    return left
 
 
 def _batches(count: int, size: int = _BATCH) -> list[slice]:
@@ -46,11 +68,14 @@ class Cpu:
         return values.T @ values
 
     def replay(self, points: Array, start: Array, pivots: Array, course: Course) -> Array:
-        left = algebra.as_left_factor(packed(points))
+        left = _left_factor(points)
         right = algebra.as_right_factor(packed(pivots))
         placed = np.empty(start.shape, np.float32, order="F")
-        for batch in _batches(len(points), 2 * _BATCH):
-            placed[batch] = follow(right @ left[batch].T, start[batch], course)
+        buffer = np.empty(len(right) * _BATCH, np.float32)
+        for batch in _batches(len(points)):
+            lanes = left[batch].T
+            squared = buffer[: len(right) * lanes.shape[1]].reshape(len(right), -1)
+            placed[batch] = follow(np.matmul(right, lanes, out=squared), start[batch], course)
         return placed
 
     def nearest(self, points: Array, anchors: Array, count: int) -> tuple[Array, Array]:
@@ -58,12 +83,12 @@ class Cpu:
 
         if not 0 < count <= len(anchors):
             raise ValueError(f"cannot find {count} nearest among {len(anchors)} anchors")
-        left = algebra.as_left_factor(packed(points))
+        left = _left_factor(points)
         right = packed(algebra.as_right_factor(packed(anchors)).T)
         indices = np.empty((len(points), count), np.int32)
         squared = np.empty((len(points), count), np.float32)
-        for batch in _batches(len(points)):
-            kernels.smallest(left[batch] @ right, indices[batch], squared[batch])
+        for batch, product in _products(left, right):
+            kernels.smallest(product, indices[batch], squared[batch])
         return indices, np.sqrt(np.maximum(squared, 0))
 
     def network(self, points: Array, layers: Layers) -> Array:
@@ -75,11 +100,11 @@ class Cpu:
     ) -> Array:
         from napari_hsviz.compute import kernels
 
-        left, colors = algebra.as_left_factor(packed(points)), packed(colors)
+        left, colors = _left_factor(points), packed(colors)
         sums = np.zeros((len(points), 5))
         for part in _batches(len(others), _OTHERS):
             right = packed(algebra.as_right_factor(packed(others[part])).T)
             lanes = packed(other_colors[part].T)
-            for batch in _batches(len(points)):
-                kernels.add_distance_sums(left[batch] @ right, colors[batch], lanes, sums[batch])
+            for batch, product in _products(left, right):
+                kernels.add_distance_sums(product, colors[batch], lanes, sums[batch])
         return sums

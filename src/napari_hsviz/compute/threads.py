@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,8 @@ _limit: Any = None
 
 
 @cache
-def _blas_pools() -> Any:
+def _blas_pools(with_scipy: bool) -> Any:
+    """The loaded libraries. Finding them is slow, so look again only once SciPy has loaded its."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
@@ -26,7 +28,7 @@ def single_threaded_blas() -> Iterator[None]:
     global _users, _limit
     with _lock:
         if _users == 0:
-            _limit = _blas_pools().limit(limits=1)
+            _limit = _blas_pools("scipy.linalg" in sys.modules).limit(limits=1)
         _users += 1
     try:
         yield

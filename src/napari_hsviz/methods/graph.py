@@ -74,14 +74,11 @@ def path_lengths(graph: Any, landmarks: Array) -> Array:
 
 def triangulation(between: Array, dimensions: int) -> tuple[Array, Array]:
     """Landmark MDS: the affine map from squared distances to the landmarks to coordinates."""
-    from scipy.linalg import eigh
-
     squared = np.square(between)
     means = squared.mean(axis=0)
     products = -0.5 * (squared - means - means[:, None] + means.mean())
-    count = len(products)
-    values, vectors = eigh(products, subset_by_index=[max(0, count - dimensions), count - 1])
-    values, vectors = values[::-1], vectors[:, ::-1]
+    values, vectors = np.linalg.eigh(products)
+    values, vectors = values[::-1][:dimensions], vectors[:, ::-1][:, :dimensions]
     real = values > 1e-6 * values[0]
     matrix = -0.5 * vectors * real / np.sqrt(np.where(real, values, 1))
     matrix = np.pad(matrix, ((0, 0), (0, dimensions - len(values))))

@@ -45,16 +45,21 @@ class GroupAxes(SpatialStep):
 
     def revised(self, windows: Array, valid: Array, backend: Backend) -> Array:
         middle = windows.shape[1] // 2
-        windows = np.where(valid[..., None], np.clip(windows, -1e6, 1e6), 0)
-        placed = windows @ self.axes
-        spectral = np.sqrt(np.square(windows - windows[:, middle, None]) @ self.groups)
-        counts = valid & (np.arange(windows.shape[1]) != middle)
-        own = placed[:, middle]
-        moved = descend(own, placed, spectral, counts[..., None], self.weight, self.iterations)
+        windows = np.clip(windows, -1e6, 1e6, order="C")
+        windows[~valid] = 0
+        flat = windows.reshape(-1, windows.shape[2])
+        placed = (flat @ self.axes).reshape(*valid.shape, 3)
+        windows -= windows[:, middle, None].copy()
+        spectral = np.sqrt(np.square(flat, out=flat) @ self.groups).reshape(placed.shape)
+        counts = valid & (np.arange(valid.shape[1]) != middle)
+        own = placed[:, middle].copy()
         # Fading in over a sliver keeps a pixel right at the limit from flipping with rounding.
         share = np.clip(self._excess(own) / (2e-3 * (self.high - self.low) + 1e-12), 0, 1)
-        revised: Array = own + share * (moved - own)
-        return revised
+        pixel, group = np.nonzero(share)
+        around = placed[pixel, :, group], spectral[pixel, :, group], counts[pixel]
+        moved = Neighborhoods(*around, self.weight).descend(own[pixel, group], self.iterations)
+        own[pixel, group] += share[pixel, group] * (moved - own[pixel, group])
+        return own
 
     def _excess(self, placed: Array) -> Array:
         excess: Array = np.maximum(self.low - placed, placed - self.high)
@@ -65,26 +70,29 @@ class GroupAxes(SpatialStep):
         return 3
 
 
-def gradient(own: Array, placed: Array, spectral: Array, counts: Array, weight: float) -> Array:
-    """The derivative of Eq. 5, times its constant C. Neighbors are along axis 1."""
-    root = np.sqrt(np.maximum(spectral, _NEAR))
-    gaps = own[:, None] - placed
-    # The corner of |gap| is rounded, or rounding could choose the side that a pixel goes to.
-    size = np.sqrt(gaps * gaps + np.square(0.05 * spectral) + _NEAR**2)
-    slope = weight * root - 2 * (spectral - size) / root
-    total: Array = np.sum(counts * slope * gaps / size, axis=1)
-    return total
+class Neighborhoods:
+    """Eq. 5, times its constant C, with one row of neighbors per outlier."""
 
+    def __init__(self, placed: Array, spectral: Array, counts: Array, weight: float) -> None:
+        root = np.sqrt(np.maximum(spectral, _NEAR))
+        self.placed, self.weight = placed, weight
+        self.springs = counts * (2 / root)
+        self.pushes = counts * (weight * root) - self.springs * spectral
+        # The corner of |gap| is rounded, or rounding could choose the side that a pixel goes to.
+        self.rounding = np.square(0.05 * spectral) + _NEAR**2
 
-def descend(
-    own: Array, placed: Array, spectral: Array, counts: Array, weight: float, iterations: int
-) -> Array:
-    """Steepest descent. The step follows the objective's curvature, so it suits any unit."""
-    curvature = 2 * np.sum(counts / np.sqrt(np.maximum(spectral, _NEAR)), axis=1) + 1e-12
-    step = 0.5 / curvature / max(1, 10 * (weight - 2))
-    for _ in range(iterations):
-        own = own - step * gradient(own, placed, spectral, counts, weight)
-    return own
+    def gradient(self, own: Array) -> Array:
+        gaps = own[:, None] - self.placed
+        slopes = self.pushes / np.sqrt(gaps * gaps + self.rounding) + self.springs
+        total: Array = np.einsum("ij,ij->i", slopes, gaps)
+        return total
+
+    def descend(self, own: Array, iterations: int) -> Array:
+        """Steepest descent. The step follows the objective's curvature, so it suits any unit."""
+        step = 0.5 / (self.springs.sum(axis=1) + 1e-12) / max(1, 10 * (self.weight - 2))
+        for _ in range(iterations):
+            own = own - step * self.gradient(own)
+        return own
 
 
 def partition(points: Array) -> tuple[int, int]:

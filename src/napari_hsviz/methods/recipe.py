@@ -21,7 +21,7 @@ from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.windows import read_windows, window_positions
 
 _LANES = 2048
-_WINDOWS = 256
+_WINDOWS = 512
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,6 +66,7 @@ class Quality:
     _picture: Rendering
     _spectra: Spectra
     _judge: Judge
+    _sampled_judge: Judge  # the same, unless the scores are exact
 
     @cached_property
     def per_pixel(self) -> LazyArray:
@@ -98,7 +99,7 @@ class Quality:
         export([self._output(path)], self._spectra.cube)
 
     def _layer(self, step: int = 1, continuity: bool = False) -> LazyArray:
-        score = self._judge.continuity if continuity else self._judge.correlation
+        score = self._sampled_judge.continuity if continuity else self._judge.correlation
         return per_pixel_image(self._spectra, self._picture, score, step)
 
     def _output(self, path: PathLike) -> Output:
@@ -179,13 +180,11 @@ def judged(
     lab = srgb_to_lab(rgb, vision).astype(np.float32)
     progress.report("Scoring")
     points, colors = reference.points[:PAIR_PIXELS], lab[:PAIR_PIXELS]
+    judge = sampled = Judge.sampled(reference.space, reference.points, lab, vision, device)
     if exact:
-        judge = Judge(
-            reference.space, None, *_everything(reference, picture, vision), vision, device
-        )
+        everything = _everything(reference, picture, vision)
+        judge = Judge(reference.space, None, *everything, vision, device, len(everything[0]))
         sums = _all_sums(judge)
-    else:
-        judge = Judge.sampled(reference.space, reference.points, lab, vision, device)
     with single_threaded_blas():
         if not exact:
             sums = backend.distance_sums(points, colors, points, colors)
@@ -198,6 +197,7 @@ def judged(
         picture,
         reference.spectra,
         judge,
+        sampled,
     )
 
 

@@ -55,6 +55,7 @@ class Judge:
     lab: Array
     vision: Array | None
     device: str
+    population: int  # the pixels that the references stand for
 
     @classmethod
     def sampled(
@@ -62,17 +63,17 @@ class Judge:
     ) -> Judge:
         """With about a thousand references that stand for the sample, in few coordinates."""
         if len(points) <= 2 * _REFERENCES:
-            return cls(space, None, points, lab, vision, device)
+            return cls(space, None, points, lab, vision, device, len(points))
         with single_threaded_blas():
             tame = pulled_in(points[:PAIR_PIXELS].astype(np.float64))
             axes = principal_axes(tame.T @ tame)[1].astype(np.float32)
             leading = points @ axes[:, :_STRATA_AXES]
             chosen = _strata(np.c_[_unit_spread(leading), _unit_spread(lab)])
             if points.shape[1] <= _COMPONENTS + 2:
-                return cls(space, None, points[chosen], lab[chosen], vision, device)
+                return cls(space, None, points[chosen], lab[chosen], vision, device, len(points))
             basis = np.ascontiguousarray(axes[:, :_COMPONENTS])
             references = _with_rest(points[chosen], points[chosen] @ basis, -1)
-        return cls(space, basis, references, lab[chosen], vision, device)
+        return cls(space, basis, references, lab[chosen], vision, device, len(points))
 
     def sums(self, spectra: Array, rgb: Array) -> Array:
         """See `Backend.distance_sums`. Overwrites `spectra`."""
@@ -87,20 +88,18 @@ class Judge:
 
     def continuity(self, spectra: Array, rgb: Array) -> Array:
         """The share of the nearest references in spectrum that are among the nearest in color."""
-        size = len(self.lab)
-        count = scores.NEIGHBORS if size <= 2 * _REFERENCES and size != _REFERENCES else 17
-        count = min(count, size)
         pairs = (
             (self._reduced(self.space(spectra)), self.references),
             (srgb_to_lab(rgb, self.vision), self.lab),
         )
+        # As large a share of the references as 50 are of the pixels that the score looks at.
+        count = round(scores.NEIGHBORS * len(self.lab) / min(self.population, PAIR_PIXELS))
+        count = min(count, len(self.lab))
         true, shown = (
-            np.argpartition(squared_distances(points, others), count - 1)[:, :count]
+            scores.smallest_columns(squared_distances(points, others), count)
             for points, others in pairs
         )
-        both = np.sort(np.c_[true, shown], axis=1)
-        shares: Array = (both[:, 1:] == both[:, :-1]).sum(axis=1) / count
-        return shares
+        return scores.shared_neighbors(true, shown)
 
     def _reduced(self, points: Array) -> Array:
         points = points.astype(np.float32, copy=False)

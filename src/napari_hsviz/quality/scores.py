@@ -45,23 +45,43 @@ def pair_scores(sums: Array) -> PairScores:
     return PairScores(float(pearson(total, count)), float(d / count), stress, float(rd / (rr or 1)))
 
 
+def smallest_columns(squared: Array, count: int) -> Array:
+    """The columns of each row's smallest float32 values, in no order. Overwrites `squared`.
+
+    Each value's last bits give way to its column, since NumPy partitions values several times
+    faster than it partitions indices. Distances within 0.03% then count as tied.
+    """
+    columns = (1 << (squared.shape[1] - 1).bit_length()) - 1
+    keys = squared.view(np.int32)
+    keys &= ~columns
+    keys |= np.arange(squared.shape[1], dtype=np.int32)
+    keys.partition(count - 1)
+    return keys[:, :count] & columns
+
+
 def nearest_neighbors(points: Array) -> Array:
     """Each point's 50 nearest others, in no order; all others if there are fewer."""
     count = min(NEIGHBORS, len(points) - 1)
     points = (points - points.mean(axis=0)).astype(np.float32)
     left, right = as_left_factor(points), as_right_factor(points).T.copy()
-    nearest = np.empty((len(points), count), np.intp)
+    nearest = np.empty((len(points), count), np.int32)
     for start in range(0, len(points), _BATCH):
         squared = left[start : start + _BATCH] @ right
         np.fill_diagonal(squared[:, start:], np.inf)
-        nearest[start : start + _BATCH] = np.argpartition(squared, count - 1)[:, :count]
+        nearest[start : start + _BATCH] = smallest_columns(squared, count)
     return nearest
 
 
-def continuity(true_neighbors: Array, shown_neighbors: Array) -> float:
-    """The mean share of each point's true neighbors that are also its neighbors as shown."""
-    both = np.sort(np.c_[true_neighbors, shown_neighbors], axis=1)
-    return float(np.count_nonzero(both[:, 1:] == both[:, :-1]) / max(1, true_neighbors.size))
+def shared_neighbors(true: Array, shown: Array) -> Array:
+    """The share of each point's true neighbors that are also its neighbors as shown."""
+    both = np.sort(np.c_[true, shown], axis=1)
+    shares: Array = (both[:, 1:] == both[:, :-1]).sum(axis=1) / true.shape[1]
+    return shares
+
+
+def continuity(true: Array, shown: Array) -> float:
+    """The mean of `shared_neighbors`."""
+    return float(shared_neighbors(true, shown).mean())
 
 
 def entropy(rgb: Array) -> tuple[float, float, float]:
