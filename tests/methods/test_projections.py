@@ -95,6 +95,12 @@ def test_truecolor_shows_a_color_checker_as_colour_science_does(order):
     assert np.linalg.norm(shown - expected, axis=1).max() < 1.5
 
 
+def test_a_hazy_scene_is_cleared_unless_that_is_switched_off(pines):
+    cleared, kept = (hsviz.render(pines, "truecolor", haze=haze) for haze in ("auto", "keep"))
+    assert ("haze" in cleared.notes[0], kept.notes) == (True, ())
+    assert lab_of(cleared)[..., 0].std() > 15 > 2 * lab_of(kept)[..., 0].std()
+
+
 def test_cmf_is_the_same_for_any_range_and_shows_short_waves_blue():
     array = np.ones((4, 4, 30)) + np.arange(16).reshape(4, 4, 1) / 100
     array[0, 0, 10:], array[0, 1, :20] = 0, 0

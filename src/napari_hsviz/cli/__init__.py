@@ -11,7 +11,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from napari_hsviz import __version__
+from napari_hsviz._version import __version__
 from napari_hsviz.cli import describing, refining, rendering, scoring, viewing
 from napari_hsviz.cli.terminal import complain, progress_bar
 from napari_hsviz.errors import InputError

@@ -164,7 +164,7 @@ METHODS = (
         "Three common factors, allowing each band its own noise.",
         f"As compared in {NAJIM}",
         _place_factors,
-        colors="rgb",
+        colors="balanced",
     ),
     _manifold(
         "lle",

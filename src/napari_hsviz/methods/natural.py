@@ -9,12 +9,14 @@ from napari_hsviz.color import observers, spaces
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods.declaration import Fit, Method, Option
 from napari_hsviz.methods.palettes import FromLinear, rgb_colors
-from napari_hsviz.methods.steps import Affine, Step
+from napari_hsviz.methods.steps import Affine
 from napari_hsviz.prepare.bands import interpolation_weights
 from napari_hsviz.prepare.training import Training
 
 _FAMILY = "bands"
 _RED_GREEN_BLUE = np.array([640.0, 550, 460])
+_WHOLE_SCENE = 5000
+_VEIL = 0.3
 _HOW_TO_SUPPLY = (
     "supply them with open_cube(..., wavelengths=), Cube.from_array(..., wavelengths=), "
     "--wavelengths in the shell, or the Cube widget"
@@ -69,7 +71,7 @@ def _fit_bands(
     return Fit((pick, *colors), (note + ".",), {"bands": indices})
 
 
-def _observed(training: Training, seen_as: Array, lit: bool) -> tuple[Step, ...]:
+def _observed(training: Training, seen_as: Array, lit: bool, haze: str) -> Fit:
     """Linear sRGB of the spectra, with the brightest percent at full exposure."""
     grid = np.arange(380.0, 781)
     response = observers.matching_functions(grid)
@@ -77,32 +79,46 @@ def _observed(training: Training, seen_as: Array, lit: bool) -> tuple[Step, ...]
         response = response * observers.daylight(grid)[:, None]
     weights = interpolation_weights(seen_as, grid) @ response @ np.linalg.inv(spaces.RGB_TO_XYZ).T
     weights /= weights.sum(axis=0)  # a flat spectrum is gray
-    black = training.space.center / training.space.spread @ weights
-    linear = training.points @ weights + black
-    if training.space.distance in ("gradient", "noise") or np.median(linear) <= 0:
-        black = black - np.percentile(linear, 1, axis=0)  # these coordinates have no natural zero
-        linear = training.points @ weights + black
+    zero = training.space.center / training.space.spread @ weights
+    linear = training.points @ weights + zero
+    darkest, brightest = np.percentile(linear, [0.1, 99], axis=0)
+    # A chart need not hold anything dark. A whole scene does, unless haze or an offset veils it.
+    veiled = len(linear) >= _WHOLE_SCENE and (darkest > _VEIL * brightest).all()
+    no_natural_zero = training.space.distance == "gradient" or (brightest <= 0).any()
+    notes: tuple[str, ...] = ()
+    if haze == "remove" or no_natural_zero or (haze == "auto" and veiled):
+        floor = darkest - 0.03 * (brightest - darkest)
+        zero, linear = zero - floor, linear - floor
+        notes = ("The darkest values were subtracted as haze.",)
     white = float(np.percentile(linear.max(axis=1), 99) or linear.max() or 1)
-    return Affine(weights / white, black / white), FromLinear()
+    return Fit((Affine(weights / white, zero / white), FromLinear()), notes)
 
 
-def _fit_truecolor(training: Training) -> Fit:
+def _fit_truecolor(training: Training, haze: str) -> Fit:
     wavelengths = _wavelengths(training, "truecolor")
     if wavelengths.min() > 520 or wavelengths.max() < 590:
         raise InputError(
             f"truecolor needs bands from blue to red, but the cube's span {wavelengths.min():.0f}–"
             f"{wavelengths.max():.0f} nm; cmf shows any range"
         )
-    return Fit(_observed(training, wavelengths, lit=True))
+    return _observed(training, wavelengths, lit=True, haze=haze)
 
 
-def _fit_cmf(training: Training) -> Fit:
+def _fit_cmf(training: Training, haze: str) -> Fit:
     positions = training.indices if training.wavelengths is None else training.wavelengths
     seen_as = 400 + 300 * (positions - positions.min()) / (np.ptp(positions) or 1)
-    return Fit(_observed(training, seen_as, lit=False))
+    return _observed(training, seen_as, lit=False, haze=haze)
 
 
 TAILS = Option("tails", 2.0, "Percent of pixels saturated at each end.", "float", 0, 25)
+_HAZE = Option(
+    "haze",
+    "auto",
+    "Subtract the darkest values as haze: if a whole scene has nothing dark (auto), always "
+    "(remove) or never (keep).",
+    "choice",
+    choices=("auto", "remove", "keep"),
+)
 
 BANDS = Method(
     "bands",
@@ -136,6 +152,7 @@ TRUECOLOR = Method(
     "What the eye would see in daylight. Needs wavelengths.",
     "CIE 1931 2° observer and illuminant D65, from colour-science",
     _fit_truecolor,
+    (_HAZE,),
 )
 CMF = Method(
     "cmf",
@@ -143,4 +160,5 @@ CMF = Method(
     "The eye's matching functions, stretched over the cube's whole range.",
     "Jacobson and Gupta (2005), Design Goals and Solutions for Display of Hyperspectral Images",
     _fit_cmf,
+    (_HAZE,),
 )

@@ -23,6 +23,9 @@ _FACES = 0.01
 _LEAST_LOOKS = 0.25  # their share at detail 0, where distances come first
 _FULL_LOOKS_FROM = 0.3
 
+# A dichromat's colors lie in a plane, with less room for both contrast and materials.
+_IN_TWO_DIMENSIONS = np.array([1, 0.2, 0.5, 0.5])
+
 _REACH = 96.0  # (1 − d / 96)⁸ is close to exp(−d / 12)
 _LIGHTNESS_SHARE = 0.33  # of the contrast
 _FREE_LOGIT = 2.0
@@ -79,6 +82,8 @@ class Objective:
 
         rare = _RARE * min(self.detail, _FULL_LOOKS_FROM)
         weights = np.array([1, _CONTRAST, _MATERIALS * self.detail, rare])
+        if self.vision is not None:
+            weights *= _IN_TWO_DIMENSIONS
         return pair_loss(
             lab, batch.spectral, batch.material, self.contrast, weights, _REACH, gradient
         )

@@ -1,0 +1,118 @@
+"""Draw the pictures and the plot in docs/images from the bundled scene."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.colors import ListedColormap
+
+import napari_hsviz as hsviz
+from napari_hsviz.quality.colormap import LIMITS, quality_colors
+
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+CUBE = hsviz.sample_cube()
+LABELLED = [
+    "perceptual",
+    "bands",
+    "truecolor",
+    "pca",
+    "pca2",
+    "pca-he",
+    "mnf",
+    "convex",
+    "pdadvs",
+    "som",
+    "fspe",
+    "kl-isomap",
+]
+
+
+def sheet(name, panels, across=4, key=False):
+    across = min(across, len(panels))
+    down = -(-len(panels) // across)
+    size = (2.2 * across + 0.6 * key, 2.4 * down)
+    figure, axes = plt.subplots(down, across, figsize=size, squeeze=False, layout="constrained")
+    for axis in axes.flat:
+        axis.set_axis_off()
+    for axis, (title, image) in zip(axes.flat, panels.items(), strict=False):
+        axis.imshow(np.asarray(getattr(image, "rgba", image)), interpolation="nearest")
+        axis.set_title(title, fontsize=10)
+    if key:
+        colors = ListedColormap(quality_colors(np.linspace(*LIMITS, 256)) / 255)
+        figure.colorbar(plt.cm.ScalarMappable(plt.Normalize(*LIMITS), colors), ax=axes, shrink=0.8)
+    figure.savefig(IMAGES / f"{name}.jpg", dpi=100, pil_kwargs={"quality": 90, "subsampling": 0})
+    plt.close(figure)
+
+
+def layer(picture):
+    return quality_colors(hsviz.assess(CUBE, picture).per_pixel.compute())
+
+
+def families(pictures):
+    sheet("gallery", pictures, across=6)
+    for family in ("bands", "linear", "stochastic", "isomap", "manifold"):
+        own = {name: p for name, p in pictures.items() if hsviz.METHODS[name].family == family}
+        sheet(family, own, across=5 if family == "manifold" else 4)
+    for method, variants in {
+        "perceptual": [{"detail": 0}, {"detail": 1}, {"vision": "deuteranopia"}],
+        "convex": [{"rotation": 120}, {"fit": False}, {"interpolation": "paper"}],
+        "som": [{"lookup": "single"}, {"lookup": "unweighted"}],
+    }.items():
+        panels = {method: pictures[method]}
+        for options in variants:
+            ((name, value),) = options.items()
+            panels[f"{name}={value!r}"] = hsviz.render(CUBE, method, **options)
+        sheet(method, panels)
+    outliers = np.repeat(255 * pictures["pdadvs"].outliers.compute()[..., None], 3, axis=2)
+    sheet("pdadvs", {"pdadvs": pictures["pdadvs"], "its outliers": outliers})
+
+
+def tools(pictures):
+    default, stretched = pictures["perceptual"], pictures["pca2"]
+    panels = {"pca2": stretched, "quality of pca2": layer(stretched), "perceptual": default}
+    sheet("quality", panels | {"quality of perceptual": layer(default)}, key=True)
+    enhanced = hsviz.enhance(CUBE, stretched)
+    sheet(
+        "enhance",
+        {"pca2": stretched, "enhanced": enhanced, "its quality": layer(enhanced)},
+        key=True,
+    )
+    mask = np.zeros((145, 145), bool)
+    mask[88:140, 85:140] = True
+    spatial = hsviz.spatial_lens(CUBE, default, mask)
+    spectral = hsviz.spectral_lens(CUBE, default, (60, 70), 0.4)
+    sheet("lenses", {"perceptual": default, "spatial lens": spatial, "spectral lens": spectral})
+    aligned = hsviz.align(pictures["convex"], to=default)
+    sheet("align", {"convex": pictures["convex"], "aligned": aligned, "perceptual": default})
+
+
+def trade_off(pictures):
+    def place(picture):
+        quality = hsviz.assess(CUBE, picture)
+        return quality.separability, 1 - quality.correlation
+
+    figure, axis = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
+    for detail, color in [(0, "#1b5e9e"), (0.3, "#c2410c")]:
+        curve = [place(hsviz.render(CUBE, detail=detail, contrast=c)) for c in range(20, 111, 10)]
+        axis.plot(*np.transpose(curve), color=color, label=f"perceptual, detail={detail}")
+    for name in LABELLED:
+        point, is_default = place(pictures[name]), name == "perceptual"
+        axis.plot(*point, "o", color="#c2410c" if is_default else "0.25", ms=5)
+        label, offset = ("default", (4, 5)) if is_default else (name, (5, -3))
+        axis.annotate(
+            label, point, (-26, 4) if name == "fspe" else offset, textcoords="offset points"
+        )
+    ticks = np.array([0.3, 0.7, 0.9, 0.97, 0.99, 0.997, 0.999])
+    axis.set(xlabel="separability", ylabel="correlation", yscale="log", ylim=(0.9, 0.0007))
+    axis.set_yticks(1 - ticks, ticks)
+    axis.minorticks_off()
+    axis.legend(loc="upper right", frameon=False)
+    axis.spines[["top", "right"]].set_visible(False)
+    figure.savefig(IMAGES / "trade-off.png", dpi=110)
+
+
+if __name__ == "__main__":
+    plt.switch_backend("agg")
+    rendered = {name: hsviz.render(CUBE, name) for name in hsviz.METHODS}
+    for draw in (families, tools, trade_off):
+        draw(rendered)

@@ -1,0 +1,68 @@
+"""The manual's examples run, and its generated tables are current."""
+
+import glob
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import napari
+import pytest
+from napari.components import ViewerModel
+
+import napari_hsviz as hsviz
+from napari_hsviz.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = {
+    str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text("utf-8"), re.S | re.M)
+
+
+def shell_lines(page):
+    lines = [
+        shlex.split(line, comments=True) for b in blocks(page, "sh") for line in b.splitlines()
+    ]
+    return [words[1:] for words in lines if words[:1] == ["hsviz"]]
+
+
+@pytest.fixture(autouse=True)
+def folder_with_a_scene(tmp_path, monkeypatch):
+    for file in hsviz.sample_cube().files:
+        shutil.copyfile(file, tmp_path / f"scene{file.suffix}")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(napari, "Viewer", ViewerModel, raising=False)
+    monkeypatch.setattr(napari, "run", lambda: None, raising=False)
+    monkeypatch.setattr("napari_hsviz.cli.viewing._has_display", lambda: True)
+    monkeypatch.setattr("napari_hsviz.plugin.launch.show", lambda cubes, render: None)
+
+
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "python")))
+def test_python_examples_run(page):
+    Path("example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    assert runpy.run_path("example.py")["hsviz"] is hsviz
+
+
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if shell_lines(page)))
+def test_shell_examples_run(page):
+    for words in shell_lines(page):
+        expanded = [path for word in words for path in glob.glob(word) or [word]]  # noqa: PTH207
+        assert main(expanded) == 0, words
+
+
+def test_the_tables_of_options_are_current_and_cover_every_method():
+    refreshed = runpy.run_path(str(ROOT / "scripts" / "option_tables.py"))["refreshed"]
+    pages = [path.read_text("utf-8") for path in ROOT.glob("docs/methods/*.md")]
+    assert all(refreshed(page) == page for page in pages), "run scripts/option_tables.py"
+    assert all(f"| `{name}` | {m.summary} |" in "".join(pages) for name, m in hsviz.METHODS.items())
+
+
+def test_the_readmes_links_lead_somewhere():
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", PAGES["README.md"].read_text("utf-8"))
+    assert len(targets) > 10
+    assert [target for target in targets if not (ROOT / target).exists()] == []
