@@ -20,6 +20,8 @@ from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop, QTimer
 
 import napari_hsviz as hsviz
+from napari_hsviz.plugin.refining import lens_patch
+from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.tiles import STORE
 
 MOVES = 40
@@ -68,6 +70,18 @@ def timed(moves: Iterator[object], busy: Callable[[], bool]) -> tuple[float, flo
     return gaps.max(), usual, max(ticks[-1] - last_move - 7 * MOVE_SECONDS, 0)
 
 
+def lens_seconds(scene: Scene, method: str) -> float:
+    """The median over a few places."""
+    picture, seconds = hsviz.render(scene.cube, method), []
+    for corner in range(0, 90, 10):
+        mask = np.zeros(scene.shape, bool)
+        mask[corner : corner + 128, corner : corner + 128] = True
+        start = time.perf_counter()
+        lens_patch(scene, picture, mask)
+        seconds.append(time.perf_counter() - start)
+    return float(np.median(seconds))
+
+
 def measure(path: Path) -> None:
     get_settings(None)  # the defaults, and nothing is saved
     viewer = napari.Viewer()
@@ -113,7 +127,10 @@ def measure(path: Path) -> None:
         run(f"{shown}: zooming out", zoom(1, whole))
         viewer.reset_view()
     print(f"cached tiles: {STORE.nbytes >> 20} of {STORE.budget >> 20} MB")
+    scene = Scene.of(layer)
     viewer.close()
+    for method in ("pca2", "convex"):
+        print(f"a 128 × 128 lens with {method}: {lens_seconds(scene, method):.3f} s to compute")
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import napari
 import numpy as np
 from napari.settings import get_settings
-from PIL import Image
+from PIL import Image, ImageOps
 from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_hsviz.plugin.meaning import Brush
@@ -49,9 +49,10 @@ def main():
         settle(widget)
         pixels = viewer.screenshot(canvas_only=False, flash=False)
         image, path = Image.fromarray(pixels).convert("RGB"), IMAGES / f"viewer-{name}.png"
-        image.save(path, optimize=True)
-        if path.stat().st_size > MOST_BYTES:
-            image.quantize(method=Image.Quantize.FASTOCTREE).save(path, optimize=True)
+        for bits in (8, 6, 5):  # a palette would falsify the colors far more
+            ImageOps.posterize(image, bits).save(path, optimize=True)
+            if path.stat().st_size <= MOST_BYTES:
+                break
 
     widget = dock("Render", 1)
     viewer.scene.camera.zoom *= 0.9  # room for the color bar

@@ -117,6 +117,7 @@ def test_a_failing_read_is_reported_once(viewer, wait, source, notices):
 class Counting:
     token: int = 0
     seconds: float = 0
+    patient: bool = True
     done: list = field(default_factory=list)
 
     def compute(self, tile):

@@ -8,7 +8,8 @@ import napari
 import numpy as np
 import pytest
 from PIL import Image
-from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication, QFileDialog, QSlider
 
 import napari_hsviz as hsviz
@@ -18,7 +19,7 @@ from napari_hsviz.methods.table import DEFAULT, FAMILIES
 from napari_hsviz.plugin import launch
 from napari_hsviz.plugin.results import Result
 
-LEFT = Qt.MouseButton.LeftButton
+LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 
 
 @pytest.fixture
@@ -43,16 +44,21 @@ def click(viewer, qtbot):
 def drag(qtbot):
     """Through points in a plot's coordinates."""
 
-    def through(plot, *points):
+    def send(plot, kind, point, button, held):
+        place = QPointF(plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(*point))))
+        on_screen = plot.viewport().mapToGlobal(place)
+        event = QMouseEvent(kind, place, on_screen, button, held, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(plot.viewport(), event)
+
+    def through(plot, first, *rest):
+        qtbot.wait(50)
         plot.grab()  # lays it out
-        view = plot.getViewBox()
-        first, *rest = (plot.mapFromScene(view.mapViewToScene(QPointF(*p))) for p in points)
-        qtbot.mouseMove(plot.viewport(), first)
-        qtbot.mousePress(plot.viewport(), LEFT, pos=first)
+        send(plot, QEvent.Type.MouseMove, first, NONE, NONE)
+        send(plot, QEvent.Type.MouseButtonPress, first, LEFT, LEFT)
         for point in rest:
-            qtbot.wait(30)  # pyqtgraph drops moves that come faster
-            qtbot.mouseMove(plot.viewport(), point)
-        qtbot.mouseRelease(plot.viewport(), LEFT, pos=rest[-1])
+            time.sleep(0.03)  # pyqtgraph drops moves that come faster
+            send(plot, QEvent.Type.MouseMove, point, NONE, LEFT)
+        send(plot, QEvent.Type.MouseButtonRelease, rest[-1], LEFT, NONE)
 
     return through
 

@@ -59,10 +59,8 @@ class Gallery:
         shown = [layer for pair in reversed(pairs) for layer in pair]
         own = [layer for pair in self._pairs.values() for layer in pair]
         grid.enabled = False  # or each change would lay it out anew
-        for layer in layers:
-            if layer.visible and layer not in own:
-                self._hidden.add(layer)
-            layer.visible = layer in shown and (layer.rgb or self._with_quality)
+        self._hidden.update(layer for layer in layers if layer.visible and layer not in own)
+        self._show_only([layer for layer in shown if layer.rgb or self._with_quality])
         if len(pairs) > 1:
             # A negative stride pairs layers from the top down, whatever lies beneath.
             if list(layers)[-len(shown) :] != shown:
@@ -82,11 +80,21 @@ class Gallery:
         layers, grid = self._viewer.layers, self._viewer.canvas.grid
         if self._grid is not None:
             grid.enabled = False
-        for layer in (layer for pair in self._pairs.values() for layer in pair if layer in layers):
-            layers.remove(layer)
+        with layers.batched_update():
+            for layer in [x for x in layers if any(x in pair for pair in self._pairs.values())]:
+                layers.remove(layer)
         for layer in self._hidden:
             layer.visible = True
         if self._grid is not None:
             grid.update(self._grid)
             self._viewer.reset_view()
         self._pairs, self._hidden, self._grid = {}, weakref.WeakSet(), None
+
+    def _show_only(self, shown: list[Layer]) -> None:
+        """In an order that never uncovers a layer in passing, which would build its color bar."""
+        for layer in reversed(self._viewer.layers):
+            if layer in shown and not layer.visible:
+                layer.visible = True
+        for layer in self._viewer.layers:
+            if layer not in shown and layer.visible:
+                layer.visible = False

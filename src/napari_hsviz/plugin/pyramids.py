@@ -68,6 +68,7 @@ class Pyramid:
     ) -> None:
         self.token = next(_tokens)
         self.seconds = 0.0
+        self.patient = not plane_axes  # a slider that plays must still get its planes
         self.plane_axes = plane_axes
         self._levels, self._repeated, self._read = list(levels), repeated, read
         self._last = len(levels) - 1

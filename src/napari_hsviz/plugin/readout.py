@@ -15,6 +15,7 @@ from napari_hsviz.plugin.cube_layers import CubeRecord
 from napari_hsviz.plugin.pyramids import pyramid_of
 from napari_hsviz.plugin.records import KEY
 from napari_hsviz.plugin.results import Result
+from napari_hsviz.plugin.tiles import STORE
 
 OVERLAY = "hsviz"
 _RESTACKING = ("inserted", "removed", "reordered", "visible")
@@ -33,6 +34,8 @@ def watch(viewer: ViewerModel) -> None:
         viewer.canvas.grid.events.enabled.connect(lambda _: readout.write())
         events.connect(lambda event: readout.follow_stack(event.type))
         events.removed.connect(_release)
+        for emitter in (viewer.scene.camera.events, viewer.dims.events.point):
+            emitter.connect(lambda _: STORE.view_moved())
         readout.follow_band()
 
 

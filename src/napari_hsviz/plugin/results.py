@@ -198,5 +198,5 @@ def _update(layer: Layer, prepared: Prepared) -> None:
             setattr(layer, name, value)
     if layer.name.removeprefix(earlier.name).strip(" []0123456789") == "":  # not the user's name
         layer.name = prepared.result.name
-    if prepared.result.role not in ("quality", "outliers"):  # those stay as the user left them
+    if not layer.visible and prepared.result.role not in ("quality", "outliers"):
         layer.visible = True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import math
 import os
 import threading
 import time
@@ -14,12 +15,14 @@ from napari_hsviz.arrays import Array
 
 BUDGET_BYTES = 256 << 20
 _THREADS = min(4, max(1, (os.cpu_count() or 1) - 1))  # one core is left to the window
+_STILL_SECONDS = 0.25
 
 
 class Owner(Protocol):
     """An image whose tiles are wanted."""
 
     seconds: float  # that its last tile took
+    patient: bool  # whether its tiles wait while the view moves
 
     @property
     def token(self) -> Hashable: ...
@@ -39,6 +42,7 @@ class TileStore:
         self._wanted: dict[Owner, deque[Hashable]] = {}
         self._running: set[tuple[Hashable, Hashable]] = set()
         self._threads = 0
+        self._moved = -math.inf
         self._changed = threading.Condition()
 
     def get(self, owner: Owner, tile: Hashable) -> Array | None:
@@ -53,9 +57,14 @@ class TileStore:
             self._wanted.pop(owner, None)
             if tiles:
                 self._wanted[owner] = deque(tiles)
+            self._changed.notify_all()
             while self._wanted and self._threads < min(_THREADS, len(tiles)):
                 self._threads += 1
                 threading.Thread(target=self._work, name="hsviz tiles", daemon=True).start()
+
+    def view_moved(self) -> None:
+        """Tiles for a view that is still moving would be wasted, and would slow it down."""
+        self._moved = time.monotonic()
 
     def wait(self, ready: Callable[[], bool], seconds: float | None) -> bool:
         with self._changed:
@@ -82,7 +91,12 @@ class TileStore:
         """Quick tiles first, so that a picture sharpens before its quality layer."""
         with self._changed:
             while self._wanted:
-                owner = min(self._wanted, key=lambda one: one.seconds)
+                pause = self._moved + _STILL_SECONDS - time.monotonic()
+                owners = [one for one in self._wanted if pause <= 0 or not one.patient]
+                if not owners:
+                    self._changed.wait(pause)
+                    continue
+                owner = min(owners, key=lambda one: one.seconds)
                 key = owner.token, self._wanted[owner].popleft()
                 if not self._wanted[owner]:
                     del self._wanted[owner]

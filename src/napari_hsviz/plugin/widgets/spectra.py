@@ -90,7 +90,7 @@ class SpectraWidget(Tool):
         self.band_line.sigDragged.connect(self._move_slider)
         self.markers = [pg.InfiniteLine(movable=True, pen=pg.mkPen(c, width=2)) for c in _CHANNELS]
         self.groups = [
-            pg.InfiniteLine(pen=ACCENT, label=f"group {n}", labelOpts={"position": 0.95})
+            pg.InfiniteLine(pen=ACCENT, label=f"group {n}", labelOpts={"position": 1.03 - n / 20})
             for n in (2, 3)
         ]
         for item in (self._listed, self._live):
@@ -142,6 +142,7 @@ class SpectraWidget(Tool):
 
     def _open(self) -> None:
         self._marks.clear()
+        self.reading.setText(" ")
         self.choose_bands.setChecked(False)
         self._draw()
         if self.cube.layer is not None:
