@@ -65,6 +65,8 @@ def embed(
     table, backend, seed = _table(points, network), backend_for(device), SEED.checked(seed)
     sample = table[np.random.default_rng(seed).permutation(len(table))[:SAMPLE_SIZE]]
     size = table.shape[1]
+    import scipy.linalg  # noqa: F401  (loaded first, so that its BLAS is held too)
+
     with single_threaded_blas():
         space, fitted = fit_space(sample, "euclidean", lambda: sample[:0], "the table")
         training = Training(

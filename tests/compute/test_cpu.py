@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 from napari_hsviz.compute import backend_for, single_threaded_blas
 
@@ -41,15 +41,20 @@ def test_distance_sums_agree_with_scipy_from_many_threads_at_once():
             np.testing.assert_allclose(sums, expected, rtol=1e-5)
 
 
-def test_blas_gets_its_threads_back_when_the_last_user_leaves():
+def test_blas_is_held_to_one_thread_in_any_thread_until_the_last_user_leaves():
     def threads():
         return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    with threadpool_limits(2, "blas"):
-        before = threads()
-        first, second = single_threaded_blas(), single_threaded_blas()
-        first.__enter__()
-        with second:
-            first.__exit__(None, None, None)
-            assert threads() == 1
-        assert threads() == before
+    before = threads()
+    if before == 1:
+        pytest.skip("BLAS has one thread anyway")
+    with single_threaded_blas():
+        assert threads() == 1
+    first, second = single_threaded_blas(), single_threaded_blas()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        one.submit(first.__enter__).result()
+        other.submit(second.__enter__).result()
+        one.submit(first.__exit__, None, None, None).result()
+        assert other.submit(threads).result() == 1
+        other.submit(second.__exit__, None, None, None).result()
+    assert threads() == before

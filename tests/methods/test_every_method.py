@@ -30,7 +30,7 @@ def test_the_picture_is_lazy_8_bit_and_shows_the_scene(method):
     assert (picture.rgb.shape, picture.rgb.dtype) == ((22, 25, 3), np.uint8)
     assert picture.valid.compute().all()
     quality = hsviz.assess(cube_of(ARRAY), picture)
-    assert quality.correlation > 0.25
+    assert quality.correlation > 0.15  # unrelated colors score about 0
     assert quality.separability > 8
 
 

@@ -9,31 +9,57 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-_lock = threading.Lock()
-_users = 0
-_limit: Any = None
-
 
 @cache
 def _blas_pools(with_scipy: bool) -> Any:
-    """The loaded libraries. Finding them is slow, so look again only once SciPy has loaded its."""
+    """The loaded libraries. Finding them is slow, so look again only once SciPy has its own."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
 
 
+class _Keeper(threading.Thread):
+    """Holds the process-wide limit while anyone needs it.
+
+    threadpoolctl lets only the thread that set that limit lift it, and tasks end in any order.
+    """
+
+    def __init__(self, pools: Any) -> None:
+        super().__init__(name="hsviz BLAS limit", daemon=True)
+        self.pools, self.users = pools, 0
+        self.holding, self.released = threading.Event(), threading.Event()
+
+    def run(self) -> None:
+        try:
+            with self.pools.limit(limits=1):
+                self.holding.set()
+                self.released.wait()
+        finally:
+            self.holding.set()
+
+
+_lock = threading.Lock()
+_keeper: _Keeper | None = None
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Hold BLAS to one thread. The setting is global, so the last user to leave restores it."""
-    global _users, _limit
+    """Hold BLAS to one thread, until the last of the threads that ask for that leaves."""
+    global _keeper
     with _lock:
-        if _users == 0:
-            _limit = _blas_pools("scipy.linalg" in sys.modules).limit(limits=1)
-        _users += 1
+        if _keeper is None:
+            _keeper = _Keeper(_blas_pools("scipy.linalg" in sys.modules))
+            _keeper.start()
+            _keeper.holding.wait()
+        keeper = _keeper
+        keeper.users += 1
     try:
-        yield
+        with keeper.pools.limit(limits=1):  # for libraries whose limit is per thread
+            yield
     finally:
         with _lock:
-            _users -= 1
-            if _users == 0:
-                _limit.restore_original_limits()
+            keeper.users -= 1
+            if not keeper.users:
+                _keeper = None
+                keeper.released.set()
+                keeper.join()

@@ -30,7 +30,7 @@ def _guarded(call: Callable[[Array], Any], points: Array, name: str) -> Any:
     from threadpoolctl import threadpool_limits
 
     # On one thread, sums have one order, and the same seed gives the same picture on any machine.
-    with warnings.catch_warnings(), threadpool_limits(1):
+    with warnings.catch_warnings(), threadpool_limits(1, "openmp"):
         warnings.simplefilter("ignore")
         try:
             with progress.interruptible(f"Fitting {name}"):

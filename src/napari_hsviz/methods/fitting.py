@@ -34,11 +34,14 @@ class Fitter:
 
     cubes: list[Cube]
     device: str
+    size: int = SAMPLE_SIZE
     _prepared: dict[tuple[Any, ...], tuple[Recipe, Training]] = field(default_factory=dict)
 
     def fit(self, method: Method, options: dict[str, Any]) -> Recipe:
         settings = method._settings(options)
         base, training = self.prepared(settings)
+        if method.family == "manifold":
+            import scipy.linalg  # noqa: F401  (loaded first, so that its BLAS is held too)
         with single_threaded_blas():
             progress.report(f"Fitting {method.name}")
             fit = method._fit(training, **{o.name: settings[o.name] for o in method.options})
@@ -74,18 +77,20 @@ class Fitter:
         backend = backend_for(self.device)
         bands = Bands.shared_by(self.cubes)
         notes = list(dict.fromkeys(note for cube in self.cubes for note in survey(cube).notes))
-        pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed)
+        pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed, self.size)
         if screens:
             keep = screen(pool.spectra, pool.differences(2048), min_correlation, min_snr)
             if not keep.all():
                 notes.append(f"Bands left out as noisy: {band_ranges(bands.used[~keep])}.")
                 bands = bands.narrowed(keep)
-                pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed)
+                pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed, self.size)
         denoising = None
         if denoise:
             noise = band_noise(pool.spectra, pool.differences())
             denoising = np.stack([THRESHOLD * noise, np.median(pool.spectra, axis=0)])
-            pool = _Pool([denoised(spectra, *denoising) for spectra in pool.sources], seed)
+            pool = _Pool(
+                [denoised(spectra, *denoising) for spectra in pool.sources], seed, self.size
+            )
         label = " with ".join(cube._label for cube in self.cubes[:3])
         space, points = fit_space(pool.spectra, distance, pool.differences, label)
         training = Training(
@@ -108,10 +113,11 @@ class _Pool:
 
     sources: list[Spectra]
     seed: int
+    size: int
 
     @cached_property
     def _samples(self) -> list[Sample]:
-        size = max(_FEWEST_PER_CUBE, SAMPLE_SIZE // len(self.sources))
+        size = max(_FEWEST_PER_CUBE, self.size // len(self.sources))
         samples = [source.sample(self.seed, size) for source in self.sources]
         if len(self.sources) > 1:  # or a long campaign would hold on to a full sample per cube
             for source in self.sources:
