@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask.base
 import numpy as np
 import pytest
 import rasterio
@@ -189,6 +190,11 @@ def test_bad_input_ends_with_2_names_the_cause_and_changes_nothing(run, line, ca
     before = snapshot()
     assert cause in run(line, 2)
     assert snapshot() == before
+
+
+def test_a_scheduler_that_cannot_be_reached_leaves_dask_as_it_was(run):
+    run("render a.hdr -o x.png --scheduler nonsense://", 2)
+    assert dask.base.get_scheduler() is None
 
 
 def test_a_files_text_cannot_steer_the_terminal(run):

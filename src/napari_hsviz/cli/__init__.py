@@ -73,8 +73,12 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 @contextmanager
 def _cluster(address: str | None) -> Iterator[None]:
+    import dask.config
+
     if address is None:
-        yield
+        # Left to look for a client, dask would import all of dask.distributed.
+        with dask.config.set(scheduler=dask.config.get("scheduler", None) or "threads"):
+            yield
         return
     try:
         from distributed import Client
@@ -82,9 +86,9 @@ def _cluster(address: str | None) -> Iterator[None]:
         raise InputError(
             "--scheduler needs dask.distributed: install the `cluster` extra"
         ) from None
-    try:
-        client = Client(address, timeout=10)
+    try:  # not as the default, which a client that fails to connect would remain
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the scheduler at {address}: {error}") from None
-    with client:
+    with client, dask.config.set(scheduler=client):
         yield
