@@ -86,21 +86,14 @@ CLAIMS = {
 
 def cylinders():
     """The thesis gives the surface, but neither the ranges of u and v nor the number of points."""
-    print_row(
-        "u",
-        "v",
-        "`fspe`: correlation",
-        "continuity",
-        "`pca`: correlation",
-        "continuity",
-        header=True,
-    )
+    print_row("u", "v", "`fspe`", "`fspe`, `radius=100`", "`pca`", header=True)
     for around, along in [(1, 1), (1, 2), (2, 1), (2, 2)]:
         u, v = np.random.default_rng(0).random((2, 2000)) * np.pi * [[around], [along]]
         ring = 7 + 2 * np.cos(u)
         points = np.c_[ring * np.cos(v), ring * np.sin(v), 2 * np.sin(u)]
-        results = [hsviz.assess_embedding(points, hsviz.embed(points, m)) for m in ("fspe", "pca")]
-        scores = [f"{score:.3f}" for q in results for score in (q.correlation, q.continuity)]
+        flats = hsviz.embed(points), hsviz.embed(points, radius=100), hsviz.embed(points, "pca")
+        results = [hsviz.assess_embedding(points, flat) for flat in flats]
+        scores = [f"{quality.correlation:.3f} / {quality.continuity:.3f}" for quality in results]
         print_row(f"0–{180 * around}°", f"0–{180 * along}°", *scores)
 
 

@@ -71,12 +71,13 @@ def repairs(cube):
     mask[rows // 4 : rows // 2, cols // 4 : 3 * cols // 4] = True
     spoiled = np.where(mask[..., None], 255 - faithful, faithful)
     layers = [hsviz.assess(cube, stretched, exact=exact).per_pixel for exact in (False, True)]
+    error = np.sqrt(np.nanmean(np.square((layers[0] - layers[1]).compute())))
     return {
         "`pca2` → enhanced": correlations(stretched, hsviz.enhance(cube, stretched)),
         "`fspe` → a rectangle inverted → enhanced there": correlations(
             faithful, spoiled, hsviz.enhance(cube, spoiled, mask)
         ),
-        "error of `pca2`'s quality layer": f"{np.nanmean((layers[0] - layers[1]) ** 2).compute() ** 0.5:.3f}",
+        "error of `pca2`'s quality layer": f"{error:.3f}",
     }
 
 

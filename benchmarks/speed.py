@@ -150,18 +150,34 @@ def limits(header):
 
 
 def lenses(header):
-    """A 128 × 128 spatial lens in a new place each time, fit and pixels."""
-    cube, places = hsviz.open_cube(header), iter(range(0, 300, 7))
+    """A 128 × 128 spatial lens in a new place each time: as the viewer does it, and as a script."""
+    from napari.components import ViewerModel
+
+    from napari_hsviz.plugin.reader import read
+    from napari_hsviz.plugin.refining import lens_patch
+    from napari_hsviz.plugin.scenes import Scene
+
+    ((data, attributes, _),) = read(header)
+    scene, tops = (
+        Scene.of(ViewerModel().add_image(data, **attributes)),
+        iter([*range(0, 380, 7)] * 2),
+    )
+
+    def region():
+        top, mask = next(tops), np.zeros((ROWS, COLS), bool)
+        mask[top : top + 128, 200:328] = True
+        return mask, np.s_[top : top + 128, 200:328]
+
+    def scripted(picture):
+        mask, box = region()
+        hsviz.spatial_lens(scene.cube, picture, mask).rgb[box].compute()
+
     print()
     for method in ("pca2", "pca-lab", "mnf", "ica", "convex", "perceptual"):
-        picture = hsviz.render(cube, method)
-
-        def job(picture=picture):
-            top, mask = next(places), np.zeros((ROWS, COLS), bool)
-            mask[top : top + 128, 200:328] = True
-            hsviz.spatial_lens(cube, picture, mask).rgb[top : top + 128, 200:328].compute()
-
-        print(f"spatial lens, {method}: {best_time(job):.3f} s")
+        picture = hsviz.render(scene.cube, method)
+        viewer = best_time(lambda picture=picture: lens_patch(scene, picture, region()[0]))
+        script = best_time(partial(scripted, picture))
+        print(f"spatial lens, {method}: {viewer:.3f} s in the viewer, {script:.3f} s in a script")
 
 
 def others(header):

@@ -10,14 +10,15 @@ import napari_hsviz as hsviz
 
 
 def curved_cylinder(count=2000, seed=0):
-    u, v = np.random.default_rng(seed).uniform(0, 2 * np.pi, (2, count))
+    """The upper half of the surface: a closed tube cannot lie flat without a tear."""
+    u, v = np.random.default_rng(seed).random((2, count)) * [[np.pi], [2 * np.pi]]
     radius = 7 + 2 * np.cos(u)
     return np.c_[radius * np.cos(v), radius * np.sin(v), 2 * np.sin(u)]
 
 
 def add_unfolded(viewer, points):
     """Add a Points layer of the embedding, and return it with the scores."""
-    unfolded = hsviz.embed(points, "fspe", dimensions=2)
+    unfolded = hsviz.embed(points, "fspe", dimensions=2, radius=100)
     quality = hsviz.assess_embedding(points, unfolded)
     layer = viewer.add_points(
         unfolded,

@@ -12,16 +12,12 @@ from napari.utils.colormaps import Colormap
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.canvas import Given, Overlaid
-from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.plugin import results
 from napari_hsviz.plugin.rendering import assessed, distance_of, scored
 from napari_hsviz.plugin.results import Prepared, Result
 from napari_hsviz.plugin.scenes import Scene
-from napari_hsviz.prepare.distances import center_and_spread
 from napari_hsviz.prepare.survey import survey
-from napari_hsviz.quality.explanation import _relation
-from napari_hsviz.quality.layers import per_pixel_image
-from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.explanation import neighbor_labels
 from napari_hsviz.refine.alignment import align, difference_image
 from napari_hsviz.refine.enhancement import enhance
 from napari_hsviz.refine.lenses import spatial_lens, spectral_lens
@@ -91,12 +87,7 @@ def explained(
     scene: Scene, picture: Rendering, pixel: tuple[int, int], tolerance: float
 ) -> list[Prepared]:
     """A Labels layer of the pixel's false, missed and true neighbors."""
-    picture = as_rendering(picture, scene.cube)
-    reference, rgb = Reference.of(scene.cube, distance_of(picture)).shown_in(picture)
-    point, color = reference.point_at(pixel, picture)
-    spread = max(center_and_spread(srgb_to_lab(rgb))[1], tolerance)
-    relate = partial(_relation, reference.space, point, srgb_to_lab(color), spread, tolerance)
-    image = partial(per_pixel_image, reference.spectra, picture, relate, blank=np.uint8(0))
+    image = neighbor_labels(scene.cube, picture, pixel, tolerance, distance_of(picture))
     name = "neighbors of row {}, column {}".format(*pixel)
     colors = [results.SHADE, *NEIGHBOR_COLORS.values()]
     return [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -66,7 +67,7 @@ class Quality:
     _picture: Rendering
     _spectra: Spectra
     _judge: Judge
-    _sampled_judge: Judge  # the same, unless the scores are exact
+    _continuity_judge: Judge
 
     @cached_property
     def per_pixel(self) -> LazyArray:
@@ -99,7 +100,7 @@ class Quality:
         export([self._output(path)], self._spectra.cube)
 
     def _layer(self, step: int = 1, continuity: bool = False) -> LazyArray:
-        score = self._sampled_judge.continuity if continuity else self._judge.correlation
+        score = self._continuity_judge.continuity if continuity else self._judge.correlation
         return per_pixel_image(self._spectra, self._picture, score, step)
 
     def _output(self, path: PathLike) -> Output:
@@ -180,18 +181,19 @@ def judged(
     lab = srgb_to_lab(rgb, vision).astype(np.float32)
     progress.report("Scoring")
     points, colors = reference.points[:PAIR_PIXELS], lab[:PAIR_PIXELS]
-    judge = sampled = Judge.sampled(reference.space, reference.points, lab, vision, device)
+    with single_threaded_blas(), ThreadPoolExecutor(1) as beside:
+        continuity = beside.submit(
+            lambda: scores.continuity(reference.neighbors, scores.nearest_neighbors(colors))
+        )
+        sampled = Judge.sampled(reference.space, reference.points, lab, vision, device)
+        judge, sums = sampled.halved(), backend.distance_sums(points, colors, points, colors)
     if exact:
         everything = _everything(reference, picture, vision)
         judge = Judge(reference.space, None, *everything, vision, device, len(everything[0]))
         sums = _all_sums(judge)
-    with single_threaded_blas():
-        if not exact:
-            sums = backend.distance_sums(points, colors, points, colors)
-        continuity = scores.continuity(reference.neighbors, scores.nearest_neighbors(colors))
     return Quality(
         *scores.pair_scores(sums)[:3],
-        continuity,
+        continuity.result(),
         scores.entropy(rgb),
         None if labelled is None else labelled.accuracy(picture, vision),
         picture,

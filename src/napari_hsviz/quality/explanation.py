@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -34,13 +35,20 @@ def explain(
     reverse), 3 a true one, and 0 anything else. Similar is within `tolerance`, and different is
     beyond twice that, with spectral distances scaled to the picture's mean color distance.
     """
+    return neighbor_labels(cube, picture, pixel, tolerance, distance)(1)
+
+
+def neighbor_labels(
+    cube: Cube, picture: Picture, pixel: tuple[int, int], tolerance: float, distance: str
+) -> Callable[[int], LazyArray]:
+    """`explain`, as a function of how far the image is thinned."""
     picture = as_rendering(picture, as_cube(cube))
     tolerance = TOLERANCE.checked(tolerance)
     reference, rgb = Reference.of(cube, distance).shown_in(picture)
     point, color = reference.point_at(pixel, picture)
     scale = max(center_and_spread(srgb_to_lab(rgb))[1], tolerance)
     relate = partial(_relation, reference.space, point, srgb_to_lab(color), scale, tolerance)
-    return per_pixel_image(reference.spectra, picture, relate, blank=np.uint8(0))
+    return partial(per_pixel_image, reference.spectra, picture, relate, blank=np.uint8(0))
 
 
 def _relation(

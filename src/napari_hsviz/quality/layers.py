@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -74,6 +74,12 @@ class Judge:
             basis = np.ascontiguousarray(axes[:, :_COMPONENTS])
             references = _with_rest(points[chosen], points[chosen] @ basis, -1)
         return cls(space, basis, references, lab[chosen], vision, device, len(points))
+
+    def halved(self) -> Judge:
+        """With every other reference: the cells lie in pairs, so these still cover the sample."""
+        if len(self.lab) == self.population:
+            return self
+        return replace(self, references=self.references[::2], lab=self.lab[::2])
 
     def sums(self, spectra: Array, rgb: Array) -> Array:
         """See `Backend.distance_sums`. Overwrites `spectra`."""

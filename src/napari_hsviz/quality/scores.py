@@ -56,7 +56,7 @@ def smallest_columns(squared: Array, count: int) -> Array:
     keys &= ~columns
     keys |= np.arange(squared.shape[1], dtype=np.int32)
     keys.partition(count - 1)
-    return keys[:, :count] & columns
+    return np.asarray(keys[:, :count] & columns)
 
 
 def nearest_neighbors(points: Array) -> Array:

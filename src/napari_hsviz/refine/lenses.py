@@ -31,7 +31,7 @@ RADIUS = Option(
 )
 DIM = Option("dim", 0.7, "How far the other pixels fade to dark gray.", "float", 0, 1)
 _LEAST_GAIN = 1.1
-_JUDGED = 2048
+_LENS_SAMPLE = 2048  # a lens follows the mouse, and a region holds few materials
 _NEAREST_PERCENT = 5
 _CONVEX_SPREAD = 35
 
@@ -44,13 +44,13 @@ def spatial_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     picture = as_rendering(picture, as_cube(cube))
     region = within_mask(cube, where)
     method, options = _method_of(picture)
-    fitter = Fitter([region], picture._device)
+    fitter = Fitter([region], picture._device, _LENS_SAMPLE)
     spectra = Spectra.of(region)
-    pixels = Pixels.of(spectra.sample(options.get("seed", 0)), cube)[:_JUDGED]
+    pixels = Pixels.of(spectra.sample(options["seed"], _LENS_SAMPLE), cube)
     wanted = _LEAST_GAIN * _separability(_lab(picture._canvas, pixels))
     if method.name == "perceptual":
-        usual = method._settings(options)["contrast"]
-        options["contrast"] = min(max(usual, 1.05 * wanted), method._option("contrast").high)
+        contrast = max(options["contrast"], 1.05 * wanted)
+        options["contrast"] = min(contrast, method._option("contrast").high)
     recipe = fitter.fit(method, options)
     lens: Canvas = Painted(recipe, recipe.read(region), picture._device)
     lens = _at_least(lens, _lab(lens, pixels), wanted)
@@ -61,7 +61,7 @@ def _method_of(picture: Rendering) -> tuple[Method, dict[str, Any]]:
     name, options = picture._origin.get("method"), picture._origin.get("options", {})
     method = METHODS.get(str(name), METHODS[DEFAULT])
     known = {option.name for option in method.all_options}
-    return method, {key: value for key, value in options.items() if key in known}
+    return method, method._settings({key: options[key] for key in known & options.keys()})
 
 
 def _lab(canvas: Canvas, pixels: Pixels) -> Array:
@@ -104,7 +104,7 @@ def spectral_lens(
     picture = as_rendering(picture, as_cube(cube))
     radius, dim = RADIUS.checked(radius), DIM.checked(dim)
     method, options = _method_of(picture)
-    reference = Reference.of(cube, options.get("distance", "euclidean"))
+    reference = Reference.of(cube, options["distance"])
     point, _ = reference.point_at(pixel, picture)
     gaps = row_lengths(reference.points - point)
     if radius is None:

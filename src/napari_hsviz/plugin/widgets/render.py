@@ -112,7 +112,7 @@ class RenderWidget(Renderer):
             "Open Indian Pines", "Farmland in 200 bands, from AVIRIS.", self._open_sample
         )
         self._legend = Text(
-            "Where the quality layer is clear, similar colors mean similar spectra. Where it is "
+            "Where the quality layer is clear, color differences can be trusted. Where it is "
             "magenta they may not, and the darker, the worse. Hover to read its value.",
         )
         self.add(self._welcome, self.sample_button, form(cube=self.cube), self.render_button)
