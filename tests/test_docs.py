@@ -10,6 +10,7 @@ from pathlib import Path
 import napari
 import pytest
 from napari.components import ViewerModel
+from npe2 import PluginManager
 
 import napari_hsviz as hsviz
 from napari_hsviz.cli import main
@@ -35,6 +36,7 @@ def shell_lines(page):
 def folder_with_a_scene(tmp_path, monkeypatch):
     for file in hsviz.sample_cube().files:
         shutil.copyfile(file, tmp_path / f"scene{file.suffix}")
+    PluginManager.instance().discover()  # which a real viewer does itself
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(napari, "Viewer", ViewerModel, raising=False)
     monkeypatch.setattr(napari, "run", lambda: None, raising=False)
