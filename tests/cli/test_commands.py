@@ -98,6 +98,13 @@ def test_a_batch_goes_on_past_bad_files_and_lists_them(run, shared):
     assert sorted(path.name for path in Path("out").iterdir()) == ["a.png", "b.png"]
 
 
+@pytest.mark.parametrize("files", ["a.hdr", "a.hdr b.hdr"])
+def test_a_path_with_the_name_in_it_gets_its_folders(run, files):
+    run(f"render {files} -m pca2 -o new/{{name}}.png --quality each/{{name}}/quality.tif")
+    assert Path("new/a.png").is_file()
+    assert Path("each/a/quality.tif").is_file()
+
+
 def test_cubes_of_one_name_in_two_folders_get_two_pictures(run):
     for day in ("monday", "tuesday"):
         Path(day).mkdir()

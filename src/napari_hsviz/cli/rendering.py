@@ -160,10 +160,9 @@ def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
     paths = [path for job in jobs for path in job.outputs]
     extra = [Path(arguments.save_mapping)] if arguments.save_mapping else []
     check_distinct([*paths, *extra])
-    for given in (arguments.output, arguments.quality):
-        if given and (len(arguments.files) > 1 or given.endswith(("/", "\\"))):
-            folder = Path(_pattern(given, "file", len(arguments.files))).parent
-            if _NAME not in str(folder):
+    for index, given in enumerate(filter(None, (arguments.output, arguments.quality))):
+        if len(arguments.files) > 1 or _NAME in given or given.endswith(("/", "\\")):
+            for folder in {job.outputs[index].parent for job in jobs}:
                 with atomic.writing(folder):
                     folder.mkdir(parents=True, exist_ok=True)
     for path in paths:
