@@ -30,6 +30,12 @@ def test_pca2_is_scikit_learns_pca_stretched():
     assert_same_up_to_sign(channels("pca2"), stretched(PCA(3).fit_transform(TABLE)))
 
 
+@pytest.mark.parametrize("pedestal", [1e3, 1e4, 1e5, 1e7])
+def test_a_pedestal_under_the_values_costs_no_precision(pedestal):
+    raised = ARRAY.astype(np.float32) + np.float32(pedestal)
+    assert_same_up_to_sign(channels("pca2", raised), stretched(PCA(3).fit_transform(TABLE)))
+
+
 def test_pca_keeps_one_scale_for_its_three_channels():
     scores = PCA(3).fit_transform(TABLE)
     expected = pdist(scores) * 255 / np.ptp(scores, axis=0).max()
@@ -81,6 +87,7 @@ def test_a_bad_band_gives_way_to_its_neighbor_with_a_note():
 
 
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.filterwarnings("ignore::colour.utilities.ColourRuntimeWarning")
 def test_truecolor_shows_a_color_checker_as_colour_science_does(order):
     colour = _colour()
     patches = list(colour.SDS_COLOURCHECKERS["BabelColor Average"].values())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import to_bytes
 from napari_hsviz.compute import Backend, backend_for
 from napari_hsviz.cube import Cube
-from napari_hsviz.methods.steps import SpatialStep, Step, run
+from napari_hsviz.methods.steps import Affine, SpatialStep, Step, as_one_product, run
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.denoising import denoised
@@ -85,17 +85,17 @@ class Recipe:
     def _cleaned(self, spectra: Spectra) -> Spectra:
         return spectra if self.denoising is None else denoised(spectra, *self.denoising)
 
+    @cached_property
+    def _product(self) -> Affine | None:
+        return as_one_product(self.space, self.steps)
+
     def _colors(self, spectra: Array, backend: Backend) -> Array:
+        if self._product is not None:
+            return to_bytes(run((self._product,), _padded(spectra), backend)[: len(spectra)])
         return to_bytes(self._through(self.steps, spectra, backend))
 
     def _through(self, steps: tuple[Step, ...], spectra: Array, backend: Backend) -> Array:
-        count = len(spectra)
-        if count % _LANES or not spectra.flags.f_contiguous:
-            # BLAS rounds by the shape that it gets. With one shape, chunking cannot show.
-            padded = np.empty((count + -count % _LANES, spectra.shape[1]), spectra.dtype, order="F")
-            padded[:count], padded[count:] = spectra, spectra[-1]
-            spectra = padded
-        return run(steps, self.space(spectra), backend)[:count]
+        return run(steps, self.space(_padded(spectra)), backend)[: len(spectra)]
 
     def _paint(self, block: Block, device: str) -> Array:
         backend = backend_for(device)
@@ -132,3 +132,13 @@ class Recipe:
         distinct, back = np.unique(members, return_inverse=True)
         points = np.ascontiguousarray(self.space(block.spectra(distinct)), np.float32)
         return points[back.reshape(members.shape)], inside & block.valid[members]
+
+
+def _padded(spectra: Array) -> Array:
+    """BLAS rounds by the shape that it gets. With one shape, chunking cannot show."""
+    count = len(spectra)
+    if not count % _LANES and spectra.flags.f_contiguous:
+        return spectra
+    padded = np.empty((count + -count % _LANES, spectra.shape[1]), spectra.dtype, order="F")
+    padded[:count], padded[count:] = spectra, spectra[-1]
+    return padded

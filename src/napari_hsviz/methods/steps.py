@@ -13,9 +13,11 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.training import Training
 
 STEP_KINDS: dict[str, type[Step]] = {}
+_LARGEST_SUM = 200  # float32 rounds such a sum by about a hundredth of an 8-bit level
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,24 @@ class Affine(Step):
     @classmethod
     def linear(cls, matrix: Array) -> Affine:
         return cls(matrix, np.zeros(matrix.shape[1]))
+
+
+def as_one_product(space: Space, steps: tuple[Step, ...]) -> Affine | None:
+    """One step from spectra to sRGB, if all are affine and float32 can do without centering."""
+    affine = [step for step in steps if isinstance(step, Affine)]
+    if space.distance != "euclidean" or len(affine) < len(steps):
+        return None
+    with np.errstate(all="ignore"):
+        matrix, shift = affine[0].matrix.astype(np.float64) / space.spread, affine[0].shift
+        for step in affine[1:]:
+            matrix, shift = (
+                matrix @ step.matrix.astype(np.float64),
+                shift @ step.matrix + step.shift,
+            )
+        largest_sum = (np.abs(space.center) @ np.abs(matrix)).max()
+    if not (largest_sum < _LARGEST_SUM and 1e-20 < space.spread < 1e20):
+        return None
+    return Affine(matrix, shift - space.center @ matrix)
 
 
 @dataclass(frozen=True, eq=False)
