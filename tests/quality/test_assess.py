@@ -50,7 +50,7 @@ def test_every_score_agrees_with_brute_force(distance):
     np.testing.assert_allclose(quality.per_pixel.compute().ravel(), expected, atol=0.02)
 
 
-@pytest.mark.parametrize("method", ["pca2", "som"])
+@pytest.mark.parametrize("method", ["pca2", "som", "mnf"])
 def test_sampled_scores_are_close_to_those_of_all_pixels(pines, method):
     picture = hsviz.render(pines, method)
     table, lab = (

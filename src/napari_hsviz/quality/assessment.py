@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_ren
 
 MAX_EXACT_VALUES = 1 << 27
 _LABELLED_PIXELS = 20_000
+_CONTINUITY_REFERENCES = 1024
 _VERDICTS = (
     (0.95, "follow spectral differences closely"),
     (0.85, "follow spectral differences fairly well"),
@@ -67,7 +69,7 @@ class Quality:
     _picture: Rendering
     _spectra: Spectra
     _judge: Judge
-    _continuity_judge: Judge
+    _sampled_judge: Callable[..., Judge]
 
     @cached_property
     def per_pixel(self) -> LazyArray:
@@ -98,6 +100,10 @@ class Quality:
     def save(self, path: PathLike) -> None:
         """Write `per_pixel`: as floats to GeoTIFF or ENVI, or in the viewer's colors to PNG."""
         export([self._output(path)], self._spectra.cube)
+
+    @cached_property
+    def _continuity_judge(self) -> Judge:
+        return self._sampled_judge(_CONTINUITY_REFERENCES)
 
     def _layer(self, step: int = 1, continuity: bool = False) -> LazyArray:
         score = self._continuity_judge.continuity if continuity else self._judge.correlation
@@ -185,8 +191,8 @@ def judged(
         continuity = beside.submit(
             lambda: scores.continuity(reference.neighbors, scores.nearest_neighbors(colors))
         )
-        sampled = Judge.sampled(reference.space, reference.points, lab, vision, device)
-        judge, sums = sampled.halved(), backend.distance_sums(points, colors, points, colors)
+        sampled = partial(Judge.sampled, reference.space, reference.points, lab, vision, device)
+        judge, sums = sampled(), backend.distance_sums(points, colors, points, colors)
     if exact:
         everything = _everything(reference, picture, vision)
         judge = Judge(reference.space, None, *everything, vision, device, len(everything[0]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,8 @@ from napari_hsviz.quality import scores
 from napari_hsviz.quality.reference import PAIR_PIXELS
 from napari_hsviz.rendering import Rendering
 
-_REFERENCES = 1024
+_REFERENCES = 512
+_FEW_POINTS = 2048  # so few are all references
 _COMPONENTS = 28
 _STRATA_AXES = 5
 
@@ -59,27 +60,27 @@ class Judge:
 
     @classmethod
     def sampled(
-        cls, space: Space, points: Array, lab: Array, vision: Array | None, device: str
+        cls,
+        space: Space,
+        points: Array,
+        lab: Array,
+        vision: Array | None,
+        device: str,
+        count: int = _REFERENCES,
     ) -> Judge:
-        """With about a thousand references that stand for the sample, in few coordinates."""
-        if len(points) <= 2 * _REFERENCES:
+        """With `count` references (a power of two) for the sample, in few coordinates."""
+        if len(points) <= _FEW_POINTS:
             return cls(space, None, points, lab, vision, device, len(points))
         with single_threaded_blas():
             tame = pulled_in(points[:PAIR_PIXELS].astype(np.float64))
             axes = principal_axes(tame.T @ tame)[1].astype(np.float32)
             leading = points @ axes[:, :_STRATA_AXES]
-            chosen = _strata(np.c_[_unit_spread(leading), _unit_spread(lab)])
+            chosen = _strata(np.c_[_unit_spread(leading), _unit_spread(lab)], count)
             if points.shape[1] <= _COMPONENTS + 2:
                 return cls(space, None, points[chosen], lab[chosen], vision, device, len(points))
             basis = np.ascontiguousarray(axes[:, :_COMPONENTS])
             references = _with_rest(points[chosen], points[chosen] @ basis, -1)
         return cls(space, basis, references, lab[chosen], vision, device, len(points))
-
-    def halved(self) -> Judge:
-        """With every other reference: the cells lie in pairs, so these still cover the sample."""
-        if len(self.lab) == self.population:
-            return self
-        return replace(self, references=self.references[::2], lab=self.lab[::2])
 
     def sums(self, spectra: Array, rgb: Array) -> Array:
         """See `Backend.distance_sums`. Overwrites `spectra`."""
@@ -131,13 +132,16 @@ def _unit_spread(points: Array) -> Array:
     return scaled
 
 
-def _strata(points: Array) -> Array:
+def _strata(points: Array, count: int) -> Array:
     """One point from each of equally full cells: far less noise than as many random points."""
-    cells = np.arange(len(points) - len(points) % _REFERENCES)[None]
-    while len(cells) < _REFERENCES:
+    cells = np.arange(len(points) - len(points) % count)[None]
+    while len(cells) < count:
         values = points[cells]
         widest = values.var(axis=1).argmax(axis=1)
         order = np.argsort(values[np.arange(len(cells)), :, widest], axis=1, kind="stable")
         cells = np.take_along_axis(cells, order, axis=1).reshape(2 * len(cells), -1)
-    chosen: Array = cells.min(axis=1)  # the sample is in random order
+    # As far out as its cell is on average, so that no outlier stands for ordinary pixels.
+    squares = np.square(row_lengths(points))[cells]
+    typical = np.abs(squares - squares.mean(axis=1, keepdims=True)).argmin(axis=1)
+    chosen: Array = cells[np.arange(count), typical]
     return chosen
