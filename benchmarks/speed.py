@@ -149,6 +149,28 @@ def limits(header):
     print(f"float32 products: {2 * 2048**3 / best_time(lambda: square @ square) / 1e9:.0f} GFLOP/s")
 
 
+def growth(header):
+    """Fit and coloring apart, on the same pixels interpolated to fewer and more bands."""
+    from scipy.interpolate import make_interp_spline
+
+    spectra, methods = load(header), ("pca2", "perceptual", "fspe", "som", "isomap")
+    print("\n| bands | " + " | ".join(f"`{name}`" for name in methods) + " |\n" + "|---" * 6 + "|")
+    for bands in (50, BANDS, 800):
+        spline = make_interp_spline(np.linspace(0, 1, BANDS), np.eye(BANDS), k=1)
+        values = (spectra @ spline(np.linspace(0, 1, bands)).T.astype("f4")).astype(np.uint16)
+        np.save(
+            path := header.with_name(f"{bands}.npy"), values.T.copy().reshape(bands, ROWS, COLS)
+        )
+        cells = []
+        for method in methods:
+
+            def fit(path=path, method=method):
+                return hsviz.render(hsviz.open_cube(path, band_axis=0), method)
+
+            cells.append(f"{best_time(fit, 3):.2f} + {best_time(fit().rgb.compute, 3):.2f}")
+        print(f"| {bands} | {' | '.join(cells)} |", flush=True)
+
+
 def lenses(header):
     """A 128 × 128 spatial lens in a new place each time: as the viewer does it, and as a script."""
     from napari.components import ViewerModel
@@ -198,7 +220,7 @@ def shell(header):
         print(f"hsviz {line[0]}: {best_time(run, 3):.2f} s")
 
 
-EXTRAS = {extra.__name__: extra for extra in (limits, lenses, others, shell)}
+EXTRAS = {extra.__name__: extra for extra in (limits, growth, lenses, others, shell)}
 
 
 def main(names):

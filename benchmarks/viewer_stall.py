@@ -16,35 +16,15 @@ from pathlib import Path
 
 import napari
 import numpy as np
+from large_cube import write_large_cube
 from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop, QTimer
 
-import napari_hsviz as hsviz
-from napari_hsviz.plugin.refining import lens_patch
-from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.tiles import STORE
 
+PIXEL_BYTES = 200 * 2
 MOVES = 40
 MOVE_SECONDS = 0.05
-
-
-def write_cube(folder: Path, gigabytes: float) -> Path:
-    """A square BIL cube."""
-    sample = hsviz.sample_cube()
-    values = np.asarray(sample.data)
-    bands, small, _ = values.shape
-    side = round((gigabytes * 1e9 / bands / 2) ** 0.5)
-    position = np.arange(side) % (2 * small)
-    mirrored = np.minimum(position, 2 * small - 1 - position)
-    with (folder / "large.bil").open("wb") as file:
-        for row in mirrored:
-            file.write(values[:, row].take(mirrored, axis=1).astype("<u2").tobytes())
-    (header := folder / "large.hdr").write_text(
-        f"ENVI\nsamples = {side}\nlines = {side}\nbands = {bands}\ndata type = 12\n"
-        "interleave = bil\nbyte order = 0\nwavelength units = nm\n"
-        f"wavelength = {{{', '.join(map(str, sample.wavelengths))}}}\n"
-    )
-    return header
 
 
 def timed(moves: Iterator[object], busy: Callable[[], bool]) -> tuple[float, float, float]:
@@ -68,18 +48,6 @@ def timed(moves: Iterator[object], busy: Callable[[], bool]) -> tuple[float, flo
     gaps = np.diff(ticks)
     usual = np.percentile(gaps[gaps >= min(0.01, gaps.max())], 95)
     return gaps.max(), usual, max(ticks[-1] - last_move - 7 * MOVE_SECONDS, 0)
-
-
-def lens_seconds(scene: Scene, method: str) -> float:
-    """The median over a few places."""
-    picture, seconds = hsviz.render(scene.cube, method), []
-    for corner in range(0, 90, 10):
-        mask = np.zeros(scene.shape, bool)
-        mask[corner : corner + 128, corner : corner + 128] = True
-        start = time.perf_counter()
-        lens_patch(scene, picture, mask)
-        seconds.append(time.perf_counter() - start)
-    return float(np.median(seconds))
 
 
 def measure(path: Path) -> None:
@@ -127,10 +95,7 @@ def measure(path: Path) -> None:
         run(f"{shown}: zooming out", zoom(1, whole))
         viewer.reset_view()
     print(f"cached tiles: {STORE.nbytes >> 20} of {STORE.budget >> 20} MB")
-    scene = Scene.of(layer)
     viewer.close()
-    for method in ("pca2", "convex"):
-        print(f"a 128 × 128 lens with {method}: {lens_seconds(scene, method):.3f} s to compute")
 
 
 def main() -> None:
@@ -139,7 +104,8 @@ def main() -> None:
     parser.add_argument("--gigabytes", type=float, default=5)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        measure(arguments.cube or write_cube(Path(folder), arguments.gigabytes))
+        side = round((arguments.gigabytes * 1e9 / PIXEL_BYTES) ** 0.5)
+        measure(arguments.cube or write_large_cube(Path(folder) / "cube.hdr", side, side))
 
 
 if __name__ == "__main__":
