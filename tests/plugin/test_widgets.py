@@ -122,6 +122,8 @@ def test_the_shell_opens_a_window(viewer, header, wait, monkeypatch, render):
     launch.show([hsviz.open_cube(header)], render=render)
     wait(*viewer.window.dock_widgets.values())
     assert len(viewer.layers) == (3 if render else 1)
+    shown = viewer.scene.camera.zoom * np.array(viewer.layers[0].data.shape[1:])
+    assert (shown <= viewer.canvas.size).all()
 
 
 @pytest.mark.parametrize("family", FAMILIES)
