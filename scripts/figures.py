@@ -80,7 +80,7 @@ def tools(pictures):
     mask = np.zeros((145, 145), bool)
     mask[88:140, 85:140] = True
     spatial = hsviz.spatial_lens(CUBE, default, mask)
-    spectral = hsviz.spectral_lens(CUBE, default, (78, 45), 0.4)
+    spectral = hsviz.spectral_lens(CUBE, default, (88, 55), 0.4)
     sheet("lenses", {"perceptual": default, "spatial lens": spatial, "spectral lens": spectral})
     aligned = hsviz.align(pictures["convex"], to=default)
     sheet("align", {"convex": pictures["convex"], "aligned": aligned, "perceptual": default})

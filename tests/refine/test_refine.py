@@ -71,6 +71,7 @@ def test_both_lenses_spread_their_pixels_and_spare_the_rest(method):
         assert separability(lensed, near) > separability(picture, near)
     lightness = lab_of(lensed)[..., 0]
     assert lightness[near].mean() > lightness[far].max()
+    assert method == "convex" or lightness[near].min() > np.median(lightness[far])
 
 
 def test_a_spectral_lens_follows_its_radius_and_can_leave_the_rest_alone():

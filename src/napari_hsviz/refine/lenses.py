@@ -34,6 +34,7 @@ _LEAST_GAIN = 1.1
 _LENS_SAMPLE = 2048  # a lens follows the mouse, and a region holds few materials
 _NEAREST_PERCENT = 5
 _CONVEX_SPREAD = 35
+_DARKEST = 40  # L* of a highlight, which must stand out from the dimmed rest
 
 
 def spatial_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
@@ -152,7 +153,8 @@ def _own_axes(offsets: Array, point: Array, radius: float) -> tuple[Array, Array
         return np.eye(len(point), 3) * 40 / radius, np.array([75.0, 0, 60])
     axes = principal_axes(np.atleast_2d(np.cov(offsets.T)))[1][:, :3]
     matrix, offset = inside_gamut(offsets @ axes, offsets @ axes, tolerance=4)
-    return axes @ matrix, offset
+    lift = np.array([1 - _DARKEST / 100, 1.4, 1.4])  # chroma makes up for the lost lightness
+    return axes @ matrix * lift, offset * lift + [_DARKEST, 0, 0]
 
 
 @dataclass(frozen=True, eq=False)
