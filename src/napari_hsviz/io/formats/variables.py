@@ -114,8 +114,8 @@ def choose(variables: Sequence[Variable], name: str | None) -> tuple[Variable, s
     found = left = candidates(variables)
     if not found:
         raise InputError(
-            "it holds no 3-D array of real numbers, nor bands × pixels with nRow and nCol, "
-            f"but {listed(variables)}"
+            "it holds no 3-D array of real numbers, nor bands × pixels with nRow and nCol; "
+            f"it has {listed(variables)}"
         )
     largest = max(variable.size for variable in found)
     tests: list[Callable[[Variable], Any]] = [
