@@ -15,6 +15,7 @@ from napari_hsviz.methods.declaration import Option
 from napari_hsviz.methods.steps import Step
 
 ENTRIES = 8
+_DETOUR = 0.02
 _TOUCHING = 1e-9  # sparse graphs take a length of 0 for no edge
 _SOURCES = 100
 
@@ -98,7 +99,9 @@ class Geodesics(Step):
     def __call__(self, points: Array, backend: Backend) -> Array:
         from napari_hsviz.compute import kernels
 
-        indices, gaps = backend.nearest(points, self.nodes, self.entries)
+        indices, gaps = backend.nearest(points, self.nodes, min(self.entries + 1, len(self.nodes)))
+        if self.entries < len(self.nodes):
+            indices, gaps = np.ascontiguousarray(indices[:, :-1]), _with_detours(gaps)
         squared = np.empty((len(points), self.paths.shape[1]), np.float32)
         kernels.squared_paths(indices, gaps, self.paths, squared)
         return squared
@@ -106,3 +109,10 @@ class Geodesics(Step):
     def _outputs(self, sizes: dict[str, int]) -> int:
         self._require(0 < self.entries <= sizes["nodes"])
         return sizes["out"]
+
+
+def _with_detours(gaps: Array) -> Array:
+    """All but the last of ascending gaps. Those near the last grow, so that no swap can show."""
+    nearest, kept, last = gaps[:, :1], gaps[:, :-1], gaps[:, -1:]
+    longer: Array = kept + _DETOUR * last * (kept - nearest) / (last - kept + 1e-7)
+    return longer

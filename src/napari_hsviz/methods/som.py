@@ -20,7 +20,7 @@ _COORDINATES = 20
 # The paper gives no schedules. These are from its authors' Gerbil, whose last width is 0.1.
 _RATES = (0.75, 0.01)
 _WIDTHS = (0.4, 0.08)  # of the lattice's side
-_TIE = 2e-5
+_TIE = 6e-5
 _WORK_PER_REPORT = 10_000_000
 
 
@@ -42,12 +42,13 @@ class UnitLookup(Step):
             )
         best, gaps = backend.nearest(points, self.units, count + 1)
         # Units that all but tie share their weights, or rounding could swap them visibly.
-        margin = _TIE * (0.1 + np.square(row_lengths(points)))[:, None]
-        ties = np.maximum(1 - np.diff(np.square(gaps), axis=1) / margin, 0)
-        weights = np.tile(np.append(self.weights, np.float32(0)), (len(points), 1))
-        passed_on = ties * np.diff(weights[0]) / 2
-        weights[:, :-1] += passed_on
-        weights[:, 1:] -= passed_on
+        margins = np.square(gaps) / (_TIE * (0.1 + np.square(row_lengths(points))))[:, None]
+        by_rank = np.append(self.weights, np.float32(0))
+        weights = np.tile(by_rank, (len(points), 1))
+        tied = np.flatnonzero((np.diff(margins, axis=1) < 1).any(axis=1))
+        behind = np.clip(margins[tied, :, None] - margins[tied, None, :], -1, 1)
+        shared = np.interp((behind.sum(axis=2) + count) / 2, np.arange(count + 1), by_rank)
+        weights[tied] = shared / shared.sum(axis=1, keepdims=True)
         return weighted_rows(self.colors, best, weights)
 
     def _outputs(self, sizes: dict[str, int]) -> int:
