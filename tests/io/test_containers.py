@@ -158,7 +158,9 @@ def test_neon(base):
         f"{system}/EPSG Code": b"32611",
     }
     attrs = {"Scale_Factor": [10000.0], "Data_Ignore_Value": [-9999.0]}
-    cube = open_cube(write_hdf5(base, arrays, {f"{site}/Reflectance_Data": attrs}))
+    windows = {"Band_Window_1_Nanometers": NM[1:3], "Band_Window_2_Nanometers": NM[5] + [-1, 1]}
+    cube = open_cube(write_hdf5(base, arrays, {f"{site}/Reflectance_Data": attrs, site: windows}))
+    assert np.flatnonzero(~cube.good_bands).tolist() == [1, 2, 5]
     assert_array_equal(stored(cube), values)
     assert_allclose(cube.wavelengths, NM)
     assert (cube.gain[0], cube.nodata, cube.crs) == (1e-4, -9999, "EPSG:32611")

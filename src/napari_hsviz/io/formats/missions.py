@@ -41,7 +41,8 @@ def divides_by_scale(variable: Variable) -> bool:
 
 
 def described(cube: Cube, chosen: Variable, variables: Sequence[Variable]) -> Cube:
-    """The cube with its mission's georeferencing and remarks."""
+    """The cube with its mission's bad bands, georeferencing and remarks."""
+    cube = _without_water_windows(cube, chosen)
     if map_info := _text(variables, chosen, "map_info"):
         crs = _epsg(_text(variables, chosen, "epsg code"))
         crs = crs or _text(variables, chosen, "coordinate_system_string")
@@ -52,6 +53,16 @@ def described(cube: Cube, chosen: Variable, variables: Sequence[Variable]) -> Cu
         return _on_eos_grid(cube, chosen, _text(variables, chosen, r"structmetadata\.0"))
     if "downtrack" in chosen.dims:
         return metadata.noted(cube, "The cube is in sensor geometry, so it has no map position.")
+    return cube
+
+
+def _without_water_windows(cube: Cube, chosen: Variable) -> Cube:
+    """NEON names two ranges of water vapor absorption, in which its values are noise."""
+    for key in ("band_window_1_nanometers", "band_window_2_nanometers"):
+        ends = numbers(chosen.inherited.get(key))
+        if ends.size == 2 and cube.wavelengths is not None:
+            inside = (cube.wavelengths >= ends.min()) & (cube.wavelengths <= ends.max())
+            cube = metadata.with_good_bands(cube, (~inside).astype(int))
     return cube
 
 
