@@ -50,14 +50,11 @@ class Mapping:
         backend_for(device)
         recipe = self._recipe
         spectra = recipe.read(cube)
-        notes = recipe.notes
-        if spectra.decoder.resampling is not None:
-            notes = (*notes, "The cube's bands were resampled to those of the mapping.")
         return Rendering(
             Painted(recipe, spectra, device),
             cube.shape[1:],
             cube,
-            notes,
+            (*recipe.notes, *recipe.misfits(spectra)),
             dict(recipe.details or {}),
             self,
             {

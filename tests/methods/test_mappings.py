@@ -34,6 +34,18 @@ def test_other_bands_are_resampled_by_wavelength(mapping, wavelengths):
     assert "resampled" in picture.notes[-1]
 
 
+@pytest.mark.parametrize(("factor", "noted"), [(1e-4, True), (100, True), (0.1, False), (1, False)])
+def test_values_in_another_unit_get_a_note(mapping, factor, noted):
+    notes = mapping.apply(cube_of(ARRAY * float(factor))).notes
+    assert any("check their unit" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize("dark_rows", [9, 10, 11, 12, 13])
+def test_a_half_dark_scene_is_in_its_own_unit(dark_rows):
+    array = ARRAY * np.where(np.arange(len(ARRAY)) < dark_rows, 1e-4, 1)[:, None, None]
+    assert hsviz.render(cube_of(array), "pca").notes == ()
+
+
 def test_a_band_that_is_empty_in_the_other_cube_is_bridged(mapping):
     holed, bridged = ARRAY.astype(float), ARRAY.astype(float)
     holed[..., 5], bridged[..., 5] = np.nan, bridged[..., [4, 6]].mean(axis=2)

@@ -92,6 +92,8 @@ class Fitter:
                 [denoised(spectra, *denoising) for spectra in pool.sources], seed, self.size
             )
         label = " with ".join(cube._label for cube in self.cubes[:3])
+        if self.cubes[0]._mask is not None:
+            label = f"the chosen part of {label}"
         space, points = fit_space(pool.spectra, distance, pool.differences, label)
         training = Training(
             pulled_in(points),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -22,6 +23,7 @@ from napari_hsviz.prepare.windows import read_windows, window_positions
 
 _LANES = 2048
 _WINDOWS = 512
+_OTHER_UNIT = 20  # a scene is seldom darker or brighter than another by this much in every pixel
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,16 @@ class Recipe:
     def read(self, cube: Cube) -> Spectra:
         """The cube as this recipe's bands, or an `InputError` that says why it cannot be."""
         return Spectra.of(cube, self.bands)
+
+    def misfits(self, spectra: Spectra) -> Iterator[str]:
+        """Notes on how these spectra differ from those of the fit."""
+        if spectra.decoder.resampling is not None:
+            yield "The cube's bands were resampled to those of the mapping."
+        ratios = spectra.magnitudes() / self.space.unit
+        if self.space.distance in ("angle", "gradient") or not ratios.any():
+            return
+        if ratios.min() > _OTHER_UNIT or ratios.max() < 1 / _OTHER_UNIT:
+            yield f"Values are {np.median(ratios):.2g} times those of the fit: check their unit."
 
     def colors_at(
         self, source: Spectra, rows: Array, cols: Array, spectra: Array, backend: Backend

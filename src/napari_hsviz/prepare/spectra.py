@@ -142,6 +142,13 @@ class Spectra:
             raise InputError(f"{self.cube._label} has no valid pixel{where}")
         return self.decoded(drawn)
 
+    def magnitudes(self) -> Array:
+        """The mean absolute values of a few valid pixels, without reading any."""
+        few = survey(self.cube).few
+        values = self.decoded(few[self.decoder.valid(few.stored)]).spectra
+        means: Array = np.abs(values).mean(axis=1)
+        return means
+
     def decoded(self, drawn: Draw) -> Sample:
         """Drawn pixels, which must be valid, as a sample."""
         spectra = self.decoder.spectra(drawn.stored, drawn.cols, np.float64)

@@ -13,6 +13,7 @@ from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw, first_draw
 
 HUGE = 1e30  # the largest floats are a common fill, and no measurement comes near
 _ENOUGH = 200
+_FEW = 64
 _LEAST_EDGE_SHARE = 0.03
 
 
@@ -24,6 +25,7 @@ class Survey:
     varying: Array
     fill: Array | None  # a stored spectrum that marks pixels without data
     notes: tuple[str, ...]
+    few: Draw  # some pixels with data
 
 
 def survey(cube: Cube) -> Survey:
@@ -73,7 +75,7 @@ def _survey(cube: Cube) -> Survey:
 
     pixels, notes = sample(None), []
     if not len(pixels):
-        return Survey(cube.good_bands, cube.good_bands, None, ())
+        return Survey(cube.good_bands, cube.good_bands, None, (), pixels)
     filled = _filled(cube, pixels)
     fill = _border_fill(cube, pixels, filled) if cube._detect_fill and filled.any() else None
     if fill is not None and len(rest := sample(fill)):
@@ -87,7 +89,7 @@ def _survey(cube: Cube) -> Survey:
     for bands, what in ((cube.good_bands & ~filled, "empty"), (filled & ~varying, "constant")):
         if bands.any() and varying.any():
             notes.append(f"Bands left out as {what}: {band_ranges(np.flatnonzero(bands))}.")
-    return Survey(filled, varying, fill, tuple(notes))
+    return Survey(filled, varying, fill, tuple(notes), pixels[np.arange(min(len(pixels), _FEW))])
 
 
 def _filled(cube: Cube, pixels: Draw) -> Array:
