@@ -204,6 +204,13 @@ def test_a_scheduler_that_cannot_be_reached_leaves_dask_as_it_was(run):
     assert dask.base.get_scheduler() is None
 
 
+def test_info_loads_no_heavy_library():
+    code = "import sys, napari_hsviz.cli as c; c.main(['info', 'a.hdr']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "uint16" in loaded
+    assert not {"distributed", "napari", "numba", "pandas", "scipy", "sklearn"} & set(loaded)
+
+
 def test_a_files_text_cannot_steer_the_terminal(run):
     assert "\x1b" not in run("info \x1b[2J.hdr", 2)
 

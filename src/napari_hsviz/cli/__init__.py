@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -39,6 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console's code page may lack "×"
     arguments = build_parser().parse_args(argv)
+    atexit.register(gc.freeze)  # collecting numba's objects at exit would take half a second
     try:
         with _cluster(getattr(arguments, "scheduler", None)):
             if getattr(arguments, "opens_window", False):
@@ -74,10 +77,11 @@ def _termination_as_interrupt() -> Iterator[None]:
 @contextmanager
 def _cluster(address: str | None) -> Iterator[None]:
     import dask.config
+    import dask.threaded
 
     if address is None:
-        # Left to look for a client, dask would import all of dask.distributed.
-        with dask.config.set(scheduler=dask.config.get("scheduler", None) or "threads"):
+        # Unless it is given a function, dask imports all of dask.distributed to look for a client.
+        with dask.config.set(scheduler=dask.config.get("scheduler", None) or dask.threaded.get):
             yield
         return
     try:
