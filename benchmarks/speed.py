@@ -132,7 +132,9 @@ def against_peers(header, names):
     print("| job | seconds | peer | its seconds | times faster | target |\n" + "|---" * 6 + "|")
     for name in names:
         make, peer, target = JOBS[name]
-        ours, theirs = best_time(make(header), 6), peer(header)
+        job = make(header)  # on both sides of its peer, since the machine's speed drifts
+        before, theirs, after = best_time(job, 3), peer(header), best_time(job, 3)
+        ours = min(before, after)
         verdict = "" if theirs / ours >= target else " (missed)"
         print(
             f"| `{name}` | {ours:.2f} | {peer.__doc__} | {theirs:.2f} | {theirs / ours:.2f} "

@@ -22,6 +22,7 @@ from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.windows import read_windows, window_positions
 
 _LANES = 2048
+_PRODUCT_LANES = 1024  # one product is bound by memory, and these stay in the L2 cache
 _WINDOWS = 512
 _OTHER_UNIT = 20  # a scene is seldom darker or brighter than another by this much in every pixel
 
@@ -103,11 +104,12 @@ class Recipe:
 
     def _colors(self, spectra: Array, backend: Backend) -> Array:
         if self._product is not None:
-            return to_bytes(run((self._product,), _padded(spectra), backend)[: len(spectra)])
+            padded = _padded(spectra, _PRODUCT_LANES)
+            return to_bytes(run((self._product,), padded, backend)[: len(spectra)])
         return to_bytes(self._through(self.steps, spectra, backend))
 
     def _through(self, steps: tuple[Step, ...], spectra: Array, backend: Backend) -> Array:
-        return run(steps, self.space(_padded(spectra)), backend)[: len(spectra)]
+        return run(steps, self.space(_padded(spectra, _LANES)), backend)[: len(spectra)]
 
     def _paint(self, block: Block, device: str) -> Array:
         backend = backend_for(device)
@@ -123,7 +125,8 @@ class Recipe:
             rgba[:, :3] = to_bytes(run(self.steps[1:], placed, backend)) * block.valid[:, None]
         else:
             paint = partial(self._colors, backend=backend)
-            block.fill(rgba[:, :3], paint, where=block.valid, tile=backend.tile)
+            tile = _PRODUCT_LANES if self._product and backend.name == "cpu" else backend.tile
+            block.fill(rgba[:, :3], paint, where=block.valid, tile=tile)
         return rgba
 
     def _placed(self, block: Block, backend: Backend) -> Array:
@@ -146,11 +149,11 @@ class Recipe:
         return points[back.reshape(members.shape)], inside & block.valid[members]
 
 
-def _padded(spectra: Array) -> Array:
+def _padded(spectra: Array, lanes: int) -> Array:
     """BLAS rounds by the shape that it gets. With one shape, chunking cannot show."""
     count = len(spectra)
-    if not count % _LANES and spectra.flags.f_contiguous:
+    if not count % lanes and spectra.flags.f_contiguous:
         return spectra
-    padded = np.empty((count + -count % _LANES, spectra.shape[1]), spectra.dtype, order="F")
+    padded = np.empty((count + -count % lanes, spectra.shape[1]), spectra.dtype, order="F")
     padded[:count], padded[count:] = spectra, spectra[-1]
     return padded
