@@ -24,11 +24,19 @@ from napari_hsviz.io.wavelengths import parse_wavelengths
 
 Reference: TypeAlias = str | os.PathLike[str] | Cube | None
 
-_OTHER_ENDINGS = ".lan .lsm .h5 .hdf5 .hdf .he5 .nc .nc4 .cdf .mat .npy .npz .zarr"
+_OTHER_ENDINGS = (
+    ".lan .lsm .h5 .hdf5 .hdf .he5 .nc .nc4 .cdf .mat .npy .npz .zarr .xml .lif .czi .wdf .imzml "
+    ".ibd .fits .fit .fts .fits.gz .fits.fz .hspy .cub .qub .lbl"
+)
+_LONGEST_ENDING = 9
 FILE_PATTERNS = (
     *(f"*{ending}" for ending in (".hdr", *DATA_ENDINGS, *TIFF_ENDINGS, *_OTHER_ENDINGS.split())),
-    "*METADATA.xml",
-    "*METADATA.XML",
+    # napari lowers a pattern but not the name, so SPECTRAL_IMAGE cannot be spelled out.
+    "*-????????_?????*.jp2",
+    # Names without an ending. "*" would put us in napari's choice of readers for every file.
+    *("[!.]" * length for length in range(1, _LONGEST_ENDING + 1)),
+    "*" + "[!.]" * (_LONGEST_ENDING + 1),
+    "*_img",
 )
 _REFUSALS = {
     "picture": "it is one picture, not a cube; for one image per band, open their folder",

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 DATA_ENDINGS = (".img", ".dat", ".raw", ".bil", ".bip", ".bsq", ".bin", ".hyspex", ".fla", ".cube")
-TIFF_ENDINGS = (".tif", ".tiff")
+TIFF_ENDINGS = (".tif", ".tiff", ".geotiff", ".gtiff")
 
 
 def listing(folder: Path, containing: str = "") -> list[Path]:
