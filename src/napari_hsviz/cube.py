@@ -30,6 +30,23 @@ class FlatField:
     scale: Array
 
 
+@dataclass(frozen=True, eq=False)
+class SpectralAxis:
+    """Where the bands lie: one value for each, in a unit such as nm, 1/cm, eV or m/z."""
+
+    values: Array
+    unit: str
+    name: str
+
+    @property
+    def _title(self) -> str:
+        """As it heads a column or labels a plot."""
+        return f"{self.name} ({self.unit})"
+
+    def __str__(self) -> str:
+        return f"{self.values.min():g} to {self.values.max():g} {self.unit}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Cube:
     """A lazy cube. Make one with `open_cube` or `Cube.from_array`; it never changes.
@@ -39,7 +56,7 @@ class Cube:
     good_bands
         One bool per band; False for bands that the file or the user marks as bad.
     wavelengths
-        Nanometers, one per band, or None.
+        Nanometers, one per band, or None. `axis` also answers for wavenumbers, energies or m/z.
     nodata
         The declared fill value, compared with stored values, or None.
     gain, offset
@@ -64,6 +81,9 @@ class Cube:
     name: str = "cube"
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    _other_axis: SpectralAxis | None = None  # of bands that are not given as wavelengths
+    _widths: Array | None = None  # full widths at half maximum, in the unit of `axis`
+    _pixel_size: tuple[float, float] | None = None  # meters from row to row, and column to column
     _mask: Array | None = None
     _flat_field: FlatField | None = None
     _detect_fill: bool = True
@@ -98,6 +118,13 @@ class Cube:
         bands, rows, cols = self._window.shape
         return bands, rows, cols
 
+    @property
+    def axis(self) -> SpectralAxis | None:
+        """The bands' `values`, their `unit` and the `name` of the quantity, or None."""
+        if self.wavelengths is None:
+            return self._other_axis
+        return SpectralAxis(self.wavelengths, "nm", "wavelength")
+
     @cached_property
     def data(self) -> LazyArray:
         """Stored values as a dask array (bands, rows, cols); every chunk has all the bands."""
@@ -124,8 +151,12 @@ class Cube:
 
         Values are nanometers, or micrometers if all are below 100.
         """
+        # The file's widths go with the file's wavelengths, and with no other kind of axis.
+        widths = self._widths if self._other_axis is None else None
         if wavelengths is None:
-            return replace(self, wavelengths=None)
+            return (
+                self if self.wavelengths is None else replace(self, wavelengths=None, _widths=None)
+            )
         bands = self.shape[0]
         try:
             values = np.array(wavelengths, dtype=np.float64)
@@ -137,10 +168,11 @@ class Cube:
             raise InputError(f"{self.name} has {bands} bands, but got {values.size} wavelengths")
         if not (np.isfinite(values) & (values > 0)).all():
             raise InputError("wavelengths must be positive and finite")
+        notes = self.notes
         if values.max() < 100:
-            note = "Wavelengths are all below 100, so they were taken as micrometers."
-            return replace(self, wavelengths=values * 1000, notes=(*self.notes, note))
-        return replace(self, wavelengths=values)
+            values = values * 1000
+            notes = (*notes, "Wavelengths are all below 100, so they were taken as micrometers.")
+        return replace(self, wavelengths=values, notes=notes, _other_axis=None, _widths=widths)
 
     def with_nodata(self, nodata: float | None) -> Cube:
         """Declare the fill value, or that there is none. NaN always counts as fill."""
@@ -153,18 +185,21 @@ class Cube:
     def without_bands(
         self, *, indices: Iterable[int] = (), nanometers: Iterable[tuple[float, float]] = ()
     ) -> Cube:
-        """Mark bands as bad: by index from 0, or by ``(low, high)`` ranges, ends included."""
+        """Mark bands as bad: by index from 0, or by ``(low, high)`` ranges, ends included.
+
+        Where `axis` is not in nanometers, the ranges are in its unit.
+        """
         good = self.good_bands.copy()
         for index in indices:
             if not isinstance(index, int | np.integer) or not 0 <= index < good.size:
                 raise InputError(f"{self.name} has bands 0 to {good.size - 1}, not {index!r}")
             good[index] = False
         for ends in nanometers:
-            if self.wavelengths is None:
+            if self.axis is None:
                 raise InputError(f"{self.name} has no wavelengths; leave bands out by index")
             if np.shape(ends) != (2,):
                 raise InputError(f"a wavelength range is (low, high), not {ends!r}")
-            good &= (self.wavelengths < min(ends)) | (self.wavelengths > max(ends))
+            good &= (self.axis.values < min(ends)) | (self.axis.values > max(ends))
         if not good.any():
             raise InputError(f"that would leave out every band of {self.name}")
         return replace(self, good_bands=good)
@@ -182,12 +217,13 @@ class Cube:
         if 0 in window.shape:
             _, height, width = self.shape
             raise InputError(f"the crop has no pixel of {self.name}, which is {height} × {width}")
-        flat = self._flat_field
+        flat, size = self._flat_field, self._pixel_size
         return replace(
             self,
             _window=window,
             _mask=None if self._mask is None else self._mask[rows, cols],
             _flat_field=flat and FlatField(flat.dark[:, cols], flat.scale[:, cols]),
+            _pixel_size=size and (size[0] * (rows.step or 1), size[1] * (cols.step or 1)),
             transform=self._cropped_transform(rows, cols),
         )
 
@@ -222,8 +258,8 @@ class Cube:
     def __repr__(self) -> str:
         bands, rows, cols = self.shape
         span = ""
-        if self.wavelengths is not None:
-            span = f", {self.wavelengths.min():.0f}–{self.wavelengths.max():.0f} nm"
+        if axis := self.axis:
+            span = f", {axis.values.min():.4g}–{axis.values.max():.4g} {axis.unit}"
         return f"<Cube {self.name!r}: {rows} × {cols}, {bands} bands, {self._window.dtype}{span}>"
 
 

@@ -16,7 +16,7 @@ from napari_hsviz.cube import MAX_BANDS
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import MAX_TABLE_BYTES, blaming
 from napari_hsviz.io.common.text import numbers, read_text
-from napari_hsviz.io.common.units import OPTICAL_UNIT, is_index, is_other_quantity, nanometers_per
+from napari_hsviz.io.common.units import OPTICAL_UNIT, is_index, nanometers_per, other_quantity
 from napari_hsviz.io.formats.envi_header import is_envi, read_header, whole_number
 
 _NUMBER = r"[-+]?(?:\d++(?:[.,]\d*+)?|\.\d++)(?:e[-+]?\d++)?"
@@ -81,7 +81,7 @@ def _bare(text: str) -> str:
 
 
 def _in_unit(values: Array, label: str) -> Array:
-    if is_other_quantity(label):
+    if other_quantity(label):
         raise InputError(f"{label.strip()!r:.40} are not wavelengths; give nanometers")
     size = nanometers_per(label)
     # A title is loose prose: believe its unit only where that gives optical wavelengths.

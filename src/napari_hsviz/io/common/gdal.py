@@ -51,6 +51,18 @@ def parse_crs(text: str) -> Any:
         raise InputError(f"the coordinate system {text!r:.60} is not known") from None
 
 
+def meters_per_unit(text: str) -> float | None:
+    """The length on the ground of a map's unit, or None where that varies much, as for degrees."""
+    if re.fullmatch(r"EPSG:(32[67]([0-5]\d|60)|4326)", text):  # the usual ones, without GDAL
+        return None if text == "EPSG:4326" else 1.0
+    try:
+        crs = parse_crs(text)
+    except InputError:
+        return None
+    is_true_to_scale = crs.is_projected and crs.to_dict().get("proj") not in ("merc", "eqc")
+    return float(crs.linear_units_factor[1]) if is_true_to_scale else None
+
+
 def crs_text(crs: Any) -> str | None:
     if not crs:
         return None

@@ -13,11 +13,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, SpectralAxis
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.limits import MAX_SIDE
 from napari_hsviz.io.common.text import as_text, number, numbers, parse_xml, read_text
-from napari_hsviz.io.common.units import in_nanometers, labeled_wavelengths
+from napari_hsviz.io.common.units import in_nanometers, labeled_wavelengths, other_quantity
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ def with_xml_sidecar(cube: Cube, path: Path) -> tuple[Cube, Element | None]:
 
 
 def with_stated_wavelengths(cube: Cube, stated: Any, unit: Any = None) -> Cube:
-    """Attach wavelengths from the file, unless an earlier place gave some."""
-    if cube.wavelengths is not None:
+    """Attach the file's wavelengths or other axis, unless an earlier place gave one."""
+    if cube.axis is not None:
         return cube
     if isinstance(stated, str | list) and not numbers(stated).size:  # "400 nm, 410 nm"
         names = stated.strip("{},\n ").split(",") if isinstance(stated, str) else map(str, stated)
@@ -63,20 +64,46 @@ def with_stated_wavelengths(cube: Cube, stated: Any, unit: Any = None) -> Cube:
     cube, values = _per_band(cube, stated, "wavelengths")
     if values is None:
         return cube
-    wavelengths, note = in_nanometers(values, as_text(unit))
-    return noted(replace(cube, wavelengths=wavelengths), note)
+    if quantity := other_quantity(as_text(unit)):
+        note = f"The bands are given as {as_text(unit).strip()!r:.40}, not as wavelengths."
+        return noted(replace(cube, _other_axis=SpectralAxis(values, *quantity)), note)
+    wavelengths, assumed = in_nanometers(values, as_text(unit))
+    return noted(replace(cube, wavelengths=wavelengths), assumed)
 
 
 def with_named_wavelengths(cube: Cube, names: Sequence[str], unit: Any = None) -> Cube:
     """Attach wavelengths that are written in the bands' names, if they are."""
-    if cube.wavelengths is not None or len(names) != cube.shape[0]:
+    if cube.axis is not None or len(names) != cube.shape[0]:
         return cube
     if (found := labeled_wavelengths(names)) is None:
         return cube
     named = with_stated_wavelengths(cube, found[0], found[1] or unit)
-    if named.wavelengths is None:
+    if named.axis is None:
         return cube
     return noted(named, "Wavelengths were read from the names of the bands.")
+
+
+def with_widths(cube: Cube, stated: Any, centers: Any = None) -> Cube:
+    """Attach the bands' widths. They are in the unit of `centers`, as the file states those."""
+    bands = cube.shape[0]
+    widths, centers = numbers(stated, bands), numbers(centers, bands)
+    widths = widths.repeat(bands) if widths.size == 1 else widths
+    if cube.axis is None or cube._widths is not None or widths.size != bands:
+        return cube
+    reach = np.abs(cube.axis.values).max()
+    with np.errstate(all="ignore"):
+        if centers.size == bands:
+            widths = widths * reach / np.abs(centers).max()
+        is_usable = ((widths > 0) & (widths < reach)).all()
+    return replace(cube, _widths=widths) if is_usable else cube
+
+
+def with_pixel_size(cube: Cube, height: Any, width: Any, meters: float | None = 1.0) -> Cube:
+    """Attach the steps between rows and between columns, in a unit of so many `meters`."""
+    down, across = (abs(number(step) or 0) * (meters or 0) for step in (height, width))
+    if cube._pixel_size is not None or not (1e-15 < down < 1e9 and 1e-15 < across < 1e9):
+        return cube
+    return replace(cube, _pixel_size=(down, across))
 
 
 def with_good_bands(cube: Cube, flags: Any) -> Cube:
@@ -130,6 +157,8 @@ def with_georeferencing(cube: Cube, crs: str | None, transform: Sequence[float] 
         return noted(cube, "The georeferencing has an impossible pixel size and was ignored.")
     if crs and not is_crs(crs):
         cube, crs = noted(cube, "The coordinate system was not understood and was ignored."), None
+    if crs:
+        cube = with_pixel_size(cube, math.hypot(b, e), math.hypot(a, d), gdal.meters_per_unit(crs))
     return replace(cube, crs=crs or None, transform=affine)
 
 

@@ -18,7 +18,16 @@ _NANOMETERS_PER = {
     rf"m|{_METER}": 1e9,
     r"å|[aå]ngstr[oö]ms?": 0.1,
 }
-_NOT_A_LENGTH = r"wave ?num|cm ?\^?\(?[-⁻]|/ ?cm|[gmt]hz|^index$|\bk?ev\b"
+_WORD = r"(?<![^\W\d_])(?:{})(?![^\W\d_])"
+_PER_CENTIMETER = r"wave[ _]?n(?:um|o\b)|wellenzahl|cm ?(?:\^|\*\*)?[({]?[-⁻–]|/ ?cm|inverse cent"
+_OTHER_QUANTITIES = {  # the unit, and the name of the quantity
+    r"raman": ("1/cm", "Raman shift"),
+    _PER_CENTIMETER: ("1/cm", "wavenumber"),
+    _WORD.format("m/z|m_z|mz|da|amu|daltons?"): ("m/z", "mass-to-charge ratio"),
+    **{_WORD.format(unit.lower()): (unit, "energy") for unit in ("eV", "keV", "meV")},
+    **{_WORD.format(u.lower()): (u, "frequency") for u in ("Hz", "kHz", "MHz", "GHz", "THz")},
+    **{_WORD.format(f"{m}/s|{m} s-1"): (f"{m}/s", "velocity") for m in ("km", "m")},
+}
 OPTICAL_UNIT = "(?:{})(?![a-z])".format("|".join(list(_NANOMETERS_PER)[:2]))
 _NUMBER = r"(?<![\d.])\d{1,9}(?:[.,]\d{1,20})?"
 _NAME_PATTERNS = (
@@ -28,25 +37,26 @@ _NAME_PATTERNS = (
 )
 
 
-def is_other_quantity(unit: str) -> bool:
-    """Whether this names wavenumbers, frequencies or indices."""
-    return bool(re.search(_NOT_A_LENGTH, unit.strip().lower()))
+def other_quantity(text: str) -> tuple[str, str] | None:
+    """The unit and the name of what this text names, if it is spectral but not a length."""
+    text = text[:200].lower()
+    if re.search(_WORD.format(OPTICAL_UNIT), text):  # as in "Raman wavelength (nm)"
+        text = text.replace("raman", "")
+    return next((found for key, found in _OTHER_QUANTITIES.items() if re.search(key, text)), None)
 
 
 def nanometers_per(unit: str) -> float | None:
     """The size of the unit of length that is named in this text."""
     for pattern, size in _NANOMETERS_PER.items():
-        if re.search(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", unit.lower()):
+        if re.search(_WORD.format(pattern), unit.lower()):
             return size
     return None
 
 
 def in_nanometers(values: Array, unit: str) -> tuple[Array | None, str | None]:
     """Wavelengths in nanometers, or None; and what had to be assumed or dropped."""
-    if is_other_quantity(unit):
-        return None, f"The bands are given as {unit.strip()!r:.40}, not as wavelengths."
     size = nanometers_per(unit)
-    if is_index(values):
+    if unit.strip().lower() == "index" or is_index(values):
         return None, "The wavelengths only count the bands and were ignored."
     if (values <= 0).any() or (values.size > 1 and np.ptp(values) == 0):
         return None, "The wavelengths are not positive, or all equal, and were ignored."

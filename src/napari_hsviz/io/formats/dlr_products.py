@@ -48,6 +48,7 @@ def with_product_metadata(cube: Cube, image: Path) -> Cube:
         bands = bands[: cube.shape[0]] if detector.upper() == "VNIR" else bands[-cube.shape[0] :]
     centers = [band["wavelengthcenterofband"] for band in bands]
     cube = metadata.with_stated_wavelengths(cube, centers, "nm")
+    cube = metadata.with_widths(cube, [band.get("fwhmofband") for band in bands])
     if cube.gain is None and len(bands) == cube.shape[0]:
         gains = [band.get("gainofband", 1) for band in bands]
         cube = metadata.with_scaling(cube, gains, [band.get("offsetofband", 0) for band in bands])

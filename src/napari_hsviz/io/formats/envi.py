@@ -14,7 +14,7 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
 from napari_hsviz.io.common.limits import check_expansion
 from napari_hsviz.io.common.raw import RawSource
-from napari_hsviz.io.common.units import is_other_quantity, nanometers_per
+from napari_hsviz.io.common.units import nanometers_per, other_quantity
 from napari_hsviz.io.formats.envi_header import Header, read_header, whole_number
 from napari_hsviz.io.formats.map_info import with_map_info
 
@@ -53,13 +53,14 @@ def described(cube: Cube, header: Header) -> Cube:
     """The cube with all that a header says about its bands, values and place."""
     unit = header.get("wavelength units") or header.get("wavelength unit", "")
     axis_title = header.get("z plot titles", "").split(",")[0]
-    if nanometers_per(unit) is None and is_other_quantity(axis_title):
+    if nanometers_per(unit) is None and other_quantity(axis_title):
         unit = axis_title
     if not unit and header.get("header offset") == _AGILENT_OFFSET:
         unit = "wavenumbers (Agilent FTIR)"
     stated = header.get("wavelength") or header.get("wavelengths")
     cube = metadata.with_stated_wavelengths(cube, stated, unit)
     cube = metadata.with_named_wavelengths(cube, header.get("band names", "").split(","), unit)
+    cube = metadata.with_widths(cube, header.get("fwhm"), stated)
     cube = metadata.with_good_bands(cube, header.get("bbl"))
     cube = metadata.with_fill(cube, header.get("data ignore value"))
     if cube.gain is None:

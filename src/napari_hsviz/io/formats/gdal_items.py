@@ -51,6 +51,7 @@ def described(cube: Cube, items: Items) -> Cube:
     unit = next((value for key in _UNIT_KEYS for value in items.get(key, {}).values()), None)
     for key, implied in _WAVELENGTH_KEYS.items():
         cube = metadata.with_stated_wavelengths(cube, listed(key), implied or unit)
+        cube = metadata.with_widths(cube, listed(key) and listed(_width_key(key)), listed(key))
     for names in (
         [items.get("description", {}).get(band, "") for band in bands],
         [items.get(f"band {band + 1}", {}).get(None, "") for band in bands],
@@ -68,6 +69,11 @@ def described(cube: Cube, items: Items) -> Cube:
         divisor = items.get("reflectance scale factor", {}).get(None)
         cube = metadata.with_scaling(cube, divisor=divisor)
     return cube
+
+
+def _width_key(wavelength_key: str) -> str:
+    unit = _WAVELENGTH_KEYS[wavelength_key]
+    return f"fwhm {unit}" if unit else "fwhm"
 
 
 def with_aux_file(cube: Cube, data: Path) -> Cube:

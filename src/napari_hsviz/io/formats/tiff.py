@@ -180,6 +180,7 @@ def _with_channels(cube: Cube, tiff: Any, index: int) -> Cube:
     names: list[str] = []
     if tiff.is_lsm:
         lsm = tiff.lsm_metadata
+        cube = metadata.with_pixel_size(cube, lsm.get("VoxelSizeY"), lsm.get("VoxelSizeX"))
         names = lsm.get("ChannelColors", {}).get("ColorNames", [])
         edges = np.reshape(lsm.get("ChannelWavelength", []), (-1, 2))  # in meters
         if len(edges) == cube.shape[0] and (known := (edges > 0).all(axis=1)).sum() > 1:
@@ -187,6 +188,7 @@ def _with_channels(cube: Cube, tiff: Any, index: int) -> Cube:
                 note = "Channels with no wavelength, such as transmitted light, are marked bad."
                 return metadata.noted(metadata.with_good_bands(cube, known), note)
             cube = metadata.with_stated_wavelengths(cube, edges.mean(axis=1), "m")
+            cube = metadata.with_widths(cube, np.ptp(edges, axis=1), edges.mean(axis=1))
     elif tiff.is_ome:
         with suppress(InputError, IndexError):
             image = parse_xml(tiff.ome_metadata).findall("Image")[index]

@@ -151,6 +151,10 @@ def cube_of(path: Path, chosen: Variable, variables: Sequence[Variable], choices
         cube = metadata.noted(metadata.new_cube(arranged(chosen.source(), axes, path), path), note)
     for values, unit in [pair for pair in lists if pair[0].size == cube.shape[0]] or lists[:1]:
         cube = metadata.with_stated_wavelengths(cube, values, unit)
+        if cube.axis is not None:
+            widths = [v for v in nearest(variables, chosen, "fwhm") if v.size == values.size]
+            stated = chosen.attrs.get("fwhm", widths[0].values() if widths else None)
+            return metadata.with_widths(cube, stated, values)
     return cube
 
 
