@@ -18,6 +18,12 @@ def counts(rows=22, cols=25, bands=14, seed=0, noise=12):
     return np.rint(spectra + rng.normal(0, noise, spectra.shape)).astype(np.uint16)
 
 
+def neighbor_differences(array):
+    """Along rows and columns."""
+    parts = [np.diff(array.astype(float), axis=axis) for axis in (0, 1)]
+    return np.concatenate([part.reshape(-1, array.shape[2]) for part in parts])
+
+
 def cube_of(array, **keywords):
     return hsviz.Cube.from_array(array, wavelengths=(400, 900), **keywords)
 

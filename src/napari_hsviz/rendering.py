@@ -152,6 +152,17 @@ class Rendering:
         """What an export says about how the picture was made."""
         return self._origin | {"version": __version__}
 
+    @property
+    def _is_cleaned(self) -> bool:
+        """Whether it was made with the survey's decisions, which its scores then share."""
+        return bool(self._origin.get("options", {}).get("clean", True))
+
+    @property
+    def _shaded_by(self) -> str | None:
+        """The distance between shapes, if its method takes shape and brightness apart."""
+        method = METHODS.get(str(self._origin.get("method")))
+        return self._origin["options"]["distance"] if method and method._shaded else None
+
     def _edited(self, canvas: Canvas, edit: dict[str, Any], *notes: str) -> Rendering:
         origin = self._origin | {"edits": [*self._origin.get("edits", ()), edit]}
         return Rendering(canvas, self.shape, self.cube, notes, {}, None, origin, self._device)
@@ -210,11 +221,11 @@ def render(
     seed
         The same seed gives the same picture.
     distance
-        "euclidean", "angle", "gradient" or "noise".
+        "euclidean", "angle", "gradient", "noise" or "continuum".
     device
         "auto", "cpu" or "cuda".
     options
-        The method's own, and those of band screening and denoising.
+        The method's own, `clean`, and those of band screening and denoising.
     """
     several = isinstance(cube, list | tuple)
     cubes = [as_cube(one) for one in (cube if isinstance(cube, list | tuple) else [cube])]

@@ -96,6 +96,22 @@ def test_format_1_files_keep_their_colors(name):
         assert levels_apart(picture.rgb, expected[name]) <= 1
 
 
+@pytest.mark.parametrize("name", ["perceptual", "materials", "distance-continuum", "not-cleaned"])
+def test_format_2_files_keep_their_colors_on_a_cube_with_gaps_spikes_and_flags(name):
+    folder = FORMAT_1.with_name("mappings-2")
+    with np.load(folder / "expected.npz") as expected:
+        picture = hsviz.load_mapping(folder / f"{name}.npz").apply(cube_of(expected["cube"]))
+        assert levels_apart(picture.rgba, expected[name]) <= 1
+
+
+def test_a_format_1_file_mends_nothing():
+    with np.load(FORMAT_1 / "expected.npz") as expected:
+        array = expected["cube"].astype(float)
+    array[3, 4, 5] = np.nan
+    picture = hsviz.load_mapping(FORMAT_1 / "pca2.npz").apply(cube_of(array))
+    assert np.argwhere(~picture.valid.compute()).tolist() == [[3, 4]]
+
+
 def test_every_kind_of_step_is_in_a_saved_file():
     folders = FORMAT_1.parent.glob("mappings-*")
     files = [path for f in folders for path in f.glob("*.npz") if path.stem != "expected"]
@@ -116,7 +132,7 @@ def rewritten(tmp_path, change, name="som"):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda h, a: h.update(version=2), "later version"),
+        (lambda h, a: h.update(version=3), "later version"),
         (lambda h, a: h.update(format="other"), "not a napari-hsviz mapping"),
         (lambda h, a: h.update(spread=0), "scale entry"),
         (lambda h, a: h.update(steps=[]), "damaged"),

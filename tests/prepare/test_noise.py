@@ -12,11 +12,11 @@ from napari_hsviz.prepare.spectra import Spectra
 def test_screening_drops_and_names_the_bands_of_noise():
     array = counts(40, 40, 24).astype(float)
     array[..., [7, 15, 16]] = np.random.default_rng(0).normal(100, 300, (40, 40, 3))
-    screened = hsviz.render(cube_of(array), "pca2", screen=True)
+    screened = hsviz.render(cube_of(array), "pca2", screen=True, clean=False)
     assert screened.notes == ("Bands left out as noisy: 7, 15–16.",)
     by_hand = cube_of(array).without_bands(indices=[7, 15, 16])
     assert levels_apart(screened, hsviz.render(by_hand, "pca2")) == 0
-    assert screened.notes[0] in hsviz.render(cube_of(array), "pdadvs").notes
+    assert screened.notes[0] in hsviz.render(cube_of(array), "pdadvs", clean=False).notes
 
 
 @pytest.mark.parametrize(("bands", "kept"), [(4, 4), (12, 8), (40, 20)])

@@ -16,10 +16,14 @@ def valid_of(cube):
     ("value", "nodata"),
     [(np.nan, None), (np.inf, None), (-3.4e38, None), (-9999, -9999), (2e3, 2e3)],
 )
-def test_one_missing_value_makes_its_pixel_transparent(value, nodata):
+def test_one_missing_value_is_estimated_or_on_request_left_transparent(value, nodata):
     array = counts().astype(np.float32) + 0.25
+    whole = cube_of(array.copy())
     array[3, 4, 5] = array[10, 10] = value
     picture = hsviz.render(cube_of(array, nodata=nodata), "pca2")
+    assert np.argwhere(~picture.valid.compute()).tolist() == [[10, 10]]
+    assert levels_apart(picture.rgba[3, 4], picture.mapping.apply(whole).rgba[3, 4]) <= 3
+    picture = hsviz.render(cube_of(array, nodata=nodata), "pca2", clean=False)
     assert np.argwhere(~picture.valid.compute()).tolist() == [[3, 4], [10, 10]]
     assert not picture.rgba.compute()[3, 4].any()
 
@@ -121,7 +125,7 @@ def test_white_and_dark_are_applied_column_by_column():
 def test_a_fit_reads_a_bounded_number_of_rows():
     source = Watched(np.broadcast_to(counts(1, 300), (50_000, 300, 14)))
     hsviz.render(cube_of(source), "pca2")
-    assert len(source.rows_read) <= 66
+    assert len(source.rows_read) <= 2 * (64 + 2)  # with the edges, and each with the row below
     assert np.diff(sorted(source.rows_read)).max() < 2 * 50_000 / 64
 
 

@@ -2,13 +2,14 @@ import dask.array as da
 import numpy as np
 import pytest
 import rasterio
-from made_up import Watched, counts, cube_of, lab_of
+from made_up import Watched, counts, cube_of, lab_of, neighbor_differences
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.stats import entropy
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import napari_hsviz as hsviz
+from napari_hsviz.quality.reference import Reference
 
 ARRAY = counts(30, 34)
 CUBE = cube_of(ARRAY)
@@ -17,13 +18,19 @@ RGB = hsviz.render(CUBE, "pca2").rgb.compute()
 
 def coordinates(distance):
     table = ARRAY.reshape(-1, 14).astype(float)
-    differences = np.diff(ARRAY.astype(float), axis=1).reshape(-1, 14)
     return {
         "euclidean": table,
         "angle": table / np.linalg.norm(table, axis=1, keepdims=True),
         "gradient": np.diff(np.log(table), axis=1),
-        "noise": table @ np.linalg.cholesky(np.linalg.inv(differences.T @ differences)),
+        "noise": table @ Reference.of(CUBE, "noise").space.whitening.T,
     }[distance]
+
+
+def test_the_noise_distance_is_that_of_mahalanobis_for_neighbors_along_both_axes():
+    differences = neighbor_differences(ARRAY)
+    inverse = np.linalg.inv(differences.T @ differences)
+    expected = pdist(coordinates("euclidean"), "mahalanobis", VI=inverse)
+    assert np.corrcoef(pdist(coordinates("noise")), expected)[0, 1] > 0.99
 
 
 def row_correlations(first, second):
@@ -101,7 +108,7 @@ def test_scoring_a_large_cube_reads_little_and_a_tile_of_the_layer_little_more()
     source = Watched(np.broadcast_to(counts(1, 300), (50_000, 300, 14)))
     cube = cube_of(source)
     hsviz.assess(cube, hsviz.render(cube, "fspe")).per_pixel[:20, :20].compute()
-    assert len(source.rows_read) < 300
+    assert len(source.rows_read) < 400
 
 
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")

@@ -38,6 +38,7 @@ class Option:
     advanced: bool = False
     slider: bool = False
     recolors: bool = False
+    usual: float | None = None  # where the slider of an option without a default rests
 
     def checked(self, value: Any) -> Any:
         """The value as a plain Python one, or an `InputError` that says what is allowed."""
@@ -101,6 +102,7 @@ class Fit:
     steps: tuple[Step, ...]
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    chosen: dict[str, Any] = field(default_factory=dict)  # for options that were left to it
 
 
 SEED = Option(
@@ -110,14 +112,24 @@ DISTANCE = Option(
     "distance",
     "euclidean",
     "How spectra are compared: as they are (euclidean), by shape alone (angle), by the slopes of "
-    "their logarithms (gradient), or in units of the noise (noise).",
+    "their logarithms (gradient), in units of the noise (noise), or each over its upper hull, "
+    "which shows absorption features (continuum).",
     "choice",
     choices=DISTANCES,
+)
+CLEAN = Option(
+    "clean",
+    True,
+    "Leave out bands of pure noise and undeclared fill, mend gaps and spikes, and keep clouds and "
+    "glints from taking the colors. The notes say what was done.",
+    "bool",
+    advanced=True,
 )
 
 
 def _preparation(screens: bool) -> tuple[Option, ...]:
     return (
+        CLEAN,
         Option("screen", screens, "Leave out bands that are mostly noise.", "bool", advanced=True),
         Option(
             "min_correlation",
@@ -154,6 +166,7 @@ class Method:
     # The coordinates before the color step, for methods that can embed any table of points.
     _place: Callable[..., Fit] | None = field(default=None, repr=False)
     _screens: bool = field(default=False, repr=False)
+    _shaded: bool = field(default=False, repr=False)  # it takes shape and brightness apart
 
     @property
     def all_options(self) -> tuple[Option, ...]:

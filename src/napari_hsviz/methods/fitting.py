@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,11 +20,11 @@ from napari_hsviz.prepare.distances import Space, fit_space, pulled_in
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.screening import band_noise, screen
 from napari_hsviz.prepare.spectra import Sample, Spectra
-from napari_hsviz.prepare.survey import band_ranges, survey
+from napari_hsviz.prepare.survey import band_ranges, cleaned, survey
 from napari_hsviz.prepare.training import Training
 from napari_hsviz.prepare.windows import read_windows
 
-_PREPARATION = ("seed", "distance", "screen", "min_correlation", "min_snr", "denoise")
+_PREPARATION = ("seed", "distance", "screen", "min_correlation", "min_snr", "denoise", "clean")
 _FEWEST_PER_CUBE = 200
 
 
@@ -39,27 +39,24 @@ class Fitter:
 
     def fit(self, method: Method, options: dict[str, Any]) -> Recipe:
         settings = method._settings(options)
-        base, training = self.prepared(settings)
+        base, training = self.prepared(settings, method._shaded)
         if method.family == "manifold":
             import scipy.linalg  # noqa: F401  (loaded first, so that its BLAS is held too)
         with single_threaded_blas():
             progress.report(f"Fitting {method.name}")
             fit = method._fit(training, **{o.name: settings[o.name] for o in method.options})
-        notes = (*base.notes, *fit.notes)
-        return Recipe(
-            method.name,
-            settings,
-            base.bands,
-            base.space,
-            fit.steps,
-            base.denoising,
-            notes,
-            fit.details,
+        return replace(
+            base,
+            method=method.name,
+            options=settings | fit.chosen,
+            steps=fit.steps,
+            notes=(*base.notes, *fit.notes),
+            details=fit.details,
         )
 
-    def prepared(self, settings: dict[str, Any]) -> tuple[Recipe, Training]:
+    def prepared(self, settings: dict[str, Any], shaded: bool = False) -> tuple[Recipe, Training]:
         """A recipe that lacks only its steps, and the sample to fit them on."""
-        key = tuple(settings[name] for name in _PREPARATION)
+        key: tuple[Any, ...] = (*(settings[name] for name in _PREPARATION), shaded)
         if key not in self._prepared:
             with single_threaded_blas():
                 self._prepared[key] = self._prepare(*key)
@@ -73,17 +70,22 @@ class Fitter:
         min_correlation: float,
         min_snr: float,
         denoise: bool,
+        clean: bool,
+        shaded: bool,
     ) -> tuple[Recipe, Training]:
         backend = backend_for(self.device)
-        bands = Bands.shared_by(self.cubes)
-        notes = list(dict.fromkeys(note for cube in self.cubes for note in survey(cube).notes))
-        pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed, self.size)
+        cubes = [cleaned(cube, clean) for cube in self.cubes]
+        bands = Bands.shared_by(cubes)
+        notes = list(dict.fromkeys(note for cube in cubes for note in survey(cube).notes))
+        pool = _Pool([Spectra.of(cube, bands) for cube in cubes], seed, self.size)
         if screens:
             keep = screen(pool.spectra, pool.differences(2048), min_correlation, min_snr)
             if not keep.all():
                 notes.append(f"Bands left out as noisy: {band_ranges(bands.used[~keep])}.")
                 bands = bands.narrowed(keep)
-                pool = _Pool([Spectra.of(cube, bands) for cube in self.cubes], seed, self.size)
+                pool = _Pool([Spectra.of(cube, bands) for cube in cubes], seed, self.size)
+        mending = pool.sources[0].decoder.mending if len(cubes) == 1 else None
+        flags = survey(cubes[0]).flags if len(cubes) == 1 else ()
         denoising = None
         if denoise:
             noise = band_noise(pool.spectra, pool.differences())
@@ -94,7 +96,9 @@ class Fitter:
         label = " with ".join(cube._label for cube in self.cubes[:3])
         if self.cubes[0]._mask is not None:
             label = f"the chosen part of {label}"
-        space, points = fit_space(pool.spectra, distance, pool.differences, label)
+        space, points = fit_space(
+            pool.spectra, distance, pool.differences, label, bands.positions, shaded
+        )
         training = Training(
             pulled_in(points),
             seed,
@@ -105,8 +109,10 @@ class Fitter:
             None if bands.wavelengths is None else space.positions(bands.wavelengths[bands.used]),
             partial(pool.differences, space=space),
             partial(pool.windows, space=space),
+            outliers=space(pool.outliers) if len(pool.outliers) else None,
         )
-        return Recipe("", {}, bands, space, (), denoising, tuple(notes)), training
+        base = Recipe("", {}, bands, space, (), denoising, tuple(notes), {}, mending, flags)
+        return base, training
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,13 +124,24 @@ class _Pool:
     size: int
 
     @cached_property
-    def _samples(self) -> list[Sample]:
-        size = max(_FEWEST_PER_CUBE, self.size // len(self.sources))
-        samples = [source.sample(self.seed, size) for source in self.sources]
-        if len(self.sources) > 1:  # or a long campaign would hold on to a full sample per cube
-            for source in self.sources:
+    def _parted(self) -> list[tuple[Sample, Array]]:
+        """Each cube's ordinary pixels, and the spectra of its outliers."""
+        size, parted = max(_FEWEST_PER_CUBE, self.size // len(self.sources)), []
+        for source in self.sources:
+            sample = source.sample(self.seed, size)
+            far = source.outlying(sample.spectra)
+            parted.append((sample[~far] if far.any() else sample, sample.spectra[far]))
+            if len(self.sources) > 1:  # or a long campaign would hold on to a full sample per cube
                 source.cube._memo.pop("draw", None)
-        return samples
+        return parted
+
+    @property
+    def _samples(self) -> list[Sample]:
+        return [sample for sample, _ in self._parted]
+
+    @property
+    def outliers(self) -> Array:
+        return np.concatenate([spectra for _, spectra in self._parted])
 
     @cached_property
     def _order(self) -> Array:

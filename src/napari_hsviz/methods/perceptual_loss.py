@@ -26,6 +26,7 @@ _FULL_LOOKS_FROM = 0.3
 # A dichromat's colors lie in a plane, with less room for both contrast and materials.
 _IN_TWO_DIMENSIONS = np.array([1, 0.2, 0.5, 0.5])
 
+MIDDLE = 55.0
 _REACH = 96.0  # (1 − d / 96)⁸ is close to exp(−d / 12)
 _LIGHTNESS_SHARE = 0.33  # of the contrast
 _FREE_LOGIT = 2.0
@@ -48,13 +49,14 @@ class Objective:
     contrast: float
     detail: float
     vision: Array | None
+    middle: float = MIDDLE  # the mean lightness
 
     def __call__(self, layers: Layers, batch: Batch) -> tuple[float, Layers]:
         """The loss and its gradient, in the precision of the weights."""
         inputs = batch.inputs
         hidden = np.tanh(inputs @ layers.inner + layers.bias)
         logits = (inputs @ layers.direct + hidden @ layers.outer + layers.shift).T.copy()
-        lab, pull_back = _shown(logits, self.vision)
+        lab, pull_back = self._shown(logits)
 
         looks = _LEAST_LOOKS + (1 - _LEAST_LOOKS) * min(1, self.detail / _FULL_LOOKS_FROM)
         by_lab = np.zeros_like(lab)
@@ -76,6 +78,9 @@ class Objective:
             ones @ by_logits,
         )
 
+    def _shown(self, logits: Array) -> tuple[Array, Callable[[Array], Array]]:
+        return _shown(logits, self.vision)
+
     def _pairs(self, lab: Array, batch: Batch, gradient: Array) -> float:
         """Faithful distances, the contrast asked for, and no shared color for other materials."""
         from napari_hsviz.compute.color_loss import pair_loss
@@ -84,8 +89,9 @@ class Objective:
         weights = np.array([1, _CONTRAST, _MATERIALS * self.detail, rare])
         if self.vision is not None:
             weights *= _IN_TWO_DIMENSIONS
+        reach = min(_REACH, 1.5 * self.contrast)  # or a calm picture would trade distances away
         return pair_loss(
-            lab, batch.spectral, batch.material, self.contrast, weights, _REACH, gradient
+            lab, batch.spectral, batch.material, self.contrast, weights, reach, gradient
         )
 
     def _grain(self, lab: Array, batch: Batch, gradient: Array) -> float:
@@ -108,7 +114,7 @@ class Objective:
         shortfall = max(0.0, 1 - float(lightness @ batch.brightness) / count / wanted)
         if shortfall:
             gradient[0, :count] -= weight * _BRIGHTNESS / wanted / count * batch.brightness
-        off_center = (float(lightness.sum()) / count - 55) / 50
+        off_center = (float(lightness.sum()) / count - self.middle) / 50
         gradient[0, :count] += weight * _MIDDLE * 2 * off_center / 50 / count
         garish = float(red_green @ red_green) / count / 50**2
         gradient[1, :count] += weight * _RED_GREEN * 2 / count / 50**2 * red_green

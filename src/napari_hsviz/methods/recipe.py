@@ -18,7 +18,9 @@ from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.denoising import denoised
 from napari_hsviz.prepare.distances import Space
+from napari_hsviz.prepare.mending import Mending
 from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.prepare.windows import read_windows, window_positions
 
 _LANES = 2048
@@ -39,20 +41,34 @@ class Recipe:
     denoising: Array | None = None  # two rows: each band's threshold, and a typical spectrum
     notes: tuple[str, ...] = ()
     details: dict[str, Any] | None = None
+    mending: Mending | None = None  # of gaps and spikes, as the survey of the fit decided
+    flags: tuple[float, ...] = ()
 
     def read(self, cube: Cube) -> Spectra:
         """The cube as this recipe's bands, or an `InputError` that says why it cannot be."""
-        return Spectra.of(cube, self.bands)
+        spectra = Spectra.of(cleaned(cube, bool(self.options.get("clean"))), self.bands)
+        decoder, carried = spectra.decoder, self.mending
+        if carried is None or decoder.resampling is not None or self._other_unit(spectra):
+            return spectra
+        # The fit's decisions give a tile the colors that it has in the whole scene.
+        own = decoder.mending
+        mending = own if own and own.limits is not None and carried.limits is None else carried
+        flags = tuple(dict.fromkeys((*self.flags, *decoder.flags)))
+        return replace(spectra, decoder=replace(decoder, mending=mending, flags=flags))
+
+    def _other_unit(self, spectra: Spectra) -> float | None:
+        """How many times larger the values are than those of the fit, if that is far from 1."""
+        ratios = spectra.magnitudes() / self.space.unit
+        if ratios.any() and (ratios.min() > _OTHER_UNIT or ratios.max() < 1 / _OTHER_UNIT):
+            return float(np.median(ratios))
+        return None
 
     def misfits(self, spectra: Spectra) -> Iterator[str]:
         """Notes on how these spectra differ from those of the fit."""
         if spectra.decoder.resampling is not None:
             yield "The cube's bands were resampled to those of the mapping."
-        ratios = spectra.magnitudes() / self.space.unit
-        if self.space.distance in ("angle", "gradient") or not ratios.any():
-            return
-        if ratios.min() > _OTHER_UNIT or ratios.max() < 1 / _OTHER_UNIT:
-            yield f"Values are {np.median(ratios):.2g} times those of the fit: check their unit."
+        if not self.space.ignores_unit and (ratio := self._other_unit(spectra)):
+            yield f"Values are {ratio:.2g} times those of the fit: check their unit."
 
     def colors_at(
         self, source: Spectra, rows: Array, cols: Array, spectra: Array, backend: Backend

@@ -103,7 +103,7 @@ class Affine(Step):
 def as_one_product(space: Space, steps: tuple[Step, ...]) -> Affine | None:
     """One step from spectra to sRGB, if all are affine and float32 can do without centering."""
     affine = [step for step in steps if isinstance(step, Affine)]
-    if space.distance != "euclidean" or len(affine) < len(steps):
+    if not space.is_plain or len(affine) < len(steps):
         return None
     with np.errstate(all="ignore"):
         matrix, shift = affine[0].matrix.astype(np.float64) / space.spread, affine[0].shift

@@ -22,8 +22,10 @@ from napari_hsviz.methods.recipe import Recipe
 from napari_hsviz.methods.steps import STEP_KINDS, Step
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.distances import DISTANCES, Space
+from napari_hsviz.prepare.light import Light
+from napari_hsviz.prepare.mending import Mending
 
-FORMAT, VERSION = "napari-hsviz mapping", 1
+FORMAT, VERSION = "napari-hsviz mapping", 2
 MAX_BYTES = 1 << 30
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -54,6 +56,7 @@ def save_recipe(recipe: Recipe, path: Path) -> None:
         "distance": recipe.space.distance,
         "unit": recipe.space.unit,
         "spread": recipe.space.spread,
+        "flags": recipe.flags,
         "steps": [
             {"kind": step.kind} | {name: getattr(step, name) for name in _scalars(type(step))}
             for step in recipe.steps
@@ -67,6 +70,9 @@ def save_recipe(recipe: Recipe, path: Path) -> None:
         "whitening": recipe.space.whitening,
         "denoising": recipe.denoising,
     }
+    for name, part in (("mending", recipe.mending), ("light", recipe.space.light)):
+        if part is not None:
+            arrays |= {f"{name}.{f.name}": getattr(part, f.name) for f in fields(part)}
     for i, step in enumerate(recipe.steps):
         arrays |= {f"step{i}.{name}": getattr(step, name) for name in step.shapes}
     arrays = {name: array for name, array in arrays.items() if array is not None}
@@ -125,21 +131,28 @@ def _read_arrays(path: Path) -> dict[str, Array]:
 
 def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
     bands = Bands(int(header["band_count"]), arrays["bands"], arrays.get("wavelengths"))
+    used = len(bands.used)
+    has_bands = (
+        bands.used.dtype.kind == "i"
+        and bands.used.shape == (used,)
+        and 0 <= bands.used.min() <= bands.used.max() < bands.count <= MAX_BANDS
+    )
+    mending, light = (_part(arrays, name) for name in ("mending", "light"))
     space = Space(
         header["distance"],
         float(header["unit"]),
         arrays["center"],
         float(header["spread"]),
         arrays.get("whitening"),
+        bands.positions if has_bands else None,
+        Light(**light) if light else None,
     )
     denoising = arrays.get("denoising")
-    used = len(bands.used)
-    size = used - (space.distance == "gradient")
+    shape_size = used - (space.distance == "gradient")
+    size = shape_size + bool(light)
     sound = {
-        "version": header["version"] == VERSION,
-        "bands": bands.used.dtype.kind == "i"
-        and bands.used.shape == (used,)
-        and 0 <= bands.used.min() <= bands.used.max() < bands.count <= MAX_BANDS,
+        "version": header["version"] in range(1, VERSION + 1),
+        "bands": has_bands,
         "wavelengths": bands.wavelengths is None or bands.wavelengths.shape == (bands.count,),
         "distance": space.distance in DISTANCES,
         "scale": 0 < space.unit < math.inf and 0 < space.spread < math.inf,
@@ -147,6 +160,8 @@ def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
         "whitening": getattr(space.whitening, "shape", ())
         == ((used, used) * (space.distance == "noise")),
         "denoising": denoising is None or denoising.shape == (2, used),
+        "mending": not mending or Mending(**mending).fits(used),
+        "light": space.light is None or space.light.fits(shape_size),
     }
     steps = tuple(_step(i, entry, arrays) for i, entry in enumerate(header["steps"]))
     for step in steps:
@@ -157,7 +172,16 @@ def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
     options = {k: tuple(v) if isinstance(v, list) else v for k, v in header["options"].items()}
     notes = tuple(str(note) for note in header["notes"])
     details = dict(header["details"])
-    return Recipe(str(header["method"]), options, bands, space, steps, denoising, notes, details)
+    options.setdefault("clean", False)  # format 1 had none of it
+    return Recipe(
+        *(str(header["method"]), options, bands, space, steps, denoising, notes, details),
+        mending=Mending(**mending) if mending else None,
+        flags=tuple(float(flag) for flag in header.get("flags", ())),
+    )
+
+
+def _part(arrays: dict[str, Array], name: str) -> dict[str, Array]:
+    return {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{name}.")}
 
 
 def _step(index: int, entry: dict[str, Any], arrays: dict[str, Array]) -> Step:

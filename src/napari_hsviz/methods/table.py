@@ -12,6 +12,7 @@ from napari_hsviz.methods import (
     isomap,
     linear,
     manifold,
+    materials,
     natural,
     pdadvs,
     perceptual,
@@ -37,6 +38,7 @@ FAMILIES = {
 
 _ROWS = (
     perceptual.PERCEPTUAL,
+    materials.MATERIALS,
     natural.BANDS,
     natural.TRUECOLOR,
     natural.CMF,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.prepare.survey import missing
+from napari_hsviz.prepare.fill import missing
 
 _BAND_LABEL = re.compile(r"bands?|wavelengths?|wl|spectral|lambda|λ|c|channels?", re.IGNORECASE)
 _PROBE = 48

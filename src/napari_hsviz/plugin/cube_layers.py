@@ -15,7 +15,7 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.plugin.openings import Opening
 from napari_hsviz.plugin.pyramids import Pyramid, steps_for
 from napari_hsviz.plugin.records import KEY, Record, finest_level
-from napari_hsviz.prepare.survey import missing
+from napari_hsviz.prepare.fill import missing
 
 _SINGLE_SCALE_PIXELS = 1 << 22
 _QUICK_BYTES = 32 << 20  # any band of a smaller cube is read faster than a frame is drawn

@@ -16,7 +16,7 @@ from napari_hsviz.plugin import results
 from napari_hsviz.plugin.rendering import assessed, distance_of, scored
 from napari_hsviz.plugin.results import Prepared, Result
 from napari_hsviz.plugin.scenes import Scene
-from napari_hsviz.prepare.survey import survey
+from napari_hsviz.prepare.survey import cleaned, sharing_survey
 from napari_hsviz.quality.explanation import neighbor_labels
 from napari_hsviz.refine.alignment import align, difference_image
 from napari_hsviz.refine.enhancement import enhance
@@ -33,8 +33,7 @@ def lens_patch(scene: Scene, picture: Rendering, mask: Array) -> list[Prepared]:
     picture = as_rendering(picture, scene.cube)
     spans = [np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0)]
     box = tuple(slice(int(span[0]), int(span[-1]) + 1) for span in spans)
-    part = scene.cube.cropped(*box)
-    part._memo["survey"] = survey(scene.cube)  # the same bands and fill as the whole
+    part = sharing_survey(scene.cube.cropped(*box), cleaned(scene.cube, picture._is_cleaned))
     if picture._mapping is not None:
         beneath = picture.mapping.apply(part, picture._device)
     else:

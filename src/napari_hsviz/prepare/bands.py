@@ -43,6 +43,11 @@ class Bands:
         used = supplied & varying if (supplied & varying).any() else supplied
         return every.narrowed(used)
 
+    @property
+    def positions(self) -> Array:
+        """The wavelengths of the used bands, or failing that their indices."""
+        return self.used.astype(float) if self.wavelengths is None else self.wavelengths[self.used]
+
     def narrowed(self, keep: Array) -> Bands:
         """Only the used bands for which `keep` is true."""
         return Bands(self.count, self.used[keep], self.wavelengths)

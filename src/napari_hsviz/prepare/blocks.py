@@ -12,7 +12,8 @@ import numpy as np
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.compute.cpu import Cpu
-from napari_hsviz.prepare.spectra import Decoder, Spectra
+from napari_hsviz.prepare.decoding import Decoder
+from napari_hsviz.prepare.spectra import Spectra
 
 
 @dataclass(frozen=True, eq=False)

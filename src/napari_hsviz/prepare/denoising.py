@@ -11,7 +11,8 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.blocks import Block, map_blocks
-from napari_hsviz.prepare.spectra import Decoder, Spectra
+from napari_hsviz.prepare.decoding import Decoder
+from napari_hsviz.prepare.spectra import Spectra
 
 THRESHOLD = 3.0  # in standard deviations of the noise
 _WAVELET, _LEVELS = "db2", 2
@@ -25,8 +26,8 @@ def denoised(spectra: Spectra, thresholds: Array, background: Array) -> Spectra:
     image = map_blocks(spectra, clean, dtype=np.float32, channels=count, reach=_REACH)
     source = spectra.cube
     cube = replace(Cube.from_array(image), name=source.name, files=source.files, _mask=source._mask)
-    decoder = Decoder(slice(None), None, None, (), None, None, None)
-    return Spectra(cube, Bands(count, np.arange(count), None), decoder)
+    ordinary = spectra.ordinary and spectra.ordinary.narrowed(spectra.bands.used)
+    return Spectra(cube, Bands(count, np.arange(count), None), Decoder(slice(None)), ordinary)
 
 
 def _denoise(block: Block, thresholds: Array, background: Array) -> Array:

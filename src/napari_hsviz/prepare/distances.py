@@ -1,4 +1,4 @@
-"""The four distances, each a change of coordinates after which distance is Euclidean."""
+"""The distances, each a change of coordinates after which distance is Euclidean."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.errors import InputError
+from napari_hsviz.prepare.light import Light, fit_light
+from napari_hsviz.prepare.noise import fit_noise
 
-DISTANCES = ("euclidean", "angle", "gradient", "noise")
+DISTANCES = ("euclidean", "angle", "gradient", "noise", "continuum")
 _LOG_FLOOR = 1e-3  # of the typical value
 _PAIRS = 2048
 
@@ -25,6 +27,16 @@ class Space:
     center: Array
     spread: float
     whitening: Array | None = None
+    grid: Array | None = None  # where the bands lie, for the hull of `continuum`
+    light: Light | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        return self.distance == "euclidean" and self.light is None
+
+    @property
+    def ignores_unit(self) -> bool:
+        return self.distance in ("angle", "gradient", "continuum") and self.light is None
 
     def __call__(self, spectra: Array) -> Array:
         """The points of `spectra`, which this overwrites."""
@@ -35,6 +47,23 @@ class Space:
 
     def coordinates(self, spectra: Array) -> Array:
         """The change of coordinates alone. Overwrites `spectra`."""
+        if self.light is None:
+            return self._changed(spectra)
+        lengths, shapes = self._lengths_and_shapes(spectra)
+        return self.light.beside(shapes, lengths)
+
+    def _lengths_and_shapes(self, spectra: Array) -> tuple[Array, Array]:
+        spectra *= 1 / self.unit
+        lengths = row_lengths(spectra)
+        spectra /= np.maximum(lengths, 1e-15)[:, None]
+        return lengths, replace(self, unit=spectra.shape[1] ** -0.5)._changed(spectra)
+
+    def _changed(self, spectra: Array) -> Array:
+        if self.distance == "continuum":
+            from napari_hsviz.compute.hull import continuum_removed
+
+            assert self.grid is not None
+            return continuum_removed(spectra, self.grid)
         if self.distance == "angle":
             spectra *= 1 / self.unit
             spectra /= np.maximum(row_lengths(spectra), 1e-15)[:, None]
@@ -62,11 +91,17 @@ def check_distance(distance: str) -> None:
 
 
 def fit_space(
-    spectra: Array, distance: str, differences: Callable[[], Array], label: str
+    spectra: Array,
+    distance: str,
+    differences: Callable[[], Array],
+    label: str,
+    grid: Array | None = None,
+    shaded: bool = False,
 ) -> tuple[Space, Array]:
     """The space of a sample, and the sample's points in it.
 
-    `differences` gives those of neighboring pixels' spectra, if the noise distance asks.
+    `differences` gives those of neighboring pixels' spectra, if the noise is asked for. In a
+    `shaded` space the distance compares shapes alone, and brightness is one more coordinate.
     """
     check_distance(distance)
     if distance == "gradient" and spectra.shape[1] < 2:
@@ -74,14 +109,23 @@ def fit_space(
     unit = float(np.median(np.abs(spectra[:512]).mean(axis=1)) or np.abs(spectra).max() or 1)
     whitening = None
     if distance == "noise":
-        whitening = inverse_root(noise_covariance(differences() / unit))
-    space = Space(distance, unit, np.zeros(0), 1.0, whitening)
+        tame = pulled_in((spectra - np.median(spectra[:128], axis=0)) / unit)
+        whitening = fit_noise(tame, pulled_in(differences() / unit)).whitening()
+    if distance == "continuum":
+        grid = np.arange(spectra.shape[1], dtype=float) if grid is None else grid
+    space = Space(distance, unit, np.zeros(0), 1.0, whitening, grid)
+    if shaded:
+        lengths, shapes = space._lengths_and_shapes(spectra.copy())
+        space = replace(space, light=fit_light(lengths, shapes, row_lengths(differences()) / unit))
     points = space.coordinates(spectra.copy())
     center, spread = center_and_spread(points)
     magnitude = max(float(np.abs(center).max()), distance == "gradient")
     if not spread > (0 if distance == "euclidean" else 1e-6) * magnitude:
         under = "" if distance == "euclidean" else f" under the {distance} distance"
-        raise InputError(f"{label} has only one spectrum{under}, so there is nothing to tell apart")
+        raise InputError(
+            f"there is nothing to tell apart: only one spectrum{under} is in the sample of "
+            f"{len(points):,} pixels of {label}; if it holds a small object, crop to that"
+        )
     points -= center
     points *= 1 / spread
     return replace(space, center=center, spread=spread), points
@@ -113,24 +157,3 @@ def pulled_in(points: Array, radius: float | None = None) -> Array:
     far = np.flatnonzero(lengths > radius)
     points[far] *= (radius / lengths[far])[:, None]
     return points
-
-
-def noise_covariance(differences: Array) -> Array:
-    """The noise's covariance from differences of neighbors, always positive definite."""
-    count, size = np.count_nonzero(row_lengths(differences)), differences.shape[1]
-    if not count:
-        return np.eye(size)
-    differences = pulled_in(differences)
-    covariance = differences.T @ differences / (2 * count)
-    # With few pixels per band the small eigenvalues are far too small; lean on the diagonal.
-    trust = 1 / (1 + (size / count) ** 2)
-    shrunk: Array = trust * covariance + (1 - trust) * np.diag(np.diag(covariance))
-    shrunk += 1e-7 * np.trace(covariance) / size * np.eye(size)
-    return shrunk
-
-
-def inverse_root(covariance: Array) -> Array:
-    """The symmetric whitening matrix, which keeps each coordinate close to its band."""
-    values, vectors = np.linalg.eigh(covariance)
-    root: Array = vectors / np.sqrt(values) @ vectors.T
-    return root

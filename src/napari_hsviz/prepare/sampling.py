@@ -28,7 +28,8 @@ class Draw:
     rows: Array
     cols: Array
     stored: Array
-    beside: Array  # the next pixel in the row, for estimates of noise
+    beside: Array  # the next pixel in the row or in the column, for estimates of noise
+    beside_cols: Array
     paired: Array  # whether there is a next pixel, inside the mask
 
     def __len__(self) -> int:
@@ -98,11 +99,18 @@ def _edge(cube: Cube, rows: Array) -> tuple[Array, Array]:
 
 
 def read_pairs(cube: Cube, rows: Array, cols: Array) -> Draw:
-    """The pixels at these positions, each with the next in its row."""
-    others = np.minimum(cols + 1, cube.shape[2] - 1)
-    values = read_pixels(cube, np.r_[rows, rows], np.r_[cols, others])
-    paired = (others > cols) & (True if cube._mask is None else cube._mask[rows, others])
-    return Draw(rows, cols, values[: len(rows)], values[len(rows) :], paired)
+    """The pixels at these positions, each with a neighbor: along rows and columns in turn.
+
+    Neighbors along one axis alone would take stripes along it for signal.
+    """
+    _, height, width = cube.shape
+    down = ((rows + cols) % 2 == 1) & (height > 1) | (width == 1)
+    next_rows, next_cols = np.minimum(rows + down, height - 1), np.minimum(cols + ~down, width - 1)
+    values = read_pixels(cube, np.r_[rows, next_rows], np.r_[cols, next_cols])
+    paired = (next_rows > rows) | (next_cols > cols)
+    if cube._mask is not None:
+        paired &= cube._mask[next_rows, next_cols]
+    return Draw(rows, cols, values[: len(rows)], values[len(rows) :], next_cols, paired)
 
 
 def read_pixels(cube: Cube, rows: Array, cols: Array, reduce: Accept | None = None) -> Array:

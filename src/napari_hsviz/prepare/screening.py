@@ -1,4 +1,4 @@
-"""Dropping bands that are mostly noise (Long and others, section 3.2)."""
+"""Dropping bands that are noise: the loud ones always, others as Long and others do (3.2)."""
 
 from __future__ import annotations
 
@@ -8,6 +8,35 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.prepare.distances import pulled_in
 
 _FEWEST_BANDS = 8
+_LOOKED_AT = 1024
+_HARMFUL = 0.03  # of the scene's variance
+
+
+def loud_noise(spectra: Array, beside: Array) -> Array:
+    """Which bands show nothing of the scene, and are loud enough to drown bands that do.
+
+    Quiet ones do no harm, and a rare material may have its only peak there.
+    """
+    spectra, beside = spectra[:_LOOKED_AT], beside[:_LOOKED_AT]
+    paired = (spectra != beside).any(axis=1)
+    loud = np.zeros(spectra.shape[1], bool)
+    if paired.sum() < 64 or len(loud) < 4:
+        return loud
+    # Clipped, so that spikes and small objects cannot make a band look like noise.
+    low, high = np.quantile(spectra[:256], [0.04, 0.96], axis=0)
+    own, other = (np.clip(part[paired], low, high) for part in (spectra, beside))
+    noise = np.square(own - other).mean(axis=0) / 2
+    own -= own.mean(axis=0)
+    variance = np.square(own).mean(axis=0)
+    clean = noise < 0.5 * variance
+    if clean.mean() < 0.3:
+        return loud
+    own /= np.sqrt(np.where(variance > 0, variance, 1))
+    with_next = (own[:, 1:] * own[:, :-1]).mean(axis=0)
+    alone = np.maximum(np.r_[0, with_next], np.r_[with_next, 0]) < 0.9
+    is_loud = noise > min(4 * np.median(noise[clean]), np.median(variance[clean]))
+    found: Array = alone & is_loud & (noise > 0.7 * variance)
+    return found if noise[found].sum() > _HARMFUL * variance.sum() else loud
 
 
 def band_noise(spectra: Array, differences: Array) -> Array:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube, FlatField
+from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.bands import Bands
+from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.distances import Space
+from napari_hsviz.prepare.outliers import Ordinary
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw
-from napari_hsviz.prepare.survey import missing, same_spectrum, survey
+from napari_hsviz.prepare.survey import sharing_survey, survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,72 +31,25 @@ class Sample:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def __getitem__(self, index: Array) -> Sample:
+        drawn = self._drawn[index]
+        return Sample(drawn.rows, drawn.cols, self.spectra[index], drawn, self._decoder)
+
     def differences(self, most: int | None = None, space: Space | None = None) -> Array:
         """From the first pixels to those beside them, as spectra or as points in `space`.
 
         A pixel without a valid neighbor gets zeros.
         """
-        drawn, own = self._drawn[:most], self.spectra[:most]
-        paired = drawn.paired & self._decoder.valid(drawn.beside)
-        with np.errstate(all="ignore"):
-            beside = self._decoder.spectra(drawn.beside, drawn.cols + paired, np.float64)
-        beside[~paired] = own[~paired]
-        if space is not None and space.distance != "euclidean":
+        own = self.spectra[:most]
+        beside = self._decoder.spectra(*self._decoder.neighbors(self._drawn[:most]), np.float64)
+        same = (beside == own).all(axis=1)
+        if space is not None and not space.is_plain:
             own, beside = space.coordinates(own.copy()), space.coordinates(beside)
         beside -= own
-        beside[~paired] = 0
+        beside[same] = 0
         if space is not None:
             beside *= 1 / space.spread
         return beside
-
-
-@dataclass(frozen=True, eq=False)
-class Decoder:
-    """Turns rows of stored values into spectra. It holds no cube, so tasks can carry it."""
-
-    read: Array | slice
-    resampling: Array | None
-    nodata: float | None
-    blanks: tuple[Array, ...]  # stored spectra that mean "no data"
-    gain: Array | None
-    offset: Array | None
-    flat_field: FlatField | None
-
-    def valid(self, stored: Array) -> Array:
-        """One bool per row."""
-        valid = np.ones(len(stored), bool)
-        if stored.dtype.kind != "f" and not self.nodata and not self.blanks:
-            return valid
-        values = self._selected(stored)
-        # A row's extremes show NaN, infinities and any fill outside the data's range.
-        low, high = values.min(axis=1), values.max(axis=1)
-        valid &= ~(missing(low, self.nodata) | missing(high, self.nodata))
-        if self.nodata:
-            with np.errstate(over="ignore"):
-                unsure = np.flatnonzero(valid & (low < self.nodata) & (self.nodata < high))
-            valid[unsure] = ~missing(values[unsure], self.nodata).any(axis=1)
-        for blank in self.blanks:
-            valid &= ~same_spectrum(values, blank)
-        return valid
-
-    def spectra(self, stored: Array, cols: Array, dtype: Any, order: Any = "C") -> Array:
-        """Calibrated values of the wanted bands, as a new array."""
-        values = self._selected(stored).astype(dtype, order)
-        if self.flat_field is not None:
-            values -= self.flat_field.dark[self.read].take(cols, axis=1).T
-            values *= self.flat_field.scale[self.read].take(cols, axis=1).T
-        else:
-            if self.gain is not None:
-                values *= self.gain[self.read].astype(values.dtype)
-            if self.offset is not None:
-                values += self.offset[self.read].astype(values.dtype)
-        return values if self.resampling is None else values @ self.resampling
-
-    def _selected(self, stored: Array) -> Array:
-        if isinstance(self.read, slice):
-            return stored[:, self.read]
-        by_band = stored.strides[0] < stored.strides[1]
-        return stored.T[self.read].T if by_band else stored.take(self.read, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,27 +59,15 @@ class Spectra:
     cube: Cube
     bands: Bands
     decoder: Decoder
+    ordinary: Ordinary | None = None
 
     @classmethod
     def of(cls, cube: Cube, bands: Bands | None = None) -> Spectra:
         """By default, the cube's own usable bands."""
         bands = bands or Bands.shared_by([cube])
-        read, resampling = bands.within(cube)
-        fill = survey(cube).fill
-        blanks = [] if fill is None else [fill[read]]
-        if cube.nodata == 0:
-            blanks.append(np.zeros(len(read)))
-        in_a_run = (np.diff(read) == 1).all()
-        decoder = Decoder(
-            slice(read[0], read[-1] + 1) if in_a_run else read,
-            resampling,
-            cube.nodata,
-            tuple(blanks),
-            cube.gain,
-            cube.offset,
-            cube._flat_field,
-        )
-        return cls(cube, bands, decoder)
+        found, (read, resampling) = survey(cube), bands.within(cube)
+        ordinary = found.ordinary if resampling is None else None
+        return cls(cube, bands, found.decoder(cube, read, resampling), ordinary)
 
     def thinned(self, step: int) -> Spectra:
         """Every `step`-th row and column, judged valid by the same rules."""
@@ -132,7 +75,7 @@ class Spectra:
             return self
         cube = self.cube.cropped(slice(None, None, step), slice(None, None, step))
         decoder = replace(self.decoder, flat_field=cube._flat_field)
-        return Spectra(cube, self.bands, decoder)
+        return replace(self, cube=cube, decoder=decoder)
 
     def sample(self, seed: int, size: int = SAMPLE_SIZE, least: int = 2000) -> Sample:
         """Up to `size` valid pixels, and `least` of them if the cube has that many."""
@@ -141,6 +84,16 @@ class Spectra:
             where = "" if self.cube._mask is None else " inside the mask"
             raise InputError(f"{self.cube._label} has no valid pixel{where}")
         return self.decoded(drawn)
+
+    def outlying(self, spectra: Array) -> Array:
+        """Which of these spectra the survey sets aside. None, if they are the most part."""
+        far = self.is_far(spectra)
+        return far if far.mean() < 0.5 else np.zeros_like(far)
+
+    def is_far(self, spectra: Array) -> Array:
+        if self.ordinary is None:
+            return np.zeros(len(spectra), bool)
+        return self.ordinary.lacks(spectra, self.bands.used)
 
     def magnitudes(self) -> Array:
         """The mean absolute values of a few valid pixels, without reading any."""
@@ -157,6 +110,4 @@ class Spectra:
 
 def within_mask(cube: Cube, mask: Any) -> Cube:
     """`cube.masked`, keeping what was already found out about the cube."""
-    masked = cube.masked(mask)
-    masked._memo["survey"] = survey(cube)
-    return masked
+    return sharing_survey(cube.masked(mask), cube)

@@ -1,4 +1,4 @@
-"""What a file does not declare: empty and constant bands, and a border of fill."""
+"""The one place that decides what in a cube is fill, noise or an outlier."""
 
 from __future__ import annotations
 
@@ -8,97 +8,166 @@ from functools import partial
 import numpy as np
 
 from napari_hsviz.arrays import Array
+from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import Cube
+from napari_hsviz.prepare.decoding import Decoder
+from napari_hsviz.prepare.distances import pulled_in
+from napari_hsviz.prepare.fill import (
+    Fade,
+    border_fill,
+    faded_limit,
+    find_flags,
+    inner_fill,
+    missing,
+)
+from napari_hsviz.prepare.mending import Mending, find_spikes, most_gaps, spike_limits
+from napari_hsviz.prepare.noise import Noise, fit_noise
+from napari_hsviz.prepare.outliers import Ordinary, ordinary_radius
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw, first_draw
+from napari_hsviz.prepare.screening import loud_noise
 
-HUGE = 1e30  # the largest floats are a common fill, and no measurement comes near
 _ENOUGH = 200
 _FEW = 64
-_LEAST_EDGE_SHARE = 0.03
+_MOST_BLANKS = 3
+_STUDIED = 2048
+_STUDIED_VALUES = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """One bool per band for `filled` (good, with data) and `varying` (not constant either)."""
+    """One bool per band for `filled` (good, with data) and `varying` (worth fitting on)."""
 
     filled: Array
     varying: Array
-    fill: Array | None  # a stored spectrum that marks pixels without data
-    notes: tuple[str, ...]
     few: Draw  # some pixels with data
+    notes: tuple[str, ...] = ()
+    blanks: tuple[Array, ...] = ()  # stored spectra that mark pixels without data
+    flags: tuple[float, ...] = ()
+    fade: Fade | None = None
+    mending: Mending | None = None  # for all of the cube's bands
+    ordinary: Ordinary | None = None
+
+    def noting(self, note: str) -> Survey:
+        return replace(self, notes=(*self.notes, note))
+
+    def decoder(self, cube: Cube, read: Array, resampling: Array | None = None) -> Decoder:
+        """Reads these bands of the cube, as was decided."""
+        blanks = [blank[read] for blank in self.blanks]
+        if cube.nodata == 0:
+            blanks.append(np.zeros(len(read)))
+        return Decoder(
+            slice(read[0], read[-1] + 1) if (np.diff(read) == 1).all() else read,
+            resampling,
+            cube.nodata,
+            tuple(blanks),
+            cube.gain,
+            cube.offset,
+            cube._flat_field,
+            self.flags,
+            self.fade,
+            self.mending and self.mending[read],
+        )
 
 
 def survey(cube: Cube) -> Survey:
     """Look at a fixed sample, so that the answer depends on no seed. The cube remembers it."""
     if "survey" not in cube._memo:
-        cube._memo["survey"] = _survey(cube if cube._mask is None else replace(cube, _mask=None))
-    found: Survey = cube._memo["survey"]
+        clean = is_cleaned(cube)
+        with single_threaded_blas():
+            found = _find_fill(cube if cube._mask is None else replace(cube, _mask=None), clean)
+            cube._memo["survey"] = _study(cube, found) if clean and found.varying.any() else found
+    known: Survey = cube._memo["survey"]
+    return known
+
+
+def is_cleaned(cube: Cube) -> bool:
+    return "cleaned" not in cube._memo
+
+
+def cleaned(cube: Cube, clean: bool) -> Cube:
+    """The cube, or its twin in which only constant bands and a border of fill are looked for."""
+    if clean == is_cleaned(cube):
+        return cube
+    if not clean and "uncleaned" not in cube._memo:
+        cube._memo["uncleaned"] = twin = replace(cube)
+        twin._memo["cleaned"] = cube
+    other: Cube = cube._memo["cleaned" if clean else "uncleaned"]
+    return other
+
+
+def sharing_survey(part: Cube, whole: Cube) -> Cube:
+    """A crop or mask of `whole`, with the same decisions."""
+    part = cleaned(part, is_cleaned(whole))
+    part._memo["survey"] = survey(whole)
+    return part
+
+
+def _has_data(stored: Array, found: Survey, nodata: float | None) -> Array:
+    if not (found.blanks or found.flags) and nodata is None and stored.dtype.kind != "f":
+        return np.ones(len(stored), bool)
+    good = found.filled
+    values = stored if good.all() else stored[:, good]
+    absent = missing(values, nodata, found.flags)
+    if nodata == 0:
+        absent |= values == 0
+    empty = absent.all(axis=1)
+    for blank in found.blanks:
+        empty |= (absent | (values == blank[good])).all(axis=1)
+    return np.asarray(~empty)
+
+
+def _find_fill(cube: Cube, clean: bool) -> Survey:
+    """Which pixels and bands hold data."""
+
+    def looked_again(found: Survey) -> tuple[Survey, Draw]:
+        found = replace(found, filled=cube.good_bands)
+        accept = partial(_has_data, found=found, nodata=cube.nodata)
+        pixels = draw(cube, 0, SAMPLE_SIZE, accept, _ENOUGH)
+        absent = missing(pixels.stored, cube.nodata, found.flags)
+        if absent.any():
+            found = replace(found, filled=cube.good_bands & (absent.mean(axis=0) <= 0.5))
+        return replace(found, few=pixels[np.arange(min(len(pixels), _FEW))]), pixels
+
+    every, edge = first_draw(cube, 0)
+    found, pixels = looked_again(Survey(cube.good_bands, cube.good_bands, every))
+    if not (len(pixels) and found.filled.any()):
+        return replace(found, varying=found.filled)
+    for _ in range(cube._detect_fill * (_MOST_BLANKS if clean else 1) * found.filled.any()):
+        outer = edge.stored[_has_data(edge.stored, found, cube.nodata)]
+        blank, where = border_fill(outer, pixels, found.filled), "border"
+        if blank is None and clean:
+            blank, where = inner_fill(pixels, found.filled), "patch"
+        if blank is None:
+            break
+        value, *others = np.unique(blank[found.filled])
+        what = "one repeated spectrum" if others else f"the value {value:g}"
+        note = f"An undeclared {where} of fill ({what}) was made transparent."
+        trial = looked_again(replace(found, blanks=(*found.blanks, blank)).noting(note))
+        if not len(trial[1]):
+            break
+        found, pixels = trial
+    if clean and cube._detect_fill and found.filled.any():
+        values = pixels.stored if found.filled.all() else pixels.stored[:, found.filled]
+        absent = missing(values, cube.nodata)
+        if flags := find_flags(values[~absent] if absent.any() else values.ravel()):
+            named = " and ".join(f"{flag:.10g}" for flag in flags)
+            note = f"Values of {named} lie far from all others, and were taken as missing."
+            found, pixels = looked_again(replace(found, flags=flags).noting(note))
+    varying = found.filled & _varying(
+        pixels.stored, missing(pixels.stored, cube.nodata, found.flags)
+    )
+    found = replace(found, varying=varying)
+    unused = {"empty": cube.good_bands & ~found.filled, "constant": found.filled & ~varying}
+    for what, bands in unused.items():
+        if bands.any() and varying.any():
+            found = found.noting(f"Bands left out as {what}: {band_ranges(np.flatnonzero(bands))}.")
+    has_fill = len(pixels) < len(every) or found.blanks
+    if clean and cube._detect_fill and has_fill and varying.any():
+        return _with_faded_edge(cube, found, pixels)
     return found
 
 
-def missing(stored: Array, nodata: float | None) -> Array:
-    """Which values hold no measurement. A declared 0 is not one: dark bands reach 0 too."""
-    absent = np.zeros(stored.shape, bool)
-    if stored.dtype.kind == "f":
-        absent = ~(np.abs(stored) < min(HUGE, float(np.finfo(stored.dtype).max)))
-    if nodata:
-        with np.errstate(over="ignore"):
-            absent |= stored == nodata
-    return absent
-
-
-def same_spectrum(stored: Array, spectrum: Array) -> Array:
-    """Which rows equal `spectrum`. One band rules out nearly all, so the rest is little work."""
-    middle = len(spectrum) // 2
-    same = np.asarray(stored[:, middle] == spectrum[middle])
-    if same.any():
-        same[same] = (stored[same] == spectrum).all(axis=1)
-    return same
-
-
-def _has_data(stored: Array, good: Array, nodata: float | None, fill: Array | None) -> Array:
-    if fill is None and nodata is None and stored.dtype.kind != "f":
-        return np.ones(len(stored), bool)
-    values = stored if good.all() else stored[:, good]
-    blank = missing(values, nodata)
-    if nodata == 0:
-        blank |= values == 0
-    if fill is not None:
-        blank |= values == fill[good]
-    return np.asarray(~blank.all(axis=1))
-
-
-def _survey(cube: Cube) -> Survey:
-    def sample(fill: Array | None) -> Draw:
-        accept = partial(_has_data, good=cube.good_bands, nodata=cube.nodata, fill=fill)
-        return draw(cube, 0, SAMPLE_SIZE, accept, _ENOUGH)
-
-    pixels, notes = sample(None), []
-    if not len(pixels):
-        return Survey(cube.good_bands, cube.good_bands, None, (), pixels)
-    filled = _filled(cube, pixels)
-    fill = _border_fill(cube, pixels, filled) if cube._detect_fill and filled.any() else None
-    if fill is not None and len(rest := sample(fill)):
-        pixels, filled = rest, _filled(cube, rest)
-        value = fill[filled][0]
-        what = f"the value {value:g}" if (fill[filled] == value).all() else "one repeated spectrum"
-        notes.append(f"An undeclared border of fill ({what}) was made transparent.")
-    else:
-        fill = None
-    varying = filled & _varying(pixels.stored, cube.nodata)
-    for bands, what in ((cube.good_bands & ~filled, "empty"), (filled & ~varying, "constant")):
-        if bands.any() and varying.any():
-            notes.append(f"Bands left out as {what}: {band_ranges(np.flatnonzero(bands))}.")
-    return Survey(filled, varying, fill, tuple(notes), pixels[np.arange(min(len(pixels), _FEW))])
-
-
-def _filled(cube: Cube, pixels: Draw) -> Array:
-    absent = missing(pixels.stored, cube.nodata)
-    return cube.good_bands & (absent.mean(axis=0) <= 0.5) if absent.any() else cube.good_bands
-
-
-def _varying(stored: Array, nodata: float | None) -> Array:
-    absent = missing(stored, nodata)
+def _varying(stored: Array, absent: Array) -> Array:
     if absent.any():
         first = stored[absent.argmin(axis=0), np.arange(stored.shape[1])]
         stored = np.where(absent, first, stored)
@@ -106,41 +175,105 @@ def _varying(stored: Array, nodata: float | None) -> Array:
     return varying
 
 
-def _border_fill(cube: Cube, pixels: Draw, filled: Array) -> Array | None:
-    """The spectrum that repeats exactly along the edge, if it cannot be a measurement."""
-    edge = first_draw(cube, 0)[1].stored
-    edge = edge[_has_data(edge, filled, cube.nodata, None)]
-    if not len(edge):
-        return None
-    _, first, counts = np.unique(_keys(edge[:, filled]), return_index=True, return_counts=True)
-    candidate: Array = edge[first[counts.argmax()]]
-    share = counts.max() / len(edge)
-    # Resampling and saturation repeat a few pixels too.
-    if counts.max() < 8 or share < _LEAST_EDGE_SHARE:
-        return None
-    spectrum = candidate[filled]
-    inside = same_spectrum(pixels.stored[:, filled], spectrum)
-    in_areas = same_spectrum(pixels.beside[inside][:, filled], spectrum).sum() > 0.7 * inside.sum()
-    if not (in_areas or share > 2 * inside.mean()) or inside.all():
-        return None
-    rest = pixels.stored[~inside][:2000, filled]
-    # The dark of a photon counter has many near misses, with a count in a band or two.
-    near_misses = ((rest == spectrum).mean(axis=1) > 0.6).mean() * (1 - inside.mean())
-    if near_misses > 0.2 * inside.mean() and near_misses > 0.005:
-        return None
-    flat = (spectrum == spectrum[0]).mean() > 0.8 and not 0 < np.median(spectrum) <= rest.max()
-    # In a cube without noise every material repeats exactly, so repetition proves nothing.
-    distinct = len(np.unique(_keys(rest)))
-    noisy = distinct > 0.5 * len(rest) and len(spectrum) > 2
-    return candidate if noisy or (flat and distinct > 1) else None
+def _with_faded_edge(cube: Cube, found: Survey, pixels: Draw) -> Survey:
+    absent = missing(pixels.stored[:, found.varying], cube.nodata, found.flags)
+    pixels = pixels[np.flatnonzero(~absent.any(axis=1))]
+    if len(pixels) < _ENOUGH:
+        return found
+    levels = pixels.stored[:, found.varying].mean(axis=1, dtype=np.float64)
+    has_data = partial(_has_data, found=found, nodata=cube.nodata)
+    fills = [float(np.median(blank[found.varying])) for blank in found.blanks]
+    # A resampler that writes NaN outside has mostly blended with zeros.
+    for fill in dict.fromkeys([*fills, *found.flags, cube.nodata or 0.0]):
+        if (limit := faded_limit(cube, pixels, levels, fill, has_data)) is not None:
+            bounds = (limit, np.inf) if fill < limit else (-np.inf, limit)
+            share = _share((levels < bounds[0]) | (levels > bounds[1]))
+            note = f"An edge that fades into the fill ({share} of the pixels) was made transparent."
+            return replace(found, fade=Fade(found.varying, *bounds)).noting(note)
+    return found
 
 
-def _keys(spectra: Array) -> Array:
-    """One sortable value per row."""
-    return np.ascontiguousarray(spectra).view(f"V{spectra.shape[1] * spectra.itemsize}")[:, 0]
+def _study(cube: Cube, found: Survey) -> Survey:
+    """Bands of noise, gaps, spikes and outliers, among the pixels with data."""
+    pixels = draw(
+        cube, 0, SAMPLE_SIZE, partial(_has_data, found=found, nodata=cube.nodata), _ENOUGH
+    )
+    bands = found.varying.copy()
+    # So far any mending will do: it only says that a few gaps leave a pixel valid.
+    ones = np.ones(len(bands))
+    lenient = replace(found, mending=Mending(ones, ones, ones[:, None]))
+    decoder = lenient.decoder(cube, np.flatnonzero(bands))
+    if (gaps := decoder.gaps(pixels.stored)) is not None:
+        found = _noting_gaps(found, gaps)
+    pixels = pixels[decoder.valid(pixels.stored)]
+    pixels = pixels[: max(_STUDIED // 2, _STUDIED_VALUES // int(bands.sum()))]
+    if len(pixels) < 8:
+        return found
+    stored, cols = decoder.neighbors(pixels)
+    stored, cols = np.r_[pixels.stored, stored], np.r_[pixels.cols, cols]
+    with np.errstate(all="ignore"):
+        values, gaps = decoder.calibrated(stored, cols, np.float64), decoder.gaps(stored)
+    count = len(pixels)
+    center = _median(values[:count], gaps)
+    if gaps is not None:
+        values = np.where(gaps, center, values)
+        for _ in range(2):
+            Mending.of(center, _noise(values, center), None).mend(values, gaps)
+    if (loud := loud_noise(values[:count], values[count:])).any():
+        dropped = np.flatnonzero(bands)[loud]
+        bands[dropped], values, center = False, values[:, ~loud], center[~loud]
+        found = found.noting(f"Bands left out as pure noise: {band_ranges(dropped)}.")
+    if (limits := spike_limits(values[:count], values[count:], center)) is not None:
+        spikes = find_spikes(values, center, limits)
+        share = _share(spikes[:count].any(axis=1))
+        found = found.noting(f"Spikes were removed from {share} of the pixels.")
+        values = np.where(spikes, center, values)
+        Mending.of(center, _noise(values, center), None).mend(values, spikes)
+    mending = Mending.of(center, _noise(values, center), limits).among(bands)
+    radius = ordinary_radius(values[:count], values[count:], center)
+    ordinary = Ordinary(bands, center, radius) if np.isfinite(radius) else None
+    if ordinary and (far := ordinary.lacks(values[:count], np.flatnonzero(bands))).any():
+        found = found.noting(
+            f"{_share(far)} of the pixels lie far from the rest, as clouds and glints do. They are "
+            "drawn, but the colors are fitted and scored on the rest."
+        )
+    return replace(found, varying=bands, mending=mending, ordinary=ordinary)
+
+
+def _median(values: Array, gaps: Array | None) -> Array:
+    few = values[:512]
+    if gaps is None:
+        return np.asarray(np.median(few, axis=0))
+    known = np.where(gaps[: len(few)], np.nan, few)
+    known[0, np.isnan(known).all(axis=0)] = 0
+    return np.asarray(np.nanmedian(known, axis=0))
+
+
+def _noise(values: Array, center: Array) -> Noise:
+    """Of pixels that are followed by their neighbors."""
+    own, beside = (half[:_STUDIED] for half in np.split(values, 2))
+    return fit_noise(pulled_in(own - center), pulled_in(beside - own))
+
+
+def _noting_gaps(found: Survey, gaps: Array) -> Survey:
+    counts = gaps.sum(axis=1)
+    too_many = counts > most_gaps(gaps.shape[1])
+    if (few := (counts > 0) & ~too_many).any():
+        note = f"{_share(few)} of the pixels lack a few values, estimated from their other bands."
+        found = found.noting(note)
+    if too_many.any():
+        found = found.noting(f"{_share(too_many)} of the pixels lack too many bands to be drawn.")
+    return found
+
+
+def _share(chosen: Array | np.bool) -> str:
+    return f"{100 * chosen.mean():.2g}%" if chosen.mean() < 0.99 else "100%"
 
 
 def band_ranges(indices: Array) -> str:
     """Band indices as text, such as "0–3, 7"."""
     runs = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)
-    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    named = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    if len(runs) > 12:
+        return f"{', '.join(named[:8])} and {sum(map(len, runs[8:]))} more"
+    return ", ".join(named)

@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
-from napari_hsviz.prepare.distances import Space, inverse_root, noise_covariance, pulled_in
+from napari_hsviz.prepare.distances import Space, pulled_in
+from napari_hsviz.prepare.noise import Noise, fit_noise
 
 _ROUNDING = 1e-9  # a component with less of the first one's variance is no signal
 _GRID = 256
@@ -30,6 +31,7 @@ class Training:
     read_differences: Callable[[], Array]
     windows: Callable[[Array, int], tuple[Array, Array]] | None = None
     dimensions: int = 3
+    outliers: Array | None = None  # the sample's points that the survey set aside
 
     def rng(self) -> np.random.Generator:
         """A fresh generator, so that a fit does not depend on the fits before it."""
@@ -47,9 +49,8 @@ class Training:
         return pulled_in(self.read_differences())
 
     @cached_property
-    def noise(self) -> Array:
-        """The covariance of the noise."""
-        return noise_covariance(self.differences)
+    def noise(self) -> Noise:
+        return fit_noise(self.points, self.differences)
 
     @cached_property
     def principal(self) -> tuple[Array, Array]:
@@ -59,10 +60,9 @@ class Training:
     @cached_property
     def noise_fraction(self) -> tuple[Array, Array]:
         """Variances, in units of the noise, and axes of the minimum noise fraction transform."""
-        whitening = inverse_root(self.noise)
-        variances, axes = principal_axes(whitening @ self.covariance @ whitening)
-        axes = whitening @ axes
-        return variances, axes * _signs(self.covariance @ axes)
+        variances, axes = self.noise.fractions
+        real = variances > _ROUNDING * variances[0]
+        return _at_least_three(variances * real, axes * _signs(self.covariance @ axes) * real)
 
     @cached_property
     def leading(self) -> Array:
@@ -82,9 +82,17 @@ def principal_axes(covariance: Array) -> tuple[Array, Array]:
     variances, axes = np.linalg.eigh(covariance)
     variances, axes = variances[::-1], axes[:, ::-1]
     real = variances > _ROUNDING * variances[0]
+    return _at_least_three(variances * real, signed(axes) * real)
+
+
+def _at_least_three(variances: Array, axes: Array) -> tuple[Array, Array]:
     lacking = max(0, 3 - len(variances))
-    axes = axes * _signs(axes) * real
-    return np.pad(variances * real, (0, lacking)), np.pad(axes, ((0, 0), (0, lacking)))
+    return np.pad(variances, (0, lacking)), np.pad(axes, ((0, 0), (0, lacking)))
+
+
+def signed(axes: Array) -> Array:
+    turned: Array = axes * _signs(axes)
+    return turned
 
 
 def _signs(loadings: Array) -> Array:

@@ -21,10 +21,12 @@ from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.export import Output, export
-from napari_hsviz.methods.declaration import SEED
+from napari_hsviz.methods.declaration import CLEAN, SEED
 from napari_hsviz.prepare.spectra import Spectra, within_mask
+from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality import scores
 from napari_hsviz.quality.colormap import quality_colors
+from napari_hsviz.quality.hidden import Detector, fit_detector
 from napari_hsviz.quality.layers import Judge, per_pixel_image
 from napari_hsviz.quality.reference import PAIR_PIXELS, Reference
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
@@ -70,6 +72,7 @@ class Quality:
     _spectra: Spectra
     _judge: Judge
     _sampled_judge: Callable[..., Judge]
+    _reference: Reference
 
     @cached_property
     def per_pixel(self) -> LazyArray:
@@ -80,6 +83,18 @@ class Quality:
     def local_continuity(self) -> LazyArray:
         """Dask float32 (rows, cols): the continuity of each pixel's neighbors; NaN if invalid."""
         return self._layer(continuity=True)
+
+    @cached_property
+    def hidden(self) -> LazyArray:
+        """Dask float32 (rows, cols): above 1, the picture hides a difference; NaN if invalid."""
+        return self._hidden_layer()
+
+    @cached_property
+    def _detector(self) -> Detector:
+        return fit_detector(self._reference, self._picture, self._judge.vision, self._judge.device)
+
+    def _hidden_layer(self, step: int = 1) -> LazyArray:
+        return per_pixel_image(self._spectra, self._picture, self._detector.hidden, step)
 
     def to_dict(self) -> dict[str, Any]:
         """The six scores by name."""
@@ -148,6 +163,7 @@ def assess(
     exact: bool = False,
     seed: int = 0,
     device: str = "auto",
+    clean: bool | None = None,
 ) -> Quality:
     """Score a picture against the valid pixels and good bands of a cube.
 
@@ -166,8 +182,12 @@ def assess(
         This holds the cube in memory, and takes time quadratic in its pixels.
     seed
         Chooses the sample.
+    clean
+        Whether to leave out noise bands and outliers, and mend gaps and spikes, as `render` does.
+        By default as the picture was made; for an array, yes.
     """
     picture = as_rendering(picture, as_cube(cube))
+    cube = cleaned(cube, picture._is_cleaned if clean is None else CLEAN.checked(clean))
     labelled = None if labels is None else Labelled.of(cube, labels, seed)
     reference = Reference.of(cube, distance, seed)
     return judged(reference, picture, labelled, vision_matrix(vision), exact, device)
@@ -183,7 +203,7 @@ def judged(
 ) -> Quality:
     """`assess`, on a sample that several pictures can share."""
     backend = backend_for(device)
-    reference, rgb = reference.shown_in(picture)
+    reference, rgb = reference.suited_to(picture).shown_in(picture)
     lab = srgb_to_lab(rgb, vision).astype(np.float32)
     progress.report("Scoring")
     points, colors = reference.points[:PAIR_PIXELS], lab[:PAIR_PIXELS]
@@ -206,13 +226,14 @@ def judged(
         reference.spectra,
         judge,
         sampled,
+        reference,
     )
 
 
 def _everything(
     reference: Reference, picture: Rendering, vision: Array | None
 ) -> tuple[Array, Array]:
-    """The points and CIELAB colors of all valid pixels."""
+    """The points and CIELAB colors of all valid pixels but the outliers."""
     cube = reference.spectra.cube
     if np.prod(cube.shape) > MAX_EXACT_VALUES:
         raise InputError(
@@ -220,12 +241,14 @@ def _everything(
             f"{MAX_EXACT_VALUES:,} values; crop it, or use the sampled scores"
         )
     points, colors = [], []
+    sets_aside = reference.spectra.is_far(reference.sample.spectra).mean() < 0.5
     for top, (rgba,) in progress.strips([picture.rgba], "Reading all pixels"):
         rows, cols = np.nonzero(rgba[..., 3])
         if len(rows):
             valid, spectra = Pixels(rows + top, cols).spectra(reference.spectra)
-            points.append(reference.space(spectra).astype(np.float32))
-            colors.append(srgb_to_lab(rgba[rows[valid], cols[valid], :3], vision))
+            kept = ~(reference.spectra.is_far(spectra) & sets_aside)
+            points.append(reference.space(spectra[kept]).astype(np.float32))
+            colors.append(srgb_to_lab(rgba[rows[valid], cols[valid], :3][kept], vision))
     return np.concatenate(points), np.concatenate(colors).astype(np.float32)
 
 

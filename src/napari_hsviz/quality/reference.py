@@ -14,7 +14,8 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods.declaration import SEED
 from napari_hsviz.prepare.distances import Space, check_distance, fit_space
-from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.spectra import Sample, Spectra
+from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality import scores
 from napari_hsviz.rendering import Rendering
 
@@ -25,23 +26,40 @@ _OWN_SEEDS = 1 << 32  # beyond any user's seed, so a fit is not judged on its ow
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """A seeded sample of valid pixels, as float32 points in the distance's space."""
+    """A seeded sample of ordinary, valid pixels, as float32 points in the distance's space."""
 
     spectra: Spectra
     space: Space
     pixels: Pixels
     points: Array = field(repr=False)
     seed: int
+    sample: Sample = field(repr=False)  # with the outliers
 
     @classmethod
-    def of(cls, cube: Cube, distance: str, seed: int = 0) -> Reference:
+    def of(cls, cube: Cube, distance: str, seed: int = 0, shaded: bool = False) -> Reference:
         check_distance(distance)
         seed = SEED.checked(seed) + _OWN_SEEDS
         spectra = Spectra.of(cube)
-        sample = spectra.sample(seed, _SAMPLE_SIZE, PAIR_PIXELS)
+        whole = spectra.sample(seed, _SAMPLE_SIZE, PAIR_PIXELS)
+        far = spectra.outlying(whole.spectra)
+        sample = whole[~far] if far.any() else whole
+        differences, grid = sample.differences, spectra.bands.positions
         with single_threaded_blas():
-            space, points = fit_space(sample.spectra, distance, sample.differences, cube._label)
-        return cls(spectra, space, Pixels.of(sample, cube), points.astype(np.float32), seed)
+            space, points = fit_space(
+                sample.spectra, distance, differences, cube._label, grid, shaded
+            )
+        return cls(spectra, space, Pixels.of(sample, cube), points.astype(np.float32), seed, whole)
+
+    @classmethod
+    def for_picture(cls, cube: Cube, picture: Rendering, distance: str) -> Reference:
+        """With the survey's decisions, unless the picture was made without."""
+        return cls.of(cleaned(cube, picture._is_cleaned), distance)
+
+    def suited_to(self, picture: Rendering) -> Reference:
+        """A picture that takes shape and brightness apart is judged by that distance."""
+        if picture._shaded_by != self.space.distance or self.space.light is not None:
+            return self
+        return Reference.of(self.spectra.cube, self.space.distance, self.seed - _OWN_SEEDS, True)
 
     @cached_property
     def neighbors(self) -> Array:

@@ -21,6 +21,7 @@ from napari_hsviz.methods.palettes import MoveInLab
 from napari_hsviz.methods.table import DEFAULT, METHODS
 from napari_hsviz.prepare.distances import Space, center_and_spread
 from napari_hsviz.prepare.spectra import Spectra, within_mask
+from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.prepare.training import principal_axes
 from napari_hsviz.quality.reference import Reference
 from napari_hsviz.refine.alignment import tint
@@ -43,14 +44,14 @@ def spatial_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     Pixels outside keep their exact colors. An array is refitted with the default method.
     """
     picture = as_rendering(picture, as_cube(cube))
-    region = within_mask(cube, where)
+    region = within_mask(cleaned(cube, picture._is_cleaned), where)
     method, options = _method_of(picture)
     fitter = Fitter([region], picture._device, _LENS_SAMPLE)
     spectra = Spectra.of(region)
     pixels = Pixels.of(spectra.sample(options["seed"], _LENS_SAMPLE), cube)
     wanted = _LEAST_GAIN * _separability(_lab(picture._canvas, pixels))
     if method.name == "perceptual":
-        contrast = max(options["contrast"], 1.05 * wanted)
+        contrast = max(options["contrast"] or 0, 1.05 * wanted)
         options["contrast"] = min(contrast, method._option("contrast").high)
     recipe = fitter.fit(method, options)
     lens: Canvas = Painted(recipe, recipe.read(region), picture._device)

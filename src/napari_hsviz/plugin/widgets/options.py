@@ -51,6 +51,8 @@ class Options:
             value = self.controls[name].value
             if _is_typed(option):
                 values[name] = option.parsed(value) if value.strip() else option.default
+            elif option.usual is not None and round(value, 2) == option.usual:
+                values[name] = None
             else:
                 digits = 2 if option.slider else 6  # as it is shown
                 values[name] = option.checked(
@@ -67,7 +69,8 @@ class Options:
 
 
 def _is_typed(option: Option) -> bool:
-    return option.type in ("int", "float") and (option.triple or option.default is None)
+    is_open = option.default is None and option.usual is None
+    return option.type in ("int", "float") and (option.triple or is_open)
 
 
 def _control(option: Option) -> Any:
@@ -85,7 +88,7 @@ def _control(option: Option) -> Any:
     if option.type == "int":
         return widgets.SpinBox(value=option.default, min=int(low), max=int(high))
     if option.slider:
-        return _slider(option.default, low, high)
+        return _slider(option.usual or option.default, low, high)
     box = widgets.FloatSpinBox(value=option.default, min=low, max=high, step=0.01)
     box.native.setSingleStep(1.0 if option.default >= 2 else 0.1)
     return box

@@ -1,0 +1,155 @@
+"""What the network learns from: its inputs, and batches of pixels with their distances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.color.placement import first_best
+from napari_hsviz.compute import Backend
+from napari_hsviz.compute.algebra import as_left_factor, as_right_factor, row_lengths
+from napari_hsviz.methods.perceptual_loss import Batch
+from napari_hsviz.methods.steps import Step
+from napari_hsviz.prepare.distances import center_and_spread, outer_radius, pulled_in
+from napari_hsviz.prepare.training import Training, principal_axes, signed
+
+_PRINCIPAL = 8
+_MATERIALS = 10
+_ODD_DIRECTIONS = 2
+_FAR_SLOPE = 0.35
+_FAR_SHARE = 0.05  # of the sample, at most, are outliers: enough for a color of their own
+_FAIR, _RARE, _BESIDE = 256, 16, 96  # pixels in a batch
+
+
+@dataclass(frozen=True, eq=False)
+class Compress(Step):
+    """Beyond `radius`, distance from the origin grows only as its logarithm."""
+
+    kind = "compress"
+    radius: float
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        beyond = np.maximum(row_lengths(points) / self.radius, 1)
+        compressed: Array = points * ((1 + _FAR_SLOPE * np.log(beyond)) / beyond)[:, None]
+        return compressed
+
+    def _outputs(self, sizes: dict[str, int]) -> int:
+        self._require(self.radius > 0)
+        return sizes["in"]
+
+
+def _material_axes(training: Training) -> Array:
+    """Minimum noise fraction components, evened out so that weak materials count too."""
+    variances, axes = training.noise_fraction
+    variances = np.maximum(variances[:_MATERIALS], 1)
+    signal = np.maximum(1 - training.noise.chance / variances, 0)
+    axes = axes[:, :_MATERIALS] * np.sqrt(signal + 1e-4) / variances**0.25
+    scaled: Array = axes / (center_and_spread(training.points[:2048] @ axes)[1] or 1)
+    return scaled
+
+
+def signal_axes(training: Training) -> Array:
+    """To the principal components of the points as they would be without noise."""
+    noise = training.noise
+    back = noise.axes * noise.deviation[:, None] * noise.signal_shares
+    spread = back * np.sqrt(np.maximum(noise.variances, 0))
+    axes = spread @ principal_axes(spread.T @ spread)[1][:, :_PRINCIPAL]
+    axes /= np.maximum(np.linalg.norm(axes, axis=0), 1e-30)
+    filtered: Array = noise.axes / noise.deviation[:, None] @ (back.T @ signed(axes))
+    return filtered
+
+
+def _odd_axes(points: Array, known: Array) -> Array:
+    """Towards the points that the known axes miss most: a small target has no component."""
+    basis = np.linalg.qr(known)[0]
+    rests = row_lengths(points) ** 2 - row_lengths(points @ basis) ** 2
+    usual = float(np.percentile(rests, 99))
+    axes = np.zeros((len(known), _ODD_DIRECTIONS))
+    for i in range(_ODD_DIRECTIONS):
+        oddest = rests.argmax()
+        if rests[oddest] > max(2 * usual, 1e-2):
+            rest = points[oddest] - basis @ (points[oddest] @ basis)
+            axes[:, i] = rest / np.linalg.norm(rest)
+            basis = np.c_[basis, axes[:, i]]
+            rests -= np.square(points @ axes[:, i])
+    return axes
+
+
+class _Distances:
+    """Distances between any of the points, as one small product. `rests` add at right angles."""
+
+    def __init__(self, points: Array, squared_rests: Array | float = 0.0) -> None:
+        self.left = as_left_factor(points).astype(np.float32, order="C")
+        self.right = as_right_factor(points).astype(np.float32, order="C")
+        self.left[:, -2] += squared_rests
+        self.right[:, -1] += squared_rests
+
+    def __call__(self, some: Array, others: Array) -> Array:
+        squared = self.left.take(some, axis=0) @ self.right.take(others, axis=0).T
+        distances: Array = np.sqrt(np.abs(squared, out=squared), out=squared)
+        return distances
+
+
+class Batches:
+    """An endless supply of batches from the sample."""
+
+    def __init__(self, training: Training) -> None:
+        points, principal = training.points, training.principal[1]
+        material, leading = _material_axes(training), signal_axes(training)
+        differences = training.differences
+        self.first: tuple[Step, ...] = ()
+        if training.outliers is not None:
+            self.first = (Compress(float(np.quantile(row_lengths(points), 0.995)) or 1.0),)
+            far = training.outliers[: int(_FAR_SHARE * len(points)) + 1]
+            points = self.first[0](np.r_[points, far], training.backend)
+            order = training.rng().permutation(len(points))
+            points, differences = points[order], np.r_[differences, 0 * far][order]
+        self.axes = np.c_[material, leading, _odd_axes(points, principal[:, :_PRINCIPAL])]
+        self.first_principal = material.shape[1]
+        inputs = points @ self.axes
+        self.radius = outer_radius(inputs)
+        self.inputs = pulled_in(inputs, self.radius).astype(np.float32)
+        beside = pulled_in(inputs + differences @ self.axes, self.radius)
+        self.beside = beside.astype(np.float32)
+        self.material = _Distances(inputs[:, : self.first_principal])
+
+        kept = points @ principal[:, : training.components_for(0.9999, 30)]
+        rests = np.maximum(row_lengths(points) ** 2 - row_lengths(kept) ** 2, 0)
+        # The contrast is per mean distance, so that mean is measured on the whole sample.
+        squared = row_lengths(kept - np.roll(kept, 1, axis=0)) ** 2 + rests + np.roll(rests, 1)
+        mean = float(np.sqrt(squared).mean()) if len(points) > 2048 else 1.0
+        self.spectral = _Distances(kept / mean, rests / mean**2)
+        self.rare, self.isolation = self._rarest()
+        self.rng = training.rng()
+
+    def _rarest(self) -> tuple[Array, Array]:
+        """The points furthest from common ones and from each other, and how much each counts."""
+        count = len(self.inputs)
+        between = _Distances(self.inputs)
+        # The second nearest, or a target that is among these by chance would count as common.
+        near = between(np.arange(count), np.arange(min(_FAIR, count)))
+        gaps = np.partition(near, 1, axis=1)[:, 1]
+        chosen, isolation = np.zeros(_RARE, int), np.zeros((_RARE, 1), np.float32)
+        for i in range(_RARE):
+            chosen[i] = first_best(gaps)
+            isolation[i] = gaps[chosen[i]] ** 2
+            gaps = np.minimum(gaps, between(np.arange(count), chosen[i : i + 1])[:, 0])
+        return chosen, isolation / (isolation.max() or 1)
+
+    def __iter__(self) -> Iterator[Batch]:
+        count = len(self.inputs)
+        size = min(_FAIR, count)
+        while True:
+            for fair in self.rng.permutation(count)[: count - count % size].reshape(-1, size):
+                members = np.concatenate([fair, self.rare])
+                spectral, material = self.spectral(members, fair), self.material(members, fair)
+                spectral.flat[: size * size : size + 1] = 0
+                material[size:] = self.isolation * (material[size:] + spectral[size:])
+                inputs = np.concatenate([self.inputs[members], self.beside[fair[:_BESIDE]]])
+                brightness = inputs[:size, self.first_principal]
+                brightness = brightness - brightness.sum() / size
+                brightness /= np.sqrt(brightness @ brightness / size) + 1e-6
+                yield Batch(inputs, spectral, material, brightness)

@@ -1,0 +1,150 @@
+"""What in a sample is noise: each band's own, and the components that rise above it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute.algebra import row_lengths
+
+_PREDICTORS = 48
+_MOST_COMPONENTS = 32
+_FOR_BANDS = 2048  # pixels; one variance for each band needs no more
+_EXACT_SIZE = 512
+_ABOVE_CHANCE = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """All but `deviation` and `step` are in coordinates that are divided by `deviation`.
+
+    Only the components that rise above the noise get a full covariance. One for all bands would
+    be overfitted when they are many, and would take chance for structure.
+    """
+
+    deviation: Array  # of what other bands cannot predict and a neighbor does not share
+    step: Array  # one count in each band, or about 0 for continuous values
+    axes: Array  # (bands, components), orthonormal
+    variances: Array
+    between: Array  # the components' covariance that neighbors do not share
+    total: Array  # their covariance among the same pixels
+    pairs: int
+
+    @property
+    def signal_shares(self) -> Array:
+        """How much of each component's variance is not the bands' own noise."""
+        shares: Array = 1 - 1 / np.maximum(self.variances, 1 + 1e-3)
+        return shares
+
+    @cached_property
+    def fractions(self) -> tuple[Array, Array]:
+        """Variances, in units of the noise, and axes of the minimum noise fraction transform."""
+        whitening = inverse_root(self.between)
+        variances, axes = np.linalg.eigh(whitening @ self.total @ whitening)
+        return variances[::-1], self.axes @ whitening @ axes[:, ::-1] / self.deviation[:, None]
+
+    @property
+    def chance(self) -> float:
+        """The variance that pure noise reaches in that transform."""
+        return 1 + 2.5 * float(np.sqrt(len(self.variances) / max(self.pairs, 1)))
+
+    def whitening(self) -> Array:
+        """The (bands, bands) matrix that gives the noise of a column a variance of 1."""
+        within = inverse_root(self.between) - np.eye(len(self.between))
+        matrix: Array = self.axes @ within @ self.axes.T
+        matrix[np.diag_indices_from(matrix)] += 1
+        matrix /= self.deviation
+        return matrix
+
+
+def fit_noise(points: Array, differences: Array) -> Noise:
+    """From points in random order, and the differences to a neighbor; zero where there is none.
+
+    Neither may hold outliers.
+    """
+    count, size = points.shape
+    centered = points - points.mean(axis=0)
+    paired = np.flatnonzero(row_lengths(differences))
+    step = count_step(differences[:_FOR_BANDS])
+    deviation = _band_deviation(centered[:_FOR_BANDS], differences[paired[:_FOR_BANDS]], step)
+    centered /= deviation
+    variances, axes = leading_axes(centered, _MOST_COMPONENTS)
+    # Marchenko and Pastur's edge: the largest variance that noise alone gives a component.
+    edge = (1 + np.sqrt(size / count)) ** 2
+    kept = max(3, np.count_nonzero(variances > _ABOVE_CHANCE * edge))
+    variances, axes = variances[:kept] - (edge - 1), axes[:, :kept]
+    unit = np.eye(len(variances))
+    if not len(paired):
+        return Noise(deviation, step, axes, variances, unit, np.diag(variances), 0)
+    own = (centered @ axes)[paired]
+    gaps = (differences @ (axes / deviation[:, None]))[paired]
+    beside = own + gaps
+    between = gaps.T @ gaps / (2 * len(paired))
+    between += (1e-3 + 1e-9 * np.trace(between)) * unit
+    total = (own.T @ own + beside.T @ beside) / (2 * len(paired))
+    return Noise(deviation, step, axes, variances, between, total, len(paired))
+
+
+def count_step(differences: Array) -> Array:
+    """Each band's smallest change between neighbors. Without noise, changes are edges: 0."""
+    if np.count_nonzero(row_lengths(differences)) < len(differences) / 4:
+        return np.zeros(differences.shape[1])
+    sizes = np.abs(differences)
+    sizes[sizes <= 1e-6 * sizes.mean()] = np.inf
+    steps = sizes.min(axis=0, initial=np.inf)
+    known = np.isfinite(steps)
+    # A band that only changes at the edge of an object has no counts of that size.
+    usual = np.median(steps[known]) if known.any() else 0.0
+    return np.where(known, np.minimum(steps, 4 * usual), usual)
+
+
+def _band_deviation(centered: Array, differences: Array, step: Array) -> Array:
+    """Two estimates each count some signal as noise, so this takes the smaller."""
+    spatial = np.square(centered).mean(axis=0)
+    # A rare count would weigh too much in a band that is nearly always empty.
+    floor = np.square(step) / 16 + 1e-9 * (spatial.mean() or 1)
+    if len(differences):
+        spatial = np.minimum(spatial, np.square(differences).mean(axis=0) / 2)
+    scaled = centered / np.sqrt(spatial + floor)
+    unpredicted = np.clip(_unpredicted(scaled), 1e-3, 1)
+    deviation: Array = np.sqrt(np.maximum(unpredicted * spatial, floor))
+    return deviation
+
+
+def _unpredicted(scaled: Array) -> Array:
+    """The variance of each band that the others cannot predict through a few components."""
+    count, size = scaled.shape
+    variances, axes = leading_axes(scaled, max(1, min(_PREDICTORS, count // 8)))
+    kept = len(variances)
+    rest = (np.vdot(scaled, scaled) / count - variances.sum()) / max(size - kept, 1)
+    rest = max(rest if kept < size else variances[-1], 1e-6)
+    # With P the inverse of this model's covariance, a band's error is (x @ P) / diag(P).
+    lowered = 1 - rest / np.maximum(variances, rest)
+    errors = scaled - (scaled @ axes * lowered) @ axes.T
+    diagonal = np.maximum(1 - np.square(axes) @ lowered, 1e-12)
+    variance: Array = np.einsum("ij,ij->j", errors, errors) / diagonal**2 / max(count - kept, 1)
+    return variance
+
+
+def leading_axes(centered: Array, most: int) -> tuple[Array, Array]:
+    """Descending variances and axes of the first principal components, at any number of bands."""
+    count, size = centered.shape
+    basis = None
+    if size > _EXACT_SIZE:
+        basis = np.random.default_rng(0).normal(size=(size, most + 16))
+        for _ in range(4):
+            basis = np.linalg.qr(centered.T @ (centered @ basis))[0]
+        centered = centered @ basis
+    variances, axes = np.linalg.eigh(centered.T @ centered / count)
+    variances, axes = np.maximum(variances[::-1][:most], 0), axes[:, ::-1][:, :most]
+    return variances, axes if basis is None else basis @ axes
+
+
+def inverse_root(covariance: Array) -> Array:
+    """The symmetric whitening matrix, which keeps each coordinate close to its own."""
+    values, vectors = np.linalg.eigh(covariance)
+    root: Array = vectors / np.sqrt(values) @ vectors.T
+    return root
