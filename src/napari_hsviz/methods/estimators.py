@@ -7,7 +7,6 @@ among its nearest sampled ones. Either way the mapping holds no object, and need
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +15,7 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.quiet import quietly
 from napari_hsviz.methods import graph
 from napari_hsviz.methods.coloring import embedding_method
 from napari_hsviz.methods.declaration import Fit, Method
@@ -30,8 +30,7 @@ def _guarded(call: Callable[[Array], Any], points: Array, name: str) -> Any:
     from threadpoolctl import threadpool_limits
 
     # On one thread, sums have one order, and the same seed gives the same picture on any machine.
-    with warnings.catch_warnings(), threadpool_limits(1, "openmp"):
-        warnings.simplefilter("ignore")
+    with quietly(), threadpool_limits(1, "openmp"):
         try:
             with progress.interruptible(f"Fitting {name}"):
                 return call(points)
