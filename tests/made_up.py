@@ -24,6 +24,18 @@ def neighbor_differences(array):
     return np.concatenate([part.reshape(-1, array.shape[2]) for part in parts])
 
 
+def curved_cylinder(count=3200, seed=0):
+    """Najim's Figure 5.1: three quarters of a ring of closed tube."""
+    u, v = np.random.default_rng(seed).random((2, count)) * [[12.5664], [4.7124]]
+    return np.c_[(7 + 2 * np.cos(u)) * np.cos(v), (7 + 2 * np.cos(u)) * np.sin(v), 2 * np.sin(u)]
+
+
+def bent_sheet(count=700, turn=4.7, seed=0):
+    """Points on a sheet that is bent through `turn` radians, and where they lie on it."""
+    flat = np.random.default_rng(seed).random((count, 2)) * [turn, 1.5]
+    return np.c_[np.cos(flat[:, 0]), np.sin(flat[:, 0]), flat[:, 1]], flat
+
+
 def cube_of(array, **keywords):
     return hsviz.Cube.from_array(array, wavelengths=(400, 900), **keywords)
 

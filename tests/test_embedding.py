@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from made_up import bent_sheet
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 
@@ -32,6 +33,20 @@ def test_the_scores_agree_with_scipy():
     assert quality.separability == pytest.approx(pdist(placed).mean(), rel=1e-4)
     own = np.corrcoef(cdist(POINTS[:1], POINTS), cdist(placed[:1], placed))[0, 1]
     assert quality.per_point[0] == pytest.approx(own, abs=1e-4)
+
+
+def test_geodesic_scores_follow_the_distances_on_a_bent_sheet():
+    points, flat = bent_sheet(1500)
+    shadow = points[:, :2]
+    assert hsviz.assess_embedding(points, flat).correlation < 0.92
+    unrolled = hsviz.assess_embedding(points, flat, distance="geodesic")
+    assert unrolled.correlation > 0.999
+    assert unrolled.per_point.min() > 0.995
+    expected = np.corrcoef(pdist(flat), pdist(shadow))[0, 1]
+    squashed = hsviz.assess_embedding(points, shadow, distance="geodesic")
+    assert squashed.correlation == pytest.approx(expected, abs=0.01)
+    with pytest.raises(hsviz.InputError, match="'euclidean' or 'geodesic'"):
+        hsviz.assess_embedding(points, flat, distance="angle")
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])

@@ -19,6 +19,7 @@ from napari_hsviz.prepare.distances import fit_space, pulled_in
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.training import Training
 from napari_hsviz.quality import scores
+from napari_hsviz.quality.geodesic import GEODESIC, Paths
 from napari_hsviz.quality.reference import PAIR_PIXELS
 
 _OF_COLOR = ("colors", "tails")
@@ -47,10 +48,38 @@ def embed(
     device: str = "auto",
     **options: Any,
 ) -> Array:
-    """Place (n, features) points in two or three dimensions, and return (n, dimensions).
+    """Place the rows of a table, or the nodes of a network, in two or three dimensions.
 
-    With `network`, `points` is a square adjacency matrix, dense or sparse, and the distance of
-    two nodes is the fewest links between them. Methods that keep distances keep their unit.
+    Parameters
+    ----------
+    points
+        (n, features) numbers; with `network`, a square adjacency matrix, dense or sparse.
+    method
+        The name of a method that finds coordinates, or a scikit-learn-style estimator.
+    dimensions
+        2 or 3.
+    network
+        Take the distance of two nodes to be the fewest links between them.
+    seed, device
+        As for `render`.
+    **options
+        The method's own. For a table, `schedule` is "local" by default, which unfolds curved
+        data; ``schedule="global"``, as for networks and pictures, keeps long distances better.
+
+    Returns
+    -------
+    numpy.ndarray
+        (n, dimensions). Methods that keep distances keep their unit.
+
+    Raises
+    ------
+    InputError
+        If the points are not finite numbers, or the method or an option does not apply.
+
+    Examples
+    --------
+    >>> embed([[0, 0, 0], [3, 0, 0], [0, 4, 0]], "pca").shape
+    (3, 2)
     """
     declared = method_for(method)
     if declared._place is None:
@@ -61,6 +90,8 @@ def embed(
     own = {option.name: option for option in declared.options if option.name not in _OF_COLOR}
     for name in options.keys() - own.keys():
         raise InputError(f"{declared.name} has no option {name!r} here; it has {list(own)}")
+    if options.get("schedule") is None and not network:  # a network's loops are not to be torn
+        options["schedule"] = "local"
     settings = {name: option.checked(options.get(name)) for name, option in own.items()}
     table, backend, seed = _table(points, network), backend_for(device), SEED.checked(seed)
     sample = table[np.random.default_rng(seed).permutation(len(table))[:SAMPLE_SIZE]]
@@ -89,9 +120,43 @@ def embed(
 
 
 def assess_embedding(
-    points: Any, embedding: Any, *, network: bool = False, seed: int = 0
+    points: Any,
+    embedding: Any,
+    *,
+    network: bool = False,
+    seed: int = 0,
+    distance: str = "euclidean",
 ) -> EmbeddingQuality:
-    """Score an (n, 2 or 3) embedding of the points, on all pairs of up to 3,000 of them."""
+    """Score an embedding of points, on all pairs of up to 3,000 of them.
+
+    Parameters
+    ----------
+    points, network
+        As for `embed`.
+    embedding
+        (n, 2 or 3) coordinates, from any tool.
+    seed
+        Chooses the 3,000.
+    distance
+        "euclidean", or "geodesic" for the shortest paths through each point's 25 nearest.
+
+    Returns
+    -------
+    EmbeddingQuality
+
+    Raises
+    ------
+    InputError
+        If the two do not have the same rows, or the distance is unknown.
+
+    Examples
+    --------
+    >>> corners = [[0, 0], [3, 0], [0, 4]]
+    >>> round(assess_embedding(corners, corners).separability, 3)
+    4.0
+    """
+    if not isinstance(distance, str) or distance not in ("euclidean", GEODESIC):
+        raise InputError(f"distance must be 'euclidean' or 'geodesic', not {distance!r:.60}")
     table, placed = _table(points, network), _table(embedding, False)
     if len(placed) != len(table) or placed.shape[1] > 3:
         raise InputError(f"the embedding must be ({len(table)}, 2 or 3), not {placed.shape}")
@@ -102,7 +167,10 @@ def assess_embedding(
         np.pad(placed / unit, ((0, 0), (0, 3 - placed.shape[1]))),
     )
     chosen = np.random.default_rng(SEED.checked(seed)).permutation(len(table))[:PAIR_PIXELS]
-    sums = backend_for("cpu").distance_sums(table, placed, table[chosen], placed[chosen])
+    if distance == GEODESIC:
+        sums = Paths.through(table[chosen], len(chosen)).sums(table, placed, placed[chosen])
+    else:
+        sums = backend_for("cpu").distance_sums(table, placed, table[chosen], placed[chosen])
     overall = scores.pair_scores(sums[chosen])
     neighbors = (scores.nearest_neighbors(values[chosen]) for values in (table, placed))
     return EmbeddingQuality(

@@ -12,7 +12,7 @@ import napari_hsviz as hsviz
 
 pytestmark = pytest.mark.parametrize("method", hsviz.METHODS)
 ARRAY = counts()
-QUICK = {"tsne": {"samples": 120}, "som": {"steps": 20_000}}
+QUICK = {"tsne": {"samples": 120}, "sne": {"samples": 150}, "som": {"steps": 20_000}}
 
 
 def render(array, method, **options):
@@ -53,7 +53,7 @@ def test_a_saved_mapping_gives_the_same_picture(method, tmp_path):
     assert levels_apart(loaded.apply(cube_of(ARRAY)), usual(method)) == 0
 
 
-@pytest.mark.parametrize("distance", ["angle", "gradient", "noise"])
+@pytest.mark.parametrize("distance", ["angle", "gradient", "noise", "continuum"])
 def test_each_distance_gives_a_picture_in_any_unit(method, distance):
     pictures = [render(ARRAY * unit, method, distance=distance) for unit in (1, 1e-4)]
     assert levels_apart(*pictures) <= 1

@@ -1,3 +1,7 @@
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from made_up import counts, cube_of, lab_of, levels_apart
@@ -10,7 +14,7 @@ from sklearn.manifold import Isomap
 from sklearn.manifold._locally_linear import barycenter_kneighbors_graph
 
 import napari_hsviz as hsviz
-from napari_hsviz.methods import isomap, manifold
+from napari_hsviz.methods import isomap, patches
 
 
 def test_isomap_with_every_point_a_landmark_is_scikit_learns():
@@ -52,6 +56,23 @@ def test_medoids_start_in_dense_places_and_end_as_their_clusters_centers():
         assert sums[medoid] == pytest.approx(sums[labels == cluster].min())
 
 
+def test_kl_isomap_gives_rare_materials_more_landmarks_than_chance_does():
+    """One common, uniform material, and a varied one on a twentieth of the pixels."""
+    rng = np.random.default_rng(0)
+    array = rng.normal(1000, 10, (40, 25, 12))
+    array[:2] = rng.normal(1100, 30, (2, 25, 12))
+
+    def rare_landmarks(method, **options):
+        picture = hsviz.render(cube_of(array), method, landmarks=100, clean=False, **options)
+        graph = picture.mapping._recipe.steps[1]
+        landmarks = graph.nodes[graph.paths.argmin(axis=0)]
+        return np.sum(landmarks[:, 0] > graph.nodes[:, 0].max() / 3)
+
+    assert rare_landmarks("kl-isomap", spacing="paper") < 5
+    assert rare_landmarks("isomap") < 12
+    assert rare_landmarks("kl-isomap") > 30
+
+
 def test_similar_pixels_take_their_medoids_color():
     cube = cube_of(counts())
     picture = hsviz.render(cube, "kl-isomap", landmarks=100, similarity=0.9)
@@ -64,7 +85,7 @@ def test_npe_solves_its_generalized_eigenproblem():
     points -= points.mean(axis=0)
     errors = points - barycenter_kneighbors_graph(points, 4) @ points
     expected = points @ eigh(errors.T @ errors, points.T @ points)[1][:, :3]
-    np.testing.assert_allclose(np.abs(manifold._npe(points, 3, 0, 4)), np.abs(expected), atol=1e-6)
+    np.testing.assert_allclose(np.abs(patches.npe(points, 3, 0, 4)), np.abs(expected), atol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["lpp", "npe", "lltsa"])
@@ -94,3 +115,26 @@ def test_any_other_estimator_gives_a_mapping_that_saves(tmp_path):
 def test_an_estimator_that_refuses_is_an_input_error():
     with pytest.raises(hsviz.InputError, match="PCA cannot be fitted"):
         hsviz.render(cube_of(counts()), PCA(99))
+
+
+def test_a_fit_silences_its_own_warnings_and_never_the_hosts():
+    fitting, go_on = threading.Event(), threading.Event()
+
+    class Waiting:
+        def fit_transform(self, points):
+            warnings.warn("from the fit", UserWarning, stacklevel=1)
+            fitting.set()
+            go_on.wait(10)
+            return points[:, :3]
+
+    warnings.simplefilter("error", UserWarning)
+    with ThreadPoolExecutor(1) as worker:
+        job = worker.submit(hsviz.render, cube_of(counts()), Waiting())
+        assert fitting.wait(30)
+        with warnings.catch_warnings():
+            with pytest.raises(UserWarning, match="during"):
+                warnings.warn("during the fit", UserWarning, stacklevel=1)
+            go_on.set()
+            job.result()
+    with pytest.raises(UserWarning, match="after"):
+        warnings.warn("after the fit", UserWarning, stacklevel=1)

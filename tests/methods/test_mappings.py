@@ -104,6 +104,14 @@ def test_format_2_files_keep_their_colors_on_a_cube_with_gaps_spikes_and_flags(n
         assert levels_apart(picture.rgba, expected[name]) <= 1
 
 
+@pytest.mark.parametrize("name", ["bcocdm", "fspe-random-local", "cda-random-local"])
+def test_the_steps_that_came_with_format_2_keep_their_colors(name):
+    folder = FORMAT_1.with_name("mappings-2-steps")
+    with np.load(folder / "expected.npz") as expected:
+        picture = hsviz.load_mapping(folder / f"{name}.npz").apply(cube_of(expected["cube"]))
+        assert levels_apart(picture.rgb, expected[name]) <= 1
+
+
 def test_a_format_1_file_mends_nothing():
     with np.load(FORMAT_1 / "expected.npz") as expected:
         array = expected["cube"].astype(float)

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from made_up import counts, cube_of
+from made_up import bent_sheet, counts, cube_of, curved_cylinder, lab_of, levels_apart
+from scipy.spatial import procrustes
 from scipy.spatial.distance import cdist, pdist
 
 import napari_hsviz as hsviz
 from napari_hsviz.compute import Rule, backend_for
-from napari_hsviz.methods import stochastic
+from napari_hsviz.methods import replay, stochastic
 
 
 def plain_loop(points, start, order, rule, radius):
@@ -33,7 +34,8 @@ def test_the_replay_equals_the_plain_loop(rule, radius, dimensions):
     order, start = rng.permutation(700)[:300], points[:, :dimensions]
     pivots = points[order]
     squared = cdist(pivots, pivots, "sqeuclidean")
-    course, _ = stochastic.record(squared, start[order], rule, 1.0, radius)
+    plan = stochastic.Plan(rule, 300, 1.0, radius)
+    course, _ = replay.record(squared, start[order], *plan.rates_and_radii(), rule)
     replayed = backend_for("cpu").replay(points, start, pivots, course)
     errors = np.abs(replayed - plain_loop(points, start, order, rule, radius)).max(axis=1)
     # A point right at the radius may be moved by one and not by the other.
@@ -44,13 +46,71 @@ def test_the_replay_equals_the_plain_loop(rule, radius, dimensions):
 def test_step_1_drops_one_dimension_at_a_time_from_all_bands():
     cube = cube_of(counts(bands=9))
     picture = hsviz.render(cube, "sfspe", step=1, cycles=200)
-    replays = [s for s in picture.mapping._recipe.steps if isinstance(s, stochastic.Replay)]
+    replays = [s for s in picture.mapping._recipe.steps if isinstance(s, replay.Replay)]
     assert [step.positions.shape[1] for step in replays] == [8, 7, 6, 5, 4, 3]
     assert hsviz.assess(cube, picture).correlation > 0.97
 
 
-def test_equal_spectra_get_equal_colors():
+@pytest.mark.parametrize("start", ["principal", "random"])
+def test_equal_spectra_get_equal_colors(start):
     array = counts()
     array[20, 20] = array[1, 1]
-    rgb = hsviz.render(cube_of(array), "fspe").rgb.compute()
+    rgb = hsviz.render(cube_of(array), "fspe", start=start).rgb.compute()
     np.testing.assert_array_equal(rgb[20, 20], rgb[1, 1])
+
+
+@pytest.mark.parametrize("method", ["fspe", "cca", "cda", "sfspe", "scca"])
+def test_the_curved_cylinder_unfolds_by_default(method):
+    points = curved_cylinder()
+    assert hsviz.assess_embedding(points, hsviz.embed(points, method)).continuity >= 0.82
+
+
+@pytest.mark.parametrize("options", [{"method": "pca"}, {"schedule": "global"}])
+def test_without_a_local_radius_the_cylinder_is_squashed(options):
+    points = curved_cylinder()
+    assert hsviz.assess_embedding(points, hsviz.embed(points, **options)).continuity < 0.6
+
+
+@pytest.mark.parametrize("method", ["spe", "sspe"])
+def test_spe_with_a_short_cutoff_straightens_a_bent_sheet(method):
+    points, flat = bent_sheet(turn=3.8)
+    assert procrustes(flat, hsviz.embed(points, method, radius=0.4, cycles=3000))[2] < 0.02
+    assert procrustes(flat, hsviz.embed(points, "pca"))[2] > 0.05
+
+
+@pytest.mark.parametrize("method", ["fspe", "spe", "cca", "cda", "sfspe", "sspe", "scca"])
+def test_a_material_that_pca_hides_gets_a_color_of_its_own(method):
+    """Four materials fill three axes, and a rare one differs from the first along a fourth."""
+    materials = 1000 + 500 * np.eye(8)[[0, 1, 2, 3, 0]]
+    materials[4, 5] += 300
+    labels = np.repeat([0, 1, 2, 3, 4], [6, 6, 6, 6, 1])
+    cube = cube_of(materials[labels, None] + np.random.default_rng(0).normal(0, 8, (25, 24, 8)))
+
+    def gap(name):
+        lab = lab_of(hsviz.render(cube, name))
+        return np.linalg.norm(lab[labels == 0].mean(axis=(0, 1)) - lab[-1].mean(axis=0))
+
+    assert gap("pca-lab") < 8
+    assert gap(method) > 15
+
+
+@pytest.mark.parametrize("method", ["fspe", "scca", "cda"])
+def test_a_random_start_knows_nothing_of_the_data_and_is_forgotten(method):
+    points = counts().reshape(-1, 14)
+
+    def correlation(**options):
+        placed = hsviz.embed(points, method, 3, start="random", schedule="global", **options)
+        return hsviz.assess_embedding(points, placed).correlation
+
+    assert correlation(cycles=10, rate=0.01) < 0.15
+    assert correlation() > 0.97
+
+
+@pytest.mark.parametrize("method", ["sfspe", "cda"])
+@pytest.mark.parametrize("options", [{"start": "random"}, {"schedule": "local"}])
+def test_other_starts_and_schedules_are_saved(method, options, tmp_path):
+    cube = cube_of(counts())
+    picture = hsviz.render(cube, method, cycles=200, **options)
+    picture.mapping.save(tmp_path / "m.npz")
+    assert levels_apart(hsviz.load_mapping(tmp_path / "m.npz").apply(cube), picture) == 0
+    assert levels_apart(hsviz.render(cube, method, cycles=200), picture) > 2

@@ -6,7 +6,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from napari_hsviz import progress
@@ -24,8 +24,7 @@ def say(text: str, *, aside: bool = False) -> None:
 
 
 def complain(message: str) -> None:
-    with suppress(OSError):  # the terminal is gone
-        say(f"hsviz: error: {message}", aside=True)
+    say(f"hsviz: error: {message}", aside=True)
 
 
 def say_notes(notes: Sequence[str]) -> None:

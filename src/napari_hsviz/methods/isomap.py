@@ -18,6 +18,7 @@ from napari_hsviz.methods.steps import Affine, Step, reduction
 from napari_hsviz.prepare.training import Training, snapped
 
 _COORDINATES = 24
+_BISECTIONS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +46,38 @@ def _cosines(first: Array, second: Array) -> Array:
     return cosines
 
 
-def densest(between: Array, count: int, neighbors: int) -> Array:
-    """NK-medoids' start (section 2.1): points of low local variance, none close to another."""
+def densest(between: Array, count: int, neighbors: int, spacing: str = "paper") -> Array:
+    """NK-medoids' start (section 2.1): points of low local variance, none close to another.
+
+    The paper's "close" is within that local standard deviation. Among many bands hardly any
+    neighbor is, so all medoids start in the densest places. An `even` spacing is the widest
+    common one that leaves enough points, so that the medoids reach the sparse places too.
+    """
     near = min(neighbors, len(between) - 1)
     nearest = np.sort(np.partition(between, near, axis=1)[:, : near + 1], axis=1)[:, 1:]
     deviation = nearest.std(axis=1, ddof=min(1, near - 1))
     order = np.argsort(deviation, kind="stable")
-    free = np.ones(len(between), bool)
-    chosen: list[int] = []
+    if spacing == "paper":
+        chosen = _apart(between, order, deviation)
+    else:
+        low, high = 0.0, float(between.max())
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            enough = len(_apart(between, order, np.full(len(order), middle))) >= count
+            low, high = (middle, high) if enough else (low, middle)
+        chosen = _apart(between, order, np.full(len(order), high))
+    # Where the neighborhoods use up all points, the densest of the others fill in.
+    return np.array([*chosen, *order[~np.isin(order, chosen)]])[:count]
+
+
+def _apart(between: Array, order: Array, radii: Array) -> list[int]:
+    """The points, in order, that are outside the radius of all that were taken before."""
+    free, chosen = np.ones(len(between), bool), []
     for index in order:
-        if free[index] and len(chosen) < count:
+        if free[index]:
             chosen.append(index)
-            free &= between[index] > deviation[index]
-    # In a small sample the neighborhoods can use up all points.
-    spare = order[~np.isin(order, chosen)][: count - len(chosen)]
-    return np.array([*chosen, *spare])
+            free &= between[index] > radii[index]
+    return chosen
 
 
 def k_medoids(between: Array, medoids: Array) -> tuple[Array, Array]:
@@ -98,13 +116,14 @@ def _place_kl_isomap(
     neighbors: int,
     similarity: float,
     variance_neighbors: int,
+    spacing: str,
     samples: int,
 ) -> Fit:
     first, points = reduction(training, _COORDINATES)
     kept = graph.distinct(snapped(points), max(samples, landmarks))
     nodes = snapped(points[kept])
     between = distances(nodes, nodes)
-    start = densest(between, min(landmarks, len(nodes)), variance_neighbors)
+    start = densest(between, min(landmarks, len(nodes)), variance_neighbors, spacing)
     medoids, labels = k_medoids(between, start)
     if similarity == 1:
         return Fit((first, *_unfolding(nodes, medoids, neighbors, training.dimensions)))
@@ -153,6 +172,15 @@ KL_ISOMAP = embedding_method(
             "int",
             2,
             2000,
+            advanced=True,
+        ),
+        Option(
+            "spacing",
+            "even",
+            "Keep the first medoids one common distance apart (even), or one local standard "
+            "deviation (paper), which crowds them into the most common materials.",
+            "choice",
+            choices=("even", "paper"),
             advanced=True,
         ),
         graph.samples_option(2000),

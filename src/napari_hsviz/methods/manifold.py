@@ -1,4 +1,4 @@
-"""The methods that Najim compares with: scikit-learn's, and three linear ones that it lacks."""
+"""The methods that Najim compares with: most of them fitted on a small sample."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.methods import graph
+from napari_hsviz.methods import descents, graph, patches
 from napari_hsviz.methods.citations import NAJIM
 from napari_hsviz.methods.coloring import embedding_method
 from napari_hsviz.methods.declaration import Fit, Method, Option
 from napari_hsviz.methods.estimators import embedded, fitted, place_by
 from napari_hsviz.methods.steps import Affine
-from napari_hsviz.prepare.training import Training, principal_axes
+from napari_hsviz.prepare.training import Training
 
 _FACTOR_ROUNDS = 30
 _MANY_BANDS = 64
@@ -48,14 +48,23 @@ def _place_factors(training: Training) -> Fit:
     return Fit((Affine.linear(np.pad(matrix, ((0, 0), (0, training.dimensions - count)))),))
 
 
+def _place_probabilistic(training: Training) -> Fit:
+    """The expected latent coordinates under the most likely model, which has a closed form."""
+    count = training.dimensions
+    variances, axes = training.principal
+    noise = variances[count:].sum() / max(1, len(axes) - count)
+    leading = variances[:count]
+    gains = np.sqrt(np.maximum(leading - noise, 0)) / np.where(leading > 0, leading, 1)
+    return Fit((Affine.linear(axes[:, :count] * gains),))
+
+
 def _locally_linear(
     points: Array, dimensions: int, seed: int, neighbors: int, variant: str
 ) -> Array:
     from sklearn.manifold import LocallyLinearEmbedding
 
-    fewest = dimensions * (dimensions + 3) // 2 + 1 if variant == "hessian" else dimensions + 1
     model = LocallyLinearEmbedding(
-        n_neighbors=min(max(neighbors, fewest), len(points) - 1),
+        n_neighbors=min(max(neighbors, dimensions + 1), len(points) - 1),
         n_components=dimensions,
         method=variant,
         eigen_solver="dense",  # ARPACK fails on the nearly singular matrices of real scenes
@@ -63,18 +72,11 @@ def _locally_linear(
     return embedded(model, points, "lle" if variant == "standard" else variant, dimensions)
 
 
-def _affinity(points: Array, neighbors: int) -> Any:
-    """The heat kernel on a connected neighbor graph, with a floor that keeps it connected."""
-    affinity = graph.neighbor_graph(points, neighbors)
-    affinity.data = np.maximum(np.exp(-np.square(affinity.data / affinity.data.mean()) / 2), 0.05)
-    return affinity
-
-
 def _laplacian(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
     from sklearn.manifold import SpectralEmbedding
 
     model = SpectralEmbedding(dimensions, affinity="precomputed", random_state=seed)
-    return embedded(model, _affinity(points, neighbors).toarray(), "laplacian", dimensions)
+    return embedded(model, patches.affinity(points, neighbors).toarray(), "laplacian", dimensions)
 
 
 def _tsne(points: Array, dimensions: int, seed: int, perplexity: float, iterations: int) -> Array:
@@ -84,50 +86,6 @@ def _tsne(points: Array, dimensions: int, seed: int, perplexity: float, iteratio
     perplexity = min(perplexity, (len(points) - 1) / 3)
     model = TSNE(dimensions, perplexity=perplexity, max_iter=iterations, init=start)
     return embedded(model.set_params(random_state=seed), points, "tsne", dimensions)
-
-
-def smoothest(points: Array, roughness: Array, weights: Array, dimensions: int) -> Array:
-    """The projections of unit weighted variance that minimize ``a.T @ roughness @ a``."""
-    centered = points - np.average(points, axis=0, weights=weights)
-    variances, axes = principal_axes(centered.T @ (weights[:, None] * centered))
-    whitening = axes[:, variances > 0] / np.sqrt(variances[variances > 0])
-    directions = np.linalg.eigh(whitening.T @ roughness @ whitening)[1][:, :dimensions]
-    projected = centered @ whitening @ directions
-    return np.pad(projected, ((0, 0), (0, dimensions - projected.shape[1])))
-
-
-def _patches(points: Array, neighbors: int) -> Array:
-    """(points, 1 + neighbors, coordinates): each point, then its nearest."""
-    from scipy.spatial import KDTree
-
-    patches: Array = points[KDTree(points).query(points, min(neighbors + 1, len(points)))[1]]
-    return patches
-
-
-def _lpp(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
-    affinity = _affinity(points, neighbors)
-    degrees = np.asarray(affinity.sum(axis=1)).ravel()
-    roughness = points.T @ (degrees[:, None] * points - affinity @ points)
-    return smoothest(points, roughness, degrees, dimensions)
-
-
-def _npe(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
-    offsets = _patches(points, neighbors)[:, 1:] - points[:, None]
-    grams = offsets @ offsets.transpose(0, 2, 1)
-    grams += 1e-3 * np.trace(grams, axis1=1, axis2=2)[:, None, None] * np.eye(grams.shape[1])
-    weights = np.linalg.solve(grams, np.ones((*grams.shape[:2], 1)))
-    errors = np.sum(weights * offsets, axis=1) / weights.sum(axis=1)
-    return smoothest(points, errors.T @ errors, np.ones(len(points)), dimensions)
-
-
-def _lltsa(points: Array, dimensions: int, seed: int, neighbors: int) -> Array:
-    patches = _patches(points, max(neighbors, dimensions + 1))
-    patches -= patches.mean(axis=1, keepdims=True)
-    tangents = np.linalg.svd(patches, full_matrices=False)[2][:, :dimensions]
-    off_tangent = (patches - patches @ tangents.transpose(0, 2, 1) @ tangents).reshape(
-        -1, points.shape[1]
-    )
-    return smoothest(points, off_tangent.T @ off_tangent, np.ones(len(points)), dimensions)
 
 
 def _manifold(
@@ -147,6 +105,11 @@ def _manifold(
     return embedding_method(name, "manifold", summary, citation, place, options, colors)
 
 
+def _steps(default: int) -> Option:
+    return Option("iterations", default, "Steps of the descent.", "int", 1, 5000, advanced=True)
+
+
+_PERPLEXITY = Option("perplexity", 30.0, "About how many neighbors count.", "float", 2, 200)
 METHODS = (
     _manifold(
         "kernel-pca",
@@ -166,6 +129,13 @@ METHODS = (
         _place_factors,
         colors="balanced",
     ),
+    embedding_method(
+        "probabilistic-pca",
+        "manifold",
+        "Three common factors, with the same noise in every band.",
+        "Tipping and Bishop (1999), Probabilistic Principal Component Analysis",
+        _place_probabilistic,
+    ),
     _manifold(
         "lle",
         partial(_locally_linear, variant="standard"),
@@ -175,7 +145,7 @@ METHODS = (
     ),
     _manifold(
         "hessian-lle",
-        partial(_locally_linear, variant="hessian"),
+        patches.hessian_lle,
         "The coordinates with the least curvature along the data.",
         "Donoho and Grimes (2003), Hessian Eigenmaps",
         graph.neighbors_option(60),
@@ -198,7 +168,7 @@ METHODS = (
     ),
     _manifold(
         "lpp",
-        _lpp,
+        patches.lpp,
         "Locality preserving projection: the linear form of Laplacian eigenmaps.",
         "He and Niyogi (2003), Locality Preserving Projections",
         graph.neighbors_option(12),
@@ -206,7 +176,7 @@ METHODS = (
     ),
     _manifold(
         "npe",
-        _npe,
+        patches.npe,
         "Neighborhood preserving embedding: the linear form of LLE.",
         "He, Cai, Yan and Zhang (2005), Neighborhood Preserving Embedding",
         graph.neighbors_option(12),
@@ -214,7 +184,7 @@ METHODS = (
     ),
     _manifold(
         "lltsa",
-        _lltsa,
+        patches.lltsa,
         "The linear form of LTSA.",
         "Zhang, Yang, Zhao and Ge (2007), Linear Local Tangent Space Alignment and Application to "
         "Face Recognition",
@@ -222,11 +192,39 @@ METHODS = (
         samples=3000,
     ),
     _manifold(
+        "llc",
+        patches.llc,
+        "Locally linear coordination: a mixture of flat pieces, aligned by LLE's cost.",
+        "Teh and Roweis (2002), Automatic Alignment of Local Representations",
+        graph.neighbors_option(12),
+        Option("analyzers", 20, "The most flat pieces; one per 50 pixels at most.", "int", 1, 100),
+    ),
+    _manifold(
+        "fast-mvu",
+        descents.fast_mvu,
+        "Maximum variance unfolding: pulls pixels apart while neighbors keep their distance.",
+        "Weinberger, Sha, Zhu and Saul (2006), Graph Laplacian Regularization for Large-Scale "
+        "Semidefinite Programming",
+        graph.neighbors_option(12),
+        _steps(200),
+        colors="lab",
+    ),
+    _manifold(
+        "sne",
+        descents.sne,
+        "Stochastic neighbor embedding: keeps each pixel's chances of picking its neighbors.",
+        "Hinton and Roweis (2002), Stochastic Neighbor Embedding",
+        _PERPLEXITY,
+        _steps(60),
+        samples=1000,
+        colors="lab",
+    ),
+    _manifold(
         "tsne",
         _tsne,
         "t-SNE: keeps neighbors together and sets clusters apart.",
         "van der Maaten and Hinton (2008), Visualizing Data Using t-SNE",
-        Option("perplexity", 30.0, "About how many neighbors count.", "float", 2, 200),
+        _PERPLEXITY,
         Option("iterations", 500, "Steps of the descent.", "int", 250, 5000, advanced=True),
     ),
 )

@@ -1,24 +1,18 @@
-"""Najim's stochastic embeddings, as replays.
-
-A cycle moves every pixel relative to one pivot, and pixels meet only as pivots. So the fit runs
-the cycles on the pivots alone and records where each stood at its turn; any pixel can then go
-through the same cycles by itself.
-"""
+"""Najim's stochastic embeddings, and those that they grew from, fitted as replays."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute import Backend, Course, Rule
+from napari_hsviz.compute import Rule
 from napari_hsviz.compute.algebra import squared_distances
-from napari_hsviz.compute.cpu import follow
-from napari_hsviz.methods import graph
+from napari_hsviz.methods import graph, replay
 from napari_hsviz.methods.citations import NAJIM
 from napari_hsviz.methods.coloring import embedding_method
 from napari_hsviz.methods.declaration import Fit, Option
@@ -28,84 +22,37 @@ from napari_hsviz.prepare.training import Training, snapped
 _COORDINATES = 32
 _STAGES = (12, 6)
 _LAST_CCA_RADIUS = 1.0
-_BATCH = 256
+_LOCAL_RADIUS = 0.25  # a smaller one tears a surface into ever more pieces
+_LOCAL_ROUNDS = 20  # a fold needs many cycles to open
+_LOCAL_RATE = 0.5  # at the full rate, one false neighbor rips a piece off
+_STEEPNESS = 30.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Cycles(Step):
-    positions: Array
-    rates: Array
-    radii: Array
-    rule: int
+@dataclass(frozen=True)
+class Plan:
+    """How the cycles run; the fields are the options of the same names."""
 
-    @property
-    def course(self) -> Course:
-        return Course(self.positions, self.rates, self.radii, self.rule)
+    rule: Rule
+    cycles: int
+    rate: float
+    radius: float
+    start: str = "principal"
+    schedule: str = "global"
 
-
-@dataclass(frozen=True, eq=False)
-class Replay(_Cycles):
-    """Starts each point at its leading coordinates, and takes it through the recorded cycles."""
-
-    kind = "replay"
-    shapes: ClassVar = {
-        "pivots": "cycles in",
-        "positions": "cycles out",
-        "rates": "cycles",
-        "radii": "cycles",
-    }
-    pivots: Array
-
-    def __call__(self, points: Array, backend: Backend) -> Array:
-        start = points[:, : self.positions.shape[1]]
-        return backend.replay(points, start, self.pivots, self.course)
-
-    def _outputs(self, sizes: dict[str, int]) -> int:
-        self._require(sizes["out"] <= sizes["in"] and self.rule in tuple(Rule))
-        return sizes["out"]
-
-
-@dataclass(frozen=True, eq=False)
-class DistanceReplay(_Cycles):
-    """The same from squared distances to the pivots; an affine map of those gives the start."""
-
-    kind = "distance-replay"
-    shapes: ClassVar = {
-        "matrix": "in out",
-        "shift": "out",
-        "positions": "in out",
-        "rates": "in",
-        "radii": "in",
-    }
-    matrix: Array
-    shift: Array
-
-    def __call__(self, points: Array, backend: Backend) -> Array:
-        placed: Array = points @ self.matrix + self.shift
-        for start in range(0, len(points), _BATCH):
-            batch = slice(start, start + _BATCH)
-            placed[batch] = follow(points[batch].T, placed[batch], self.course)
-        return placed
-
-
-def schedule(rule: Rule, cycles: int, rate: float, radius: float) -> tuple[Array, Array]:
-    """Each cycle's learning rate (Eq. 3.7) and radius (Eq. 3.8 for FSPE)."""
-    turn = np.arange(cycles)
-    radii = {
-        Rule.FSPE: radius / (1 + turn),
-        Rule.SPE: np.full(cycles, radius),
-        Rule.CCA: np.geomspace(radius, min(radius, _LAST_CCA_RADIUS), cycles),
-    }[rule]
-    return (rate * (1 - turn / cycles)).astype(np.float32), radii.astype(np.float32)
-
-
-def record(
-    squared: Array, start: Array, rule: Rule, rate: float, radius: float
-) -> tuple[Course, Array]:
-    """Run the cycles on the pivots, in order. Returns the course, and where the pivots end."""
-    rates, radii = schedule(rule, len(start), rate, radius)
-    course = Course(np.empty(start.shape, np.float32), rates, radii, int(rule))
-    return course, follow(squared, start, course, record=True)
+    def rates_and_radii(self) -> tuple[Array, Array]:
+        """Each cycle's learning rate (Eq. 3.7) and radius (Eq. 3.8 for FSPE)."""
+        local = self.schedule == "local"
+        turn = np.arange(self.cycles * (_LOCAL_ROUNDS if local else 1))
+        if local:  # Eq. 3.8's hyperbola, stretched to end at a local radius
+            radii = 1 / np.linspace(1 / self.radius, 1 / min(self.radius, _LOCAL_RADIUS), len(turn))
+        else:
+            radii = {
+                Rule.FSPE: self.radius / (1 + turn),
+                Rule.SPE: np.full(len(turn), self.radius),
+                Rule.CCA: np.geomspace(self.radius, min(self.radius, _LAST_CCA_RADIUS), len(turn)),
+            }[self.rule]
+        rate = self.rate * (_LOCAL_RATE if local else 1)
+        return (rate * (1 - turn / len(turn))).astype(np.float32), radii.astype(np.float32)
 
 
 def turns(count: int, cycles: int, rng: np.random.Generator) -> Array:
@@ -114,33 +61,33 @@ def turns(count: int, cycles: int, rng: np.random.Generator) -> Array:
     return np.concatenate(rounds)[:cycles]
 
 
-def _stages(
-    first: Step,
-    points: Array,
-    sizes: list[int],
-    training: Training,
-    rule: Rule,
-    cycles: int,
-    **plan: float,
-) -> Fit:
+def _stages(first: Step, points: Array, sizes: list[int], training: Training, plan: Plan) -> Fit:
     rng = training.rng()
     steps = [first]
-    pivots = snapped(points[turns(len(points), cycles, rng)])
+    pivots = snapped(points[turns(len(points), plan.cycles, rng)])
     for stage, size in enumerate(sizes):
         progress.report("Recording cycles", stage / len(sizes))
-        course, ends = record(squared_distances(pivots, pivots), pivots[:, :size], rule, **plan)
-        steps.append(Replay(*course, pivots))
+        # Only the last stage is short of room, and has anything to unfold.
+        own = plan if size == sizes[-1] else replace(plan, schedule="global")
+        record = partial(replay.record, squared_distances(pivots, pivots))
+        if plan.start == "random":
+            matrix = rng.normal(0, _STEEPNESS, (pivots.shape[1], size))
+            start = replay.scattered(pivots @ matrix)
+            course, ends = record(start, *own.rates_and_radii(), plan.rule)
+            steps.append(replay.RandomReplay(*course, pivots, matrix))
+        else:
+            course, ends = record(pivots[:, :size], *own.rates_and_radii(), plan.rule)
+            steps.append(replay.Replay(*course, pivots))
         pivots = rng.permutation(ends).astype(np.float64)
     return Fit(tuple(steps))
 
 
-def _place(training: Training, rule: Rule, **plan: Any) -> Fit:
-    return _stages(
-        *reduction(training, _COORDINATES), [training.dimensions], training, rule, **plan
-    )
+def _place(training: Training, **plan: Any) -> Fit:
+    first, points = reduction(training, _COORDINATES)
+    return _stages(first, points, [training.dimensions], training, Plan(**plan))
 
 
-def _place_in_stages(training: Training, rule: Rule, step: int | None, **plan: Any) -> Fit:
+def _place_in_stages(training: Training, step: int | None, **plan: Any) -> Fit:
     last = training.dimensions
     if step is None:
         first, points = reduction(training, _COORDINATES)
@@ -151,24 +98,27 @@ def _place_in_stages(training: Training, rule: Rule, step: int | None, **plan: A
             training.points @ training.principal[1],
         )
         sizes = list(range(points.shape[1] - step, last, -step))
-    return _stages(first, points, [*sizes, last], training, rule, **plan)
+    return _stages(first, points, [*sizes, last], training, Plan(**plan))
 
 
-def _place_cda(
-    training: Training, cycles: int, rate: float, radius: float, neighbors: int, samples: int
-) -> Fit:
+def _place_cda(training: Training, neighbors: int, samples: int, **options: Any) -> Fit:
+    plan, rng = Plan(Rule.CCA, **options), training.rng()
     first, points = reduction(training, _COORDINATES)
     points = snapped(points)
     nodes = points[graph.distinct(points, samples)]
-    order = turns(len(nodes), cycles, training.rng())
+    order = turns(len(nodes), plan.cycles, rng)
     landmarks = np.arange(order.max() + 1)
     paths = graph.path_lengths(graph.neighbor_graph(nodes, neighbors), landmarks)[:, order]
-    between = paths[order]
-    matrix, shift = graph.triangulation(between, training.dimensions)
-    squared = np.square(between)
-    course, _ = record(squared, squared @ matrix + shift, Rule.CCA, rate, radius)
+    squared = np.square(paths[order])
+    matrix, shift = graph.triangulation(paths[order], training.dimensions)
+    kind, start = replay.DistanceReplay, squared @ matrix + shift
+    if plan.start == "random":
+        mixing = rng.normal(0, _STEEPNESS, (training.dimensions, training.dimensions))
+        kind, start = replay.RandomDistanceReplay, replay.scattered(start @ mixing)
+        matrix, shift = matrix @ mixing, shift @ mixing
+    course, _ = replay.record(squared, start, *plan.rates_and_radii(), plan.rule)
     geodesics = graph.Geodesics(nodes, paths, min(graph.ENTRIES, len(nodes)))
-    return Fit((first, geodesics, DistanceReplay(*course, matrix, shift)))
+    return Fit((first, geodesics, kind(*course, matrix, shift)))
 
 
 def _options(radius: float, meaning: str) -> tuple[Option, ...]:
@@ -178,14 +128,36 @@ def _options(radius: float, meaning: str) -> tuple[Option, ...]:
         Option(
             "rate", 1.0, "The first learning rate; it falls to 0.", "float", 0.01, 1, advanced=True
         ),
+        Option(
+            "start",
+            "principal",
+            "Where pixels start: at their principal components, or at random as in the thesis.",
+            "choice",
+            choices=("principal", "random"),
+            advanced=True,
+        ),
     )
 
 
-_FSPE = _options(
-    1000.0, "The first radius around a pivot in the picture; cycle i has 1/(1 + i) of it"
+_SCHEDULE = Option(
+    "schedule",
+    "global",
+    "Keep all distances (global), or unfold and tear the data to keep neighbors (local): 20 times "
+    "the cycles at half the rate, down to a radius of 0.25. For tables, `embed` uses local.",
+    "choice",
+    choices=("global", "local"),
+)
+_FSPE = (
+    *_options(
+        1000.0, "The first radius around a pivot in the picture; cycle i has 1/(1 + i) of it"
+    ),
+    _SCHEDULE,
 )
 _SPE = _options(1.0, "Spectra further apart than this are only pushed apart, never pulled")
-_CCA = _options(10.0, "The first radius around a pivot in the picture; it shrinks to 1")
+_CCA = (
+    *_options(10.0, "The first radius around a pivot in the picture; it shrinks to 1"),
+    _SCHEDULE,
+)
 _STEP = Option(
     "step",
     None,
@@ -206,18 +178,23 @@ FSPE = _stochastic(
 SPE = _stochastic(
     "spe",
     summary="Stochastic proximity embedding: keeps the distances of similar spectra.",
+    citation="Agrafiotis (2003), Stochastic Proximity Embedding",
     place=partial(_place, rule=Rule.SPE),
     options=_SPE,
 )
 CCA = _stochastic(
     "cca",
     summary="Curvilinear component analysis: keeps the distances of similar colors.",
+    citation="Demartines and Hérault (1997), Curvilinear Component Analysis: A Self-Organizing "
+    "Neural Network for Nonlinear Mapping of Data Sets",
     place=partial(_place, rule=Rule.CCA),
     options=_CCA,
 )
 CDA = _stochastic(
     "cda",
     summary="Curvilinear distance analysis: CCA on distances through a neighbor graph.",
+    citation="Lee, Lendasse and Verleysen (2004), Nonlinear Projection with Curvilinear Distances: "
+    "Isomap versus Curvilinear Distance Analysis",
     place=_place_cda,
     options=(*_CCA, graph.neighbors_option(25), graph.samples_option(2000)),
 )

@@ -8,6 +8,7 @@ from typing import Any
 
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods import (
+    bcocdm,
     convex,
     isomap,
     linear,
@@ -62,6 +63,7 @@ _ROWS = (
     isomap.ISOMAP,
     isomap.KL_ISOMAP,
     *manifold.METHODS,
+    bcocdm.BCOCDM,
 )
 METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in _ROWS})
 

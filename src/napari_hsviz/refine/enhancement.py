@@ -16,7 +16,7 @@ from napari_hsviz.color.spaces import clipped, lab_to_srgb, srgb_to_lab, to_byte
 from napari_hsviz.compute import Course, Rule, backend_for, single_threaded_blas
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.stochastic import schedule
+from napari_hsviz.methods.stochastic import Plan
 from napari_hsviz.prepare.distances import center_and_spread, pulled_in
 from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.prepare.training import principal_axes
@@ -90,7 +90,7 @@ class _Placement:
 
     def lab(self, reduced: Array) -> Array:
         backend = backend_for(self.judge.device)
-        rates, radii = schedule(Rule.FSPE, len(self.pivots), 0.3, 1000)
+        rates, radii = Plan(Rule.FSPE, len(self.pivots), 0.3, 1000).rates_and_radii()
         lab: Array = clipped(reduced @ self.start[:-1] + self.start[-1])
         for leg in np.array_split(np.arange(len(rates)), min(_LEGS, len(rates))):
             course = Course(self.positions[leg] / self.scale, rates[leg], radii[leg], Rule.FSPE)

@@ -1,1 +1,0 @@
-"""Thin adapters over the libraries that read the files of laboratories and observatories."""
