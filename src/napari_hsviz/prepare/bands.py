@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, SpectralAxis
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.survey import band_ranges, survey
 
 _SAME_NANOMETERS = 0.05
+_SAME_SHARE = 0.02  # of a band spacing, on an axis of another unit
 _WIDEST_GAP = 3.5  # in band spacings: interpolate over a bad band or two, not a water band
 
 
@@ -22,12 +23,13 @@ class Bands:
     count: int
     used: Array
     wavelengths: Array | None
+    other_axis: SpectralAxis | None = None  # wavenumbers, energies or m/z, in their place
 
     @classmethod
     def shared_by(cls, cubes: list[Cube]) -> Bands:
         """The first cube's bands that every cube supplies and that vary in at least one."""
         first = cubes[0]
-        every = cls(first.shape[0], np.arange(first.shape[0]), first.wavelengths)
+        every = cls(first.shape[0], np.arange(first.shape[0]), first.wavelengths, first._other_axis)
         supplied, varying = np.ones(every.count, bool), np.zeros(every.count, bool)
         for cube in cubes:
             if every.is_grid_of(cube):
@@ -50,15 +52,28 @@ class Bands:
 
     def narrowed(self, keep: Array) -> Bands:
         """Only the used bands for which `keep` is true."""
-        return Bands(self.count, self.used[keep], self.wavelengths)
+        return replace(self, used=self.used[keep])
 
     def is_grid_of(self, cube: Cube) -> bool:
         """Whether the cube's bands are these, index by index, as far as anything says."""
         if cube.shape[0] != self.count:
             return False
-        if cube.wavelengths is None or self.wavelengths is None:
+        if (axes := self._axes(cube)) is None:
             return True
-        return bool(np.abs(cube.wavelengths - self.wavelengths).max() <= _SAME_NANOMETERS)
+        return bool(np.abs(axes[0].values - axes[1].values).max() <= _tolerance(axes[0]))
+
+    def _axes(self, cube: Cube) -> tuple[SpectralAxis, SpectralAxis] | None:
+        """Ours and the cube's, if both have one."""
+        ours, theirs = self.other_axis, cube.axis
+        if self.wavelengths is not None:
+            ours = SpectralAxis(self.wavelengths, "nm", "wavelength")
+        if ours is None or theirs is None:
+            return None
+        if ours.unit != theirs.unit:
+            raise InputError(
+                f"the bands of {cube._label} run from {theirs}, but the mapping's from {ours}"
+            )
+        return ours, theirs
 
     def within(self, cube: Cube) -> tuple[Array, Array | None]:
         """Which bands of `cube` to read, and the matrix that resamples them if one is needed."""
@@ -66,18 +81,19 @@ class Bands:
             lacking = self.used[~survey(cube).filled[self.used]]
             if not len(lacking):
                 return self.used, None
-            if cube.wavelengths is None or self.wavelengths is None:
+            if self._axes(cube) is None:
                 raise InputError(
                     f"the mapping needs bands {band_ranges(lacking)}, which are bad or empty in "
                     f"{cube._label}; fit it without them, or on both cubes at once"
                 )
         read, matrix, covered = self._interpolation(cube)
         if not covered.all():
-            assert self.wavelengths is not None
-            absent = self.wavelengths[self.used[~covered]]
+            axes = self._axes(cube)
+            assert axes is not None
+            absent, unit = axes[0].values[self.used[~covered]], axes[0].unit
             raise InputError(
                 f"{cube._label} has no usable band near {len(absent)} of the mapping's wavelengths "
-                f"({absent.min():.0f}–{absent.max():.0f} nm); fit the mapping without them, or on "
+                f"({absent.min():.0f}–{absent.max():.0f} {unit}); fit the mapping without them, or on "
                 "both cubes at once"
             )
         needed = matrix.any(axis=1)
@@ -85,19 +101,24 @@ class Bands:
 
     def _interpolation(self, cube: Cube) -> tuple[Array, Array, Array]:
         """The cube's usable bands, their weights in each of ours, and which of ours they cover."""
-        if cube.wavelengths is None or self.wavelengths is None:
+        if (axes := self._axes(cube)) is None:
             raise InputError(
                 f"{cube._label} has {cube.shape[0]} bands but the mapping is for {self.count}, "
                 "and resampling needs wavelengths for both"
             )
         read = np.flatnonzero(survey(cube).filled)
-        have, want = cube.wavelengths[read], self.wavelengths[self.used]
+        have, want = axes[1].values[read], axes[0].values[self.used]
         matrix = interpolation_weights(have, want)
-        spacing = max(_spacing(cube.wavelengths), _SAME_NANOMETERS)
+        spacing = max(_spacing(axes[1].values), _tolerance(axes[0]))
         gaps = np.abs(have[:, None] - want)
         inside = (want >= have.min() - spacing / 2) & (want <= have.max() + spacing / 2)
         near = gaps.min(axis=0) <= _WIDEST_GAP * spacing / 2
         return read, matrix.astype(np.float32), inside & near
+
+
+def _tolerance(axis: SpectralAxis) -> float:
+    """How far apart two statements of one band may be."""
+    return _SAME_NANOMETERS if axis.unit == "nm" else _SAME_SHARE * _spacing(axis.values)
 
 
 def _spacing(wavelengths: Array) -> float:
