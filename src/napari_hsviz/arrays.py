@@ -70,6 +70,8 @@ class Window:
             for axis, extent in zip(self.axes, self.extent, strict=True)
         )
 
+    chunks = storage_chunks  # so that a window can be another's source
+
     def narrowed(self, key: tuple[slice, ...]) -> Window:
         """A part of this window. Nothing is read."""
         return replace(self, extent=tuple(e[k] for e, k in zip(self.extent, key, strict=True)))

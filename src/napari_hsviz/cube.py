@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_hsviz.arrays import Array, LazyArray, Window, is_dask
+from napari_hsviz.arrays import Array, LazyArray, Source, Window, is_dask
 from napari_hsviz.errors import InputError
 
 MAX_BANDS = 16_384
@@ -19,7 +19,6 @@ _CHUNK_PIXELS = 1 << 15
 _CHUNK_VALUES = 1 << 23
 _CHUNK_COLS = 1024
 _LARGEST_CHUNK_BYTES = 1 << 27
-_BAND_DIMENSIONS = ("wavelength", "wavelengths", "band", "bands", "wl", "spectral")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +40,10 @@ class SpectralAxis:
     @property
     def _title(self) -> str:
         """As it heads a column or labels a plot."""
-        return f"{self.name} ({self.unit})"
+        return f"{self.name} ({self.unit})" if self.unit else self.name
 
     def __str__(self) -> str:
-        return f"{self.values.min():g} to {self.values.max():g} {self.unit}"
+        return f"{self.values.min():g} to {self.values.max():g} {self.unit}".strip()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,10 +83,14 @@ class Cube:
     _other_axis: SpectralAxis | None = None  # of bands that are not given as wavelengths
     _widths: Array | None = None  # full widths at half maximum, in the unit of `axis`
     _pixel_size: tuple[float, float] | None = None  # meters from row to row, and column to column
+    _locator: Any = None  # what places the uncropped pixels on a map where no transform can
+    _frames: tuple[Source, ...] = ()  # the sources of all planes, in a series in time or depth
     _mask: Array | None = None
     _flat_field: FlatField | None = None
     _detect_fill: bool = True
     _memo: dict[Any, Any] = field(default_factory=dict, init=False)
+    # Set by `io`, where the conventions are that an xarray shares with NetCDF.
+    _from_xarray: ClassVar[Callable[[Any, int, Any], Cube]]
 
     @classmethod
     def from_array(
@@ -99,13 +102,12 @@ class Cube:
     ) -> Cube:
         """Wrap a 3-D NumPy, dask, Zarr or xarray array, without copying it.
 
-        An xarray dimension named ``band`` or ``wavelength`` is the band axis unless another is
-        given, and a ``wavelength`` coordinate and a ``_FillValue`` attribute are used.
+        An xarray is read as a NetCDF variable is: its dimensions' names, spectral axis, fill,
+        scale and position are used. A `band_axis` other than -1 overrides the names.
         """
         if hasattr(array, "dims") and hasattr(array, "coords"):
-            array, band_axis, named_wavelengths, fill = _unwrap_xarray(array, band_axis)
-            wavelengths = named_wavelengths if wavelengths is None else wavelengths
-            nodata = fill if nodata is None else nodata
+            labeled = Cube._from_xarray(array, band_axis, nodata)
+            return labeled if wavelengths is None else labeled.with_wavelengths(wavelengths)
         if isinstance(array, np.ma.MaskedArray):
             array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
         window = _checked_window(array, band_axis)
@@ -145,6 +147,12 @@ class Cube:
             height = min(rows, height * max(1, pixels // (height * width)))
         most = _LARGEST_CHUNK_BYTES // (bands * self._window.dtype.itemsize)
         return min(height, max(1, most // width)), min(width, most)
+
+    @property
+    def _series(self) -> tuple[Cube, ...]:
+        """The same cube at each time or depth that was not chosen, or else this one alone."""
+        windows = (replace(self._window, source=source) for source in self._frames)
+        return tuple(replace(self, _window=window, _frames=()) for window in windows) or (self,)
 
     def with_wavelengths(self, wavelengths: ArrayLike | None) -> Cube:
         """Attach one wavelength per band, or ``(first, last)`` for evenly spaced bands.
@@ -252,8 +260,8 @@ class Cube:
 
     @property
     def _label(self) -> str:
-        """What an error message calls this cube."""
-        return str(self.files[0]) if self.files else self.name
+        """What an error message calls this cube: short, so that the cause is not cut off."""
+        return self.files[0].name if self.files else self.name
 
     def __repr__(self) -> str:
         bands, rows, cols = self.shape
@@ -288,19 +296,3 @@ def _checked_window(array: Any, band_axis: int) -> Window:
         raise InputError(f"{shape[bands]:,} bands are over the limit of {MAX_BANDS:,}")
     rows, cols = (axis for axis in range(3) if axis != bands)
     return Window.whole(array, (bands, rows, cols))
-
-
-def _unwrap_xarray(array: Any, band_axis: int) -> tuple[Any, int, Array | None, float | None]:
-    if not hasattr(array, "variable"):
-        raise InputError("pass one variable of the xarray Dataset, such as dataset['reflectance']")
-    names = [str(name).lower() for name in array.dims]
-    if band_axis == -1:
-        band_axis = next((names.index(name) for name in _BAND_DIMENSIONS if name in names), -1)
-    wavelengths = None
-    for name, coordinate in array.coords.items():
-        along_bands = coordinate.dims == tuple(array.dims[band_axis:][:1])
-        if along_bands and str(name).lower() in ("wavelength", "wavelengths", "wl"):
-            wavelengths = coordinate.to_numpy()
-    # A Variable reads a file-backed array slice by slice; `.data` would load all of it.
-    values = array.data if array.chunks else array.variable
-    return values, band_axis, wavelengths, array.attrs.get("_FillValue")

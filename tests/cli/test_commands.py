@@ -154,12 +154,12 @@ def test_enhance_lens_and_align_match_a_script(run):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("render gone.hdr -o x.png", "gone.hdr: no such file"),
+        ("render gone.hdr -o x.png", "no such file or folder (gone.hdr)"),
         ("render short.hdr -o x.png", "short"),
         ("render flat.npy -o x.png", "flat.npy"),
         ("render same.npy -o x.png --quality q.tif", "same.npy has only one spectrum"),
         ("render a.hdr -o x.png -m nothing", "unknown method"),
-        ("render a.hdr -o x.png -m truecolor", "a.hdr: truecolor needs wavelengths"),
+        ("render a.hdr -o x.png -m truecolor", "truecolor needs wavelengths"),
         ("render a.hdr -o x.png --set contrst=3", "did you mean 'contrast'"),
         ("render a.hdr -o x.png --set detail=lots", "from 0 to 1"),
         ("render a.hdr -o x.png --set detail", "NAME=VALUE"),
@@ -178,7 +178,7 @@ def test_enhance_lens_and_align_match_a_script(run):
         ("render a.hdr -o x.png --crop 5", "rectangle"),
         ("render a.hdr -o x.png --exclude-bands 3-99", "bands 0 to 13"),
         ("render a.hdr -o x.png --scheduler nonsense://", "scheduler"),
-        ("assess a.hdr p.png", "p.png: the picture has shape"),
+        ("assess a.hdr p.png", "pixels (p.png)"),
         ("assess a.hdr gone.png", "gone.png"),
         ("compare a.hdr -o r.txt", ".csv or .html"),
         ("compare a.hdr -m truecolor -o r.csv", "every method failed"),

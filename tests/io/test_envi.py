@@ -102,7 +102,7 @@ def test_a_rounded_float32_fill_still_matches(base):
     ],
 )
 def test_refusals(entries, cause, base, values):
-    with pytest.raises(InputError, match=rf"scene\.hdr: .*{cause}"):
+    with pytest.raises(InputError, match=rf"{cause}.*scene\.hdr\)$"):
         open_cube(write_envi(base, values, **entries))
 
 

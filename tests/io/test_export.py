@@ -180,7 +180,7 @@ for path in [folder / name for name in ("a.png", "b.tif", "c.img")]:
         try:
             export([Output(path, image, {})], None)
         except ValueError as error:
-            print(str(error).startswith(f"cannot write {path}"))
+            print(str(error).startswith("cannot write") and str(path) in str(error))
         resource.setrlimit(resource.RLIMIT_FSIZE, limit)
         assert {file: file.read_bytes() for file in folder.iterdir()} == before
 """

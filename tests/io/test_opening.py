@@ -162,5 +162,5 @@ for path in sys.argv[1:]:
         bomb_npz,
     ]
     for path, line in zip(paths, run_python(code, *paths, gigabytes=1).splitlines(), strict=True):
-        assert line.startswith(str(path))
+        assert line.endswith(f"({path})")
         assert "the limit of" in line

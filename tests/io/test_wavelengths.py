@@ -87,7 +87,7 @@ def test_one_comma_between_whole_columns(text, tmp_path):
 )
 def test_unusable_files(text, cause, tmp_path):
     (tmp_path / "w.txt").write_text(text)
-    with pytest.raises(InputError, match=rf"w\.txt: .*{cause}"):
+    with pytest.raises(InputError, match=rf"{cause}.*w\.txt\)$"):
         parse_wavelengths(tmp_path / "w.txt")
 
 
@@ -109,5 +109,5 @@ def test_given_wavelengths_replace_the_files(base, values):
     assert not cube.notes
     table.write_text("400 500 600 700 800 900")
     assert table in open_cube(header, wavelengths=table).files
-    with pytest.raises(InputError, match=r"scene\.hdr: .*6 bands, but got 4"):
+    with pytest.raises(InputError, match=r"6 bands, but got 4.*scene\.hdr"):
         open_cube(header, wavelengths=NM)

@@ -63,15 +63,26 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """Let `kill` and batch systems remove temporary files, as Ctrl-C does."""
+    """Let `kill`, batch systems and a closed terminal remove temporary files, as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # One that is ignored, as under nohup, stays so.
+    before = {n: old for n in numbers if (old := signal.getsignal(n)) != signal.SIG_IGN}
+
+    def interrupt(*_: object) -> None:
+        for number in before:  # a terminal that closes hangs up twice; let the cleaning finish
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in before:
+        signal.signal(number, interrupt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, old in before.items():
+            signal.signal(number, old)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from napari_hsviz.cli.flags import Arguments, Commands, add_command, cube_from
 from napari_hsviz.cli.terminal import say, say_json, say_table
 from napari_hsviz.compute import describe_device
 from napari_hsviz.cube import Cube
+from napari_hsviz.io.common.units import size_text
 from napari_hsviz.methods.declaration import Method
 from napari_hsviz.methods.table import DEFAULT, METHODS, method_for
 from napari_hsviz.prepare.survey import band_ranges, survey
@@ -33,11 +34,13 @@ def _info(arguments: Arguments) -> None:
     if arguments.json:
         say_json(facts)
         return
-    bands, rows, cols = cube.shape
+    (bands, rows, cols), axis = cube.shape, cube.axis
     lines = [
-        ("file", cube._label),
+        ("file", str(cube.files[0])),
         ("size", f"{rows} rows × {cols} columns × {bands} bands, {facts['dtype']}"),
-        ("wavelengths", _span(cube.wavelengths, " nm")),
+        (axis.name, str(axis))
+        if cube._other_axis and axis
+        else ("wavelengths", f"{axis or 'none'}"),
         ("bad bands", band_ranges(np.array(facts["bad_bands"])) if facts["bad_bands"] else "none"),
         ("nodata", "none" if cube.nodata is None else f"{cube.nodata:g}"),
         ("gain", _span(cube.gain)),
@@ -45,14 +48,18 @@ def _info(arguments: Arguments) -> None:
         ("crs", re.sub(r'^\w+\["([^"]*)".*', r"\1", cube.crs or "none", flags=re.DOTALL)),
         ("transform", ", ".join(f"{value:.12g}" for value in cube.transform or ()) or "none"),
     ]
+    if cube._locator is not None:
+        lines.append(("position", f"by {cube._locator}"))
+    if cube._pixel_size is not None:
+        lines.append(("pixel size", size_text(cube._pixel_size)))
     say_table([*lines, *(("note", note) for note in facts["notes"])])
 
 
-def _span(values: Any, unit: str = "") -> str:
+def _span(values: Any) -> str:
     if values is None:
         return "none"
     low, high = np.min(values), np.max(values)
-    return f"{low:g}{unit}" if low == high else f"{low:g} to {high:g}{unit}"
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
 
 def _facts(cube: Cube) -> dict[str, Any]:
@@ -71,6 +78,8 @@ def _facts(cube: Cube) -> dict[str, Any]:
         "unused_bands": np.flatnonzero(~found.varying).tolist(),
         "crs": cube.crs,
         "transform": cube.transform,
+        "pixel_size": cube._pixel_size,
+        "axis": cube.axis and vars(cube.axis) | {"values": cube.axis.values.tolist()},
         "notes": [*cube.notes, *found.notes],
         **{name: None if values is None else values.tolist() for name, values in per_band.items()},
     }

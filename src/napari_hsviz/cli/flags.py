@@ -9,11 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from napari_hsviz.compute import DEVICES
 from napari_hsviz.cube import MAX_BANDS, Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import open_cube
+from napari_hsviz.io.common.limits import about
 from napari_hsviz.io.pictures import read_picture, read_plane, read_record
+from napari_hsviz.io.writers.place import Place
 from napari_hsviz.rendering import Rendering, as_rendering
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -43,7 +47,7 @@ def add_compute_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_cube_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("how to read a cube").add_argument
-    add("--variable", metavar="NAME", help="the array to take from a file that holds several")
+    add("--variable", metavar="NAME", help="the array, or the plane (z=2,t=0), to read")
     add("--band-axis", type=int, metavar="N", help="the stored axis of the bands")
     add("--wavelengths", metavar="SPEC", help="FIRST:LAST, a list with commas, or a text file")
     add("--nodata", type=float, metavar="VALUE", help="the fill value")
@@ -57,7 +61,7 @@ def _add_cube_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="LOW-HIGH",
-        help="leave out these nanometers; can be repeated",
+        help="leave out these nanometers, or values of another axis; can be repeated",
     )
     add("--exclude-bands", type=_indices, default=[], metavar="0-3,7", help="leave out these bands")
     add("--mask", metavar="FILE", help="keep only pixels where this image is not 0")
@@ -119,7 +123,10 @@ def reading(cube: Cube, *paths: str | None) -> Cube:
 
 def picture_from(path: str, cube: Cube | None = None) -> Rendering:
     """A picture file, which knows its method if we wrote it."""
-    picture: Rendering = blaming(path, as_rendering, read_picture(path), cube)
+    colors, table = read_picture(path), Place.of(cube).table
+    if cube and table and colors.shape[:2] == table.rows.shape and Path(path).suffix != ".png":
+        colors = table.off_map(np.asarray(colors), cube.shape[1:])
+    picture: Rendering = blaming(path, as_rendering, colors, cube)
     record = read_record(path) or {}
     kinds = {"method": str, "options": dict, "seed": int, "edits": list}
     origin = {key: record[key] for key, kind in kinds.items() if isinstance(record.get(key), kind)}
@@ -131,6 +138,6 @@ def blaming(path: str | Path, function: Callable[..., Any], *args: Any, **kwargs
     try:
         return function(*args, **kwargs)
     except InputError as error:
-        if Path(path).name in str(error):
+        if str(Path(path)) in str(error):
             raise
-        raise InputError(f"{path}: {error}") from None
+        raise about(path, error) from None

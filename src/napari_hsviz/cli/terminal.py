@@ -6,7 +6,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from napari_hsviz import progress
@@ -24,7 +24,8 @@ def say(text: str, *, aside: bool = False) -> None:
 
 
 def complain(message: str) -> None:
-    say(f"hsviz: error: {message}", aside=True)
+    with suppress(OSError):  # the terminal is gone
+        say(f"hsviz: error: {message}", aside=True)
 
 
 def say_notes(notes: Sequence[str]) -> None:

@@ -11,12 +11,13 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube, FlatField
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
-from napari_hsviz.io.common.text import number
-from napari_hsviz.io.formats.envi_header import read_header
+from napari_hsviz.io.common.text import number, numbers
+from napari_hsviz.io.formats.envi_header import Header, read_header
 
 _MOST_ROWS = 1024
 _BLOCK_VALUES = 1 << 22
 _DARKEST_SCENE = 0.01  # reflectance that something in any raw scan exceeds
+_FENIX_SEAM = 972  # nanometers at which its first detector ends
 _DEAD_SHARE = 0.01  # of the band's usual response; vignetting alone stays well above it
 
 
@@ -40,9 +41,10 @@ def flat_fielded(
                 "they take their band's usual response, and a band with none is marked bad."
             )
         exposures = _exposure(white), _exposure(cube)
-        if exposures[0] and exposures[1] and exposures[0] != exposures[1]:
-            scale *= exposures[0] / exposures[1]
-            notes.append("The white's exposure is {:g} and the scene's {:g}.".format(*exposures))
+        if exposures[0].all() and exposures[1].all() and (exposures[0] != exposures[1]).any():
+            scale *= (exposures[0] / exposures[1])[:, np.newaxis]
+            times = (" and ".join(f"{t:g}" for t in dict.fromkeys(one)) for one in exposures)
+            notes.append("The white's exposure is {}; the scene's is {}.".format(*times))
     kinds = (("white", white), ("dark", dark))
     used = " and ".join(f"the {kind} {one.name}" for kind, one in kinds if one is not None)
     cube = replace(cube, _flat_field=FlatField(floor, scale), good_bands=good)
@@ -114,11 +116,23 @@ def _inverse(response: Array) -> tuple[Array, Array]:
     return (1 / np.where(is_live, response, usual[:, np.newaxis])).astype(np.float32), is_live
 
 
-def _exposure(cube: Cube) -> float | None:
-    """The integration time that Specim cameras write into the header."""
+def _exposure(cube: Cube) -> Array:
+    """For each band, the integration time that Specim cameras write into the header, or 0."""
+    times = np.zeros(cube.shape[0])
     for file in cube.files[:2]:
         if file.suffix.lower() == ".hdr":
             with suppress(InputError, OSError):
-                time = number(read_header(file).get("tint")) or 0
-                return time if 0 < time < np.inf else None
-    return None
+                header = read_header(file)
+                first, second = (number(header.get(key)) for key in ("tint1", "tint2"))
+                times[:] = number(header.get("tint")) or 0
+                if first and second and (is_first := _on_first_detector(cube, header)) is not None:
+                    times = np.where(is_first, first, second)
+    return np.where((times > 0) & (times < np.inf), times, 0)
+
+
+def _on_first_detector(cube: Cube, header: Header) -> Array | None:
+    """``vimg`` gives each detector's bands, unless it counts their rows before binning."""
+    ends = [*numbers(header.get("vimg1")), *numbers(header.get("vimg2"))]
+    if len(ends) == 4 and ends == [1, ends[1], ends[1] + 1, cube.shape[0]]:
+        return np.asarray(np.arange(cube.shape[0]) < ends[1])
+    return None if cube.wavelengths is None else cube.wavelengths < _FENIX_SEAM

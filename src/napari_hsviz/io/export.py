@@ -17,10 +17,13 @@ from napari_hsviz.arrays import Array, LazyArray, is_dask
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import atomic
-from napari_hsviz.io.common.siblings import TIFF_ENDINGS
+from napari_hsviz.io.atomic import cannot_write
+from napari_hsviz.io.common.metadata import is_placed
+from napari_hsviz.io.common.siblings import TIFF_ENDINGS, beside
 from napari_hsviz.io.formats import pairs
 from napari_hsviz.io.formats.envi_header import find_header
 from napari_hsviz.io.writers import envi_writer, geotiff_writer, png
+from napari_hsviz.io.writers.place import Place
 
 FORMAT_VERSION = 1
 _ENVI_ENDINGS = (".hdr", ".img", ".dat", ".bsq")
@@ -43,23 +46,47 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
     images = [_checked_image(output) for output in outputs]
     if len({image.shape[:2] for image in images}) > 1:
         raise InputError("images that are written together must have the same size")
-    if cube is not None and cube.transform is not None and images[0].shape[:2] != cube.shape[1:]:
+    if cube is not None and is_placed(cube) and images[0].shape[:2] != cube.shape[1:]:
         raise InputError(f"the image is not the size of {cube.name}, whose map position it takes")
     paths = [Path(output.path).expanduser() for output in outputs]
     for path, image in zip(paths, images, strict=True):
         check_destination(path, [] if cube is None else [cube], floats=image.ndim == 2)
     check_distinct(paths)
+    place = Place.of(cube)
+    if place.table is not None and any(path.suffix.lower() != ".png" for path in paths):
+        images = [_lazy(image) for image in progress.compute(*images, stage="Rendering")]
+    records = [output.record for output in outputs]
+    for i, path in enumerate(paths):
+        if path.suffix.lower() == ".png":
+            images[i], remarks = place.upright(images[i])
+            records[i] = records[i] | remarks
+        elif place.table is not None:
+            images[i] = _lazy(place.table.on_map(images[i].compute()))
     # The writers close before any file is renamed.
     with ExitStack() as renames, ExitStack() as writers:
         writes = [
-            writers.enter_context(_writer(path, image.shape, _json(output.record), cube, renames))
-            for path, image, output in zip(paths, images, outputs, strict=True)
+            writers.enter_context(_writer(path, image.shape, _json(record), place, renames))
+            for path, image, record in zip(paths, images, records, strict=True)
         ]
-        for _, strips in progress.strips(images, "Writing"):
-            for path, write, strip in zip(paths, writes, strips, strict=True):
-                with atomic.writing(path):
-                    write(strip)
-            del strips, strip  # or they are held while the next ones are computed
+        for height in {len(image) for image in images}:
+            alike = [i for i, image in enumerate(images) if len(image) == height]
+            for _, strips in progress.strips([images[i] for i in alike], "Writing"):
+                for i, strip in zip(alike, strips, strict=True):
+                    with atomic.writing(paths[i]):
+                        writes[i](strip)
+                del strips, strip  # or they are held while the next ones are computed
+    for path in paths:
+        _set_sidecars_aside(_files(path)[0], () if cube is None else cube.files)
+
+
+def _set_sidecars_aside(data: Path, inputs: Sequence[Path]) -> None:
+    """A GIS would show the new file with the statistics, overviews, mask and place of the old."""
+    names = [data.name + ending for ending in (".aux.xml", ".ovr", ".msk", ".sta", ".enp", "w")]
+    names.append(f"{data.stem}{data.suffix[:2]}{data.suffix[-1]}w")
+    for name in names:
+        if (sidecar := beside(data, name)) and atomic.real(sidecar) not in map(atomic.real, inputs):
+            with atomic.writing(sidecar):
+                sidecar.replace(sidecar.with_name(f"{sidecar.name}.old"))
 
 
 def check_destination(
@@ -73,7 +100,7 @@ def check_destination(
     allowed = ENDINGS[1:] if floats else ENDINGS
     if path.suffix.lower() not in allowed:
         what = "an image of floats" if floats else "a picture"
-        raise InputError(f"cannot write {path}: {what} must end in one of {', '.join(allowed)}")
+        raise cannot_write(path, f"{what} must end in one of {', '.join(allowed)}")
     if path.suffix.lower() in _ENVI_ENDINGS:
         data, header = _files(path)
         for file in (data, header):
@@ -88,7 +115,9 @@ def check_distinct(paths: Sequence[Path]) -> None:
     for path in paths:
         for file in _files(path):
             if (key := str(atomic.real(file)).casefold()) in owners:
-                raise InputError(f"{owners[key]} and {path} would both write {file.name}")
+                raise InputError(
+                    f"two outputs would both write {file.name} ({owners[key]} and {path})"
+                )
             owners[key] = path
 
 
@@ -109,31 +138,34 @@ def _refuse_mixups(path: Path, data: Path, header: Path, inputs: Sequence[Path])
         claims = header.stem.casefold() in (file.name.casefold(), file.stem.casefold())
         may_have_header = pairs.may_be_raw(file) or file.suffix.lower() in TIFF_ENDINGS
         if claims and may_have_header and atomic.real(file.parent) == folder and file.is_file():
-            raise InputError(f"cannot write {path}: {header.name} would describe the input {file}")
+            raise cannot_write(path, f"{header.name} would describe the input {file.name}")
     other = find_header(data)
     if (
         other is not None
         and other.stem.casefold() == data.name.casefold() != header.stem.casefold()
     ):
-        raise InputError(f"cannot write {path}: it would be read through {other.name}")
+        raise cannot_write(path, f"it would be read through {other.name}")
     if header.is_file() and not data.exists() and (old := pairs.raw_siblings(header)):
-        raise InputError(f"cannot write {path}: {header.name} is the header of {old[0].name}")
+        raise cannot_write(path, f"{header.name} is the header of {old[0].name}")
 
 
 def _checked_image(output: Output) -> LazyArray:
-    import dask.array as da
-
     image: Any = output.image if is_dask(output.image) else np.asarray(output.image)
     is_picture = image.ndim == 3 and image.shape[2] in (3, 4) and image.dtype == np.uint8
     if not image.size or not (is_picture or (image.ndim == 2 and image.dtype.kind == "f")):
-        raise InputError(
-            f"cannot write {output.path}: an image is uint8 (rows, cols, 3 or 4) or float "
-            f"(rows, cols), not {image.dtype} {image.shape}"
+        raise cannot_write(
+            output.path,
+            f"an image is uint8 (rows, cols, 3 or 4) or float "
+            f"(rows, cols), not {image.dtype} {image.shape}",
         )
-    if not is_dask(image):
-        rows = max(1, (1 << 18) // image.shape[1])
-        image = da.from_array(image, chunks=(rows, *image.shape[1:]), name=False)
-    lazy: LazyArray = image if is_picture else image.astype(np.float32)
+    return _lazy(image if is_picture else image.astype(np.float32))
+
+
+def _lazy(image: Any) -> LazyArray:
+    import dask.array as da
+
+    chunks = (max(1, (1 << 18) // image.shape[1]), *image.shape[1:])
+    lazy: LazyArray = image if is_dask(image) else da.from_array(image, chunks=chunks, name=False)
     return lazy
 
 
@@ -146,18 +178,18 @@ def _json(record: dict[str, Any]) -> str:
 
 @contextmanager
 def _writer(
-    path: Path, shape: tuple[int, ...], record: str, cube: Cube | None, renames: ExitStack
+    path: Path, shape: tuple[int, ...], record: str, place: Place, renames: ExitStack
 ) -> Iterator[Callable[[Array], None]]:
     """Takes strips of any height, and hands them on in the heights that the format needs."""
     data, *header = [renames.enter_context(atomic.replacing(file)) for file in _files(path)]
     with atomic.writing(path):
         if header:
-            header[0].write_bytes(envi_writer.header_text(shape, record, cube).encode())
+            header[0].write_bytes(envi_writer.header_text(shape, record, place).encode())
             writer, height = envi_writer.writer(data, shape), 64
         elif path.suffix.lower() == ".png":
             writer, height = png.writer(data, shape, record), 8 * png.block_rows(shape[1])
         else:
-            writer, height = geotiff_writer.writer(data, shape, record, cube), geotiff_writer.TILE
+            writer, height = geotiff_writer.writer(data, shape, record, place), geotiff_writer.TILE
         size = (min(height, shape[0]), shape[1])
         held = np.full((*size, 4), 255, np.uint8) if shape[2:] else np.empty(size, np.float32)
         filled = 0

@@ -7,20 +7,28 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
+from napari_hsviz.io import refusals
 from napari_hsviz.io.calibration import flat_fielded, seems_processed
 from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common.choices import (
+    Choices,
+    checked_band_axis,
+    checked_nodata,
+    split_variable,
+)
 from napari_hsviz.io.common.limits import blaming
-from napari_hsviz.io.common.metadata import Choices
+from napari_hsviz.io.common.quiet import quietly
 from napari_hsviz.io.common.siblings import DATA_ENDINGS, TIFF_ENDINGS
-from napari_hsviz.io.detection import CONTAINERS, existing, format_of
-from napari_hsviz.io.formats import containers, dlr_products, folders, lan, pairs, tiff
-from napari_hsviz.io.formats.variables import candidates
+from napari_hsviz.io.common.text import first_bytes
+from napari_hsviz.io.detection import CONTAINERS, START_BYTES, existing, format_of, label_of
+from napari_hsviz.io.formats import containers, dlr_products, folders, lan, pairs, rasters, tiff
+from napari_hsviz.io.formats.layout import roles
+from napari_hsviz.io.formats.variables import Variable, candidates
 from napari_hsviz.io.references import find_reference, is_raw_scan, reference_kind
-from napari_hsviz.io.wavelengths import parse_wavelengths
+from napari_hsviz.io.tables import Table
+from napari_hsviz.io.wavelengths import is_path, parse_axis, with_table
 
 Reference: TypeAlias = str | os.PathLike[str] | Cube | None
 
@@ -38,10 +46,7 @@ FILE_PATTERNS = (
     "*" + "[!.]" * (_LONGEST_ENDING + 1),
     "*_img",
 )
-_REFUSALS = {
-    "picture": "it is one picture, not a cube; for one image per band, open their folder",
-    "hdf4": "HDF4 is not supported; convert it to HDF5, ENVI or GeoTIFF",
-}
+_FEWEST_CHANNELS = 5  # fewer are a microscope's dyes
 
 
 def open_cube(
@@ -63,12 +68,14 @@ def open_cube(
     path
         A file, either file of a header and its data, a Zarr store or a folder of band images.
     variable
-        The array to read from a file that holds several.
+        The array to read from a file that holds several, or the plane of one with further axes,
+        as in ``"z=2,t=0"``, or both: ``"radiance,time=3"``.
     band_axis
         The axis of the stored array along which the bands run, where the file does not say.
     wavelengths
         In place of the file's: one per band, ``(first, last)``, a range, text such as
         ``"400:700"``, or the path of a text file. Nanometers, or micrometers if all are below 100.
+        A unit or title such as ``cm-1`` or ``eV`` gives that kind of `Cube.axis` instead.
     nodata
         The fill value, in place of the file's. NaN declares that there is none.
     calibrate
@@ -81,19 +88,16 @@ def open_cube(
     Raises
     ------
     InputError
-        If the file cannot be used. The message names the file and the cause.
+        If the file cannot be used. The message names the cause and the file.
     """
     file = existing(path)
     with blaming(file):
-        if band_axis is not None and (
-            not isinstance(band_axis, int | np.integer) or not -3 <= band_axis < 3
-        ):
-            raise InputError(f"band_axis must be 0, 1, 2 or -1, not {band_axis!r}")
         if not isinstance(variable, str | None):
             raise InputError(f"variable must be a name, not {variable!r}")
-        given = None if wavelengths is None else parse_wavelengths(wavelengths)
-        count = given.size if given is not None and given.size > 2 else None
-        cube = _read(file, Choices(variable or None, band_axis, count))
+        given = None if wavelengths is None else parse_axis(wavelengths)
+        count = given.values.size if given is not None and given.values.size > 2 else None
+        axis, fill = checked_band_axis(band_axis), checked_nodata(nodata)
+        cube = _read(file, Choices(*split_variable(variable), axis, count, fill), given)
         cube = replace(cube, files=tuple(dict.fromkeys([file, *cube.files])))
         superseded = [note for note in cube.notes if "wavelengths" in note.lower()]
         if nodata is not None:
@@ -104,9 +108,9 @@ def open_cube(
             cube = _with_found_references(cube)
         if given is not None:
             notes = tuple(note for note in cube.notes if note not in superseded)
-            cube = replace(cube, notes=notes).with_wavelengths(given)
-            if isinstance(wavelengths, str | os.PathLike) and os.path.isfile(wavelengths):  # noqa: PTH113
-                cube = metadata.with_files(cube, Path(wavelengths).absolute())
+            cube = with_table(replace(cube, notes=notes), given)
+            if is_path(wavelengths):
+                cube = metadata.with_files(cube, Path(wavelengths).expanduser().absolute())
     return replace(cube, _detect_fill=bool(detect_fill))
 
 
@@ -115,6 +119,7 @@ def calibrated(cube: Cube, white: Reference, dark: Reference = None) -> Cube:
     return _calibrated(cube, white, dark, complete=False)
 
 
+@quietly()
 def looks_like_cube(path: str | os.PathLike[str]) -> bool:
     """Whether this is a cube, or is meant as one, rather than an ordinary image. Never raises."""
     kind = None
@@ -122,25 +127,39 @@ def looks_like_cube(path: str | os.PathLike[str]) -> bool:
         file = existing(path)
         kind = format_of(file)
         if kind in CONTAINERS:
-            # Three or four channels last are a photograph, which napari shows better itself.
-            found = [v for v in candidates(CONTAINERS[kind](file)) if len(v.long_axes) > 1]
-            is_plain = kind in ("npy", "npz", "zarr")
-            return any(
-                not is_plain or (len(v.long_axes) == 3 and v.shape[-1] not in (3, 4)) for v in found
-            )
+            return _holds_cube(kind, CONTAINERS[kind](file))
         tests = {
             "header": pairs.is_header,
             "product": dlr_products.is_metadata,
             "tiff": tiff.looks_spectral,
             "folder": folders.looks_spectral,
         }
-        return tests[kind](file) if kind in tests else kind in ("raw", "lan")
+        return tests[kind](file) if kind in tests else kind in ("raw", "lan", "raster", "labeled")
     except Exception:
-        return kind in ("matlab", "hdf5", "netcdf3")  # napari cannot read these; we can say why
+        # napari cannot read these, and we can say why.
+        return kind in CONTAINERS and kind not in ("npy", "npz", "zarr")
 
 
-def _read(file: Path, choices: Choices) -> Cube:
+def _holds_cube(kind: str, variables: list[Variable]) -> bool:
+    variables = containers.with_stacks(variables, Choices())
+    found = [v for v in candidates(variables) if len(v.long_axes) > 1]
+    if kind not in ("npy", "npz", "zarr", "lif", "czi"):
+        return bool(found)
+    # Others show a photograph, a few dyes, or a stack in depth or time better.
+    for variable in found:
+        sizes = dict(zip(roles(variable, variables), variable.shape, strict=True))
+        if sizes.get("band", 0) > 1 or sizes.get("channel", 0) >= _FEWEST_CHANNELS:
+            return True
+        is_unnamed = not sizes.keys() & {"channel", "time", "depth"}
+        if is_unnamed and len(variable.long_axes) == 3 and variable.shape[-1] not in (3, 4):
+            return True
+    return False
+
+
+def _read(file: Path, choices: Choices, table: Table | None = None) -> Cube:
     kind = format_of(file)
+    if kind in (None, "npz") and (advice := refusals.conversion(file)):
+        raise InputError(advice)
     if kind in CONTAINERS:
         return containers.read(file, CONTAINERS[kind](file), choices)
     if kind == "tiff":
@@ -152,7 +171,7 @@ def _read(file: Path, choices: Choices) -> Cube:
         if len(inside) > 1:
             names = ", ".join(path.name for path in inside[:8])
             raise InputError(f"it holds {len(inside)} cubes; open one of them: {names}")
-        cube = _read(inside[0], choices) if inside else folders.read(file)
+        cube = _read(inside[0], choices) if inside else folders.read(file, table)
     elif kind == "header":
         data, note = pairs.find_data(file)
         if data.suffix.lower() in TIFF_ENDINGS:
@@ -160,11 +179,14 @@ def _read(file: Path, choices: Choices) -> Cube:
         cube = pairs.read(file, data, note)
     elif kind == "raw" and (header := pairs.header_of(file)):
         cube = pairs.read(header, file)
+    elif kind in ("raster", "labeled"):
+        label = (label_of(file) if kind == "labeled" else None) or file
+        cube = rasters.read(label, rasters.driver_of(first_bytes(label, START_BYTES)) or "")
     elif kind == "lan":
         cube = lan.read(file)
     else:
-        raise InputError(_REFUSALS.get(kind or "") or _why_unknown(file))
-    if choices.variable is not None or choices.band_axis is not None:
+        raise InputError(refusals.BY_KIND.get(kind or "") or _why_unknown(file))
+    if choices.variable or choices.position or choices.band_axis is not None:
         return metadata.noted(
             cube, "This format has one layout: variable and band_axis are unused."
         )
@@ -192,9 +214,12 @@ def _calibrated(cube: Cube, white: Reference, dark: Reference, *, complete: bool
         for one in (white, dark)
     )
     whites_dark = None
-    if bright and black and bright.files and (beside := _described_by(bright)):
-        is_apart = all(beside.parent != file.parent for file in (*cube.files[:2], *black.files))
-        if is_apart and reference_kind(beside) and (own := find_reference("dark", beside)):
+    if bright and bright.files and (beside := _described_by(bright)):
+        own = find_reference("whitedark", beside) if reference_kind(beside) else None
+        others = (*cube.files[:2], *(black.files if black else [beside]))
+        if reference_kind(beside) and all(beside.parent != file.parent for file in others):
+            own = own or find_reference("dark", beside)
+        if own and black:
             whites_dark = open_cube(own, calibrate=False)
     return flat_fielded(cube, bright, black, whites_dark)
 

@@ -21,6 +21,7 @@ from napari_hsviz.io.formats.variables import listed
 from napari_hsviz.io.opening import open_cube
 from napari_hsviz.io.writers import envi_writer, png
 from napari_hsviz.io.writers.geotiff_writer import RECORD_ITEM
+from napari_hsviz.io.writers.place import AXES
 
 _LAZY_FROM_PIXELS = 1 << 22
 _CHUNK_PIXELS = 1 << 19
@@ -29,7 +30,13 @@ _RGB, _YCBCR, _JPEG = 2, 6, 7
 
 def read_picture(path: str | os.PathLike[str]) -> Array | LazyArray:
     """A picture as uint8 (rows, cols, 3 or 4): a dask array if it is large and can be streamed."""
-    file = existing(path)
+    picture = _as_stored(existing(path))
+    turned = (read_record(path) or {}).get("reversed")  # a PNG that was turned north up
+    steps = [-1 if isinstance(turned, list) and axis in turned else 1 for axis in AXES]
+    return picture[:: steps[0], :: steps[1]] if -1 in steps else picture
+
+
+def _as_stored(file: Path) -> Array | LazyArray:
     with blaming(file):
         if (source := _channels(file)) is None:
             return _decoded(file)

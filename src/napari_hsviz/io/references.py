@@ -8,16 +8,18 @@ from pathlib import Path
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.siblings import listing
 
-_REFERENCE = re.compile(r"(?<![a-z])(white|dark)[ _-]?ref(?:erence|f)?(?![a-z])", re.IGNORECASE)
+_REFERENCE = re.compile(
+    r"(?<![a-z])(white[ _-]?dark|white|dark)[ _-]?ref(?:erence|f)?(?![a-z])", re.IGNORECASE
+)
 _PROCESSED = re.compile(
     r"reflectance|calibrated|corrected|_(rf|rd|ref|refl|rfl)(_|$)", re.IGNORECASE
 )
 
 
 def reference_kind(path: Path) -> str | None:
-    """``white`` or ``dark``, if the file's name says that it is a reference."""
+    """``white``, ``dark`` or ``whitedark`` (the white's own dark), if the file's name says so."""
     found = _REFERENCE.search(path.name)
-    return found[1].lower() if found else None
+    return re.sub(r"[ _-]", "", found[1].lower()) if found else None
 
 
 def is_raw_scan(path: Path) -> bool:
@@ -28,7 +30,7 @@ def find_reference(kind: str, scan: Path) -> Path | None:
     """The reference of this kind for a scan, given as its header or as its one file."""
     folders = [*(_white_folders(scan) if kind == "white" else []), scan.parent]
     for folder in folders:
-        found = [path for path in listing(folder, kind) if reference_kind(path) == kind]
+        found = [path for path in listing(folder, kind[-4:]) if reference_kind(path) == kind]
         found = [path for path in found if path.suffix.lower() == scan.suffix.lower()]
         own = [path for path in found if _subject(path) == _subject(scan)]
         if len(found := own or found) > 1:

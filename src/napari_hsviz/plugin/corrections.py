@@ -11,6 +11,8 @@ from napari.layers import Layer
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.metadata import is_placed
+from napari_hsviz.io.common.units import size_text
 from napari_hsviz.plugin import scenes
 from napari_hsviz.plugin.cube_layers import CubeRecord, LayerData, cube_layer
 from napari_hsviz.plugin.regions import Regions
@@ -30,15 +32,21 @@ def facts(scene: Scene) -> list[str]:
         lines.append(f"From {', '.join(file.name for file in cube.files[:3])}")
     else:
         lines.append(f"The bands run along axis {scene.band_axis}")
-    span = cube.wavelengths
-    lines.append("No wavelengths" if span is None else f"{span.min():.0f}–{span.max():.0f} nm")
+    if (span := cube.wavelengths) is not None:
+        lines.append(f"{span.min():.0f}–{span.max():.0f} nm")
+    else:
+        lines.append(
+            f"The {cube.axis.name} runs from {cube.axis}" if cube.axis else "No wavelengths"
+        )
+    if cube._pixel_size is not None:
+        lines.append(f"Pixels of {size_text(cube._pixel_size)}")
     lines.append(f"{found.varying.sum()} bands are used")
     if not cube.good_bands.all():
         lines[-1] += f"; left out: {band_ranges(np.flatnonzero(~cube.good_bands))}"
     optional = {
         f"Fill value {cube.nodata or 0:g}": cube.nodata is not None,
         "Scaled by a gain or an offset": cube.gain is not None or cube.offset is not None,
-        "Georeferenced": cube.transform is not None,
+        "Georeferenced": is_placed(cube),
         "Masked": cube._mask is not None,
     }
     return [*lines, *(line for line, holds in optional.items() if holds), *cube.notes, *found.notes]

@@ -12,7 +12,8 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import calibrated, open_cube, parse_wavelengths
+from napari_hsviz.io import calibrated, open_cube
+from napari_hsviz.io.wavelengths import parse_axis, with_table
 
 _KEYWORDS = (
     "variable",
@@ -39,7 +40,7 @@ class Opening:
     white: str | None = None
     dark: str | None = None
     detect_fill: bool = True
-    exclude: tuple[tuple[float, float], ...] = ()  # nanometers
+    exclude: tuple[tuple[float, float], ...] = ()  # in the unit of the cube's axis
     exclude_bands: tuple[tuple[int, int], ...] = ()  # ends included
     mask: Array | None = None  # of the cube before the crop
     crop: tuple[slice, slice] | None = None
@@ -72,7 +73,7 @@ class Opening:
 
     def _corrected(self, cube: Cube) -> Cube:
         if self.wavelengths is not None:
-            cube = cube.with_wavelengths(parse_wavelengths(self.wavelengths))
+            cube = with_table(cube, parse_axis(self.wavelengths))
         if self.nodata is not None:
             cube = cube.with_nodata(self.nodata)
         if self.white or self.dark or not self.calibrate:

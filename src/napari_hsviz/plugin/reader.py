@@ -7,8 +7,10 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from napari_hsviz.errors import InputError
 from napari_hsviz.io import looks_like_cube, sample_cube, sample_labels
 from napari_hsviz.plugin.cube_layers import LayerData, cube_layer
+from napari_hsviz.plugin.messages import inform
 from napari_hsviz.plugin.openings import Opening
 from napari_hsviz.plugin.readout import watch
 
@@ -22,9 +24,22 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 
 
 def read(path: Paths) -> list[LayerData]:
-    layers = [cube_layer(Opening(one.absolute())) for one in _listed(path)]
+    layers = [_layer(one.absolute()) for one in _listed(path)]
     _watch_current_viewer()
     return layers
+
+
+def _layer(path: Path) -> LayerData:
+    """Of several cubes the first, since the Cube widget can only choose once there is a layer."""
+    try:
+        return cube_layer(Opening(path))
+    except InputError as error:
+        if not (names := getattr(error, "names", ())):
+            raise
+    inform(
+        f"{names[0]!r} is one of {len(names)} cubes; the Cube widget's variable chooses another."
+    )
+    return cube_layer(Opening(path, variable=names[0]))
 
 
 def indian_pines() -> list[LayerData]:

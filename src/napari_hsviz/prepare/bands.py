@@ -93,8 +93,8 @@ class Bands:
             absent, unit = axes[0].values[self.used[~covered]], axes[0].unit
             raise InputError(
                 f"{cube._label} has no usable band near {len(absent)} of the mapping's wavelengths "
-                f"({absent.min():.0f}–{absent.max():.0f} {unit}); fit the mapping without them, or on "
-                "both cubes at once"
+                f"({absent.min():.0f}–{absent.max():.0f} {unit}); fit the mapping without them, or "
+                "on both cubes at once"
             )
         needed = matrix.any(axis=1)
         return read[needed], matrix[needed]

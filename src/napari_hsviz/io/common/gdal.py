@@ -3,36 +3,70 @@
 from __future__ import annotations
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.quiet import quietly
 
 _CACHE_BYTES = 16 << 20
-_warnings_lock = Lock()
 
 
 @contextmanager
-def geotiff(path: Path, mode: str = "r", *, page: int = 0, **profile: Any) -> Iterator[Any]:
-    """A TIFF as a rasterio dataset. `page` counts from 0."""
+def opened(name: Path | str, driver: str, mode: str = "r", **profile: Any) -> Iterator[Any]:
+    """A rasterio dataset."""
     import rasterio
     from rasterio._err import CPLE_BaseError
 
     # Sidecars such as .ovr and .msk can be of any driver, and so can name network addresses.
     alone = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
-    name = f"GTIFF_DIR:{page + 1}:{path}" if page else path
+    alone["CPL_VSIL_CURL_ALLOWED_FILENAME"] = "none"
     with rasterio.Env(**alone, **({"GDAL_CACHEMAX": _CACHE_BYTES} if mode == "w" else {})):
         try:
-            with _quietly():
-                dataset = rasterio.open(name, mode, driver="GTiff", **profile)
+            with quietly():
+                dataset = rasterio.open(name, mode, driver=driver, **profile)
             with dataset:
                 yield dataset
         except CPLE_BaseError as error:  # rasterio wraps only some of GDAL's errors
             raise OSError(str(error)) from error
+
+
+def geotiff(path: Path, mode: str = "r", **profile: Any) -> Any:
+    return opened(path, "GTiff", mode, **profile)
+
+
+@contextmanager
+def shown(driver: str, data: bytes, sidecars: Mapping[str, str]) -> Iterator[Any]:
+    """GDAL's reading of these texts alone, by their endings, beside a stand-in in memory."""
+    import rasterio
+
+    with rasterio.Env(), quietly(), ExitStack() as files:
+        main = files.enter_context(rasterio.MemoryFile(data, filename="shown.img"))
+        for ending, text in sidecars.items():
+            place = {"dirname": Path(main.name).parent.name, "filename": f"shown{ending}"}
+            files.enter_context(rasterio.MemoryFile(f"{text}\n".encode(), **place))
+        try:
+            yield files.enter_context(main.open(driver=driver))
+        except rasterio.errors.RasterioError as error:
+            raise OSError(str(error)) from error
+
+
+def empty_geotiff(**profile: Any) -> bytes:
+    import rasterio
+
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), quietly(), rasterio.MemoryFile() as file:
+        file.open(driver="GTiff", width=1, height=1, count=1, dtype="uint8", **profile).close()
+        return bytes(file.read())
+
+
+def fits_in_geotiff(crs: Any) -> bool:
+    """A rotated pole, for one, does not, and would be lost or taken for plain degrees."""
+    if crs.to_epsg(100):
+        return True
+    with shown("GTiff", empty_geotiff(crs=crs), {}) as dataset:
+        return bool(dataset.crs and dataset.crs.to_dict().get("proj") == crs.to_dict().get("proj"))
 
 
 def parse_crs(text: str) -> Any:
@@ -68,35 +102,3 @@ def crs_text(crs: Any) -> str | None:
         return None
     code = crs.to_epsg(100)
     return f"EPSG:{code}" if code else str(crs.to_wkt())
-
-
-def crs_of_map_info(map_info: str, projection_info: str | None) -> str | None:
-    """What GDAL makes of a rarer ENVI projection, shown to it in a header of our own."""
-    import rasterio
-
-    entries = {"map info": map_info, "projection info": projection_info}
-    lines = ["ENVI", "samples = 2", "lines = 1", "bands = 1", "data type = 1"]
-    for key, value in entries.items():
-        if value:
-            lines.append(f"{key} = {{{re.sub(r'[^ -z]', ' ', value[:2000])}}}")
-    with rasterio.Env(), rasterio.MemoryFile(b"\0\0", filename="map.img") as data:
-        folder, text = Path(data.name).parent.name, "\n".join([*lines, ""]).encode()
-        try:
-            with (
-                rasterio.MemoryFile(text, dirname=folder, filename="map.hdr"),
-                _quietly(),
-                data.open(driver="ENVI") as dataset,
-            ):
-                crs = dataset.crs
-                return crs_text(crs) if crs and (crs.is_projected or crs.is_geographic) else None
-        except (rasterio.errors.RasterioError, ValueError):
-            return None
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    from rasterio.errors import NotGeoreferencedWarning
-
-    with _warnings_lock, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        yield

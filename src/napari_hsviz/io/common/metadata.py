@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -17,24 +17,24 @@ from napari_hsviz.cube import Cube, SpectralAxis
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.limits import MAX_SIDE
+from napari_hsviz.io.common.locators import ControlPoints, Rpcs
 from napari_hsviz.io.common.text import as_text, number, numbers, parse_xml, read_text
-from napari_hsviz.io.common.units import in_nanometers, labeled_wavelengths, other_quantity
+from napari_hsviz.io.common.units import (
+    in_nanometers,
+    labeled_wavelengths,
+    nanometers_per,
+    other_quantity,
+)
 
-
-@dataclass(frozen=True)
-class Choices:
-    """What the user said to settle what a file leaves open."""
-
-    variable: str | None = None
-    band_axis: int | None = None
-    band_count: int | None = None  # known when they list the wavelengths
+_NO_POSITION = ", so exports have no map position"
 
 
 def new_cube(source: Any, *files: Path) -> Cube:
-    """A cube on a source of (bands, rows, cols), named after the first file."""
+    """A cube on a source of (bands, rows, cols), named after the first file if there is one."""
     if max(source.shape) > MAX_SIDE:
         raise InputError(f"a size of {max(source.shape):,} is over the limit of {MAX_SIDE:,}")
-    return replace(Cube.from_array(source, band_axis=0), name=files[0].stem, files=files)
+    cube = Cube.from_array(source, band_axis=0)
+    return replace(cube, name=files[0].stem, files=files) if files else cube
 
 
 def noted(cube: Cube, *notes: str | None) -> Cube:
@@ -69,6 +69,18 @@ def with_stated_wavelengths(cube: Cube, stated: Any, unit: Any = None) -> Cube:
         return noted(replace(cube, _other_axis=SpectralAxis(values, *quantity)), note)
     wavelengths, assumed = in_nanometers(values, as_text(unit))
     return noted(replace(cube, wavelengths=wavelengths), assumed)
+
+
+def with_axis(cube: Cube, axis: SpectralAxis) -> Cube:
+    """Attach an axis whose unit is beyond doubt. Lengths become wavelengths."""
+    if axis.values.shape != cube.shape[:1] or not np.isfinite(axis.values).all():
+        return noted(cube, "The file's spectral axis does not fit the bands and was ignored.")
+    size = None if other_quantity(axis.unit) else nanometers_per(axis.unit)
+    if size and (axis.values > 0).all():
+        return replace(cube, wavelengths=(axis.values * size).round(9), _other_axis=None)
+    unit, name = other_quantity(f"{axis.name} ({axis.unit})") or ("", "")
+    axis = SpectralAxis(axis.values, unit, name) if unit else axis
+    return replace(cube, wavelengths=None, _widths=None, _other_axis=axis)
 
 
 def with_named_wavelengths(cube: Cube, names: Sequence[str], unit: Any = None) -> Cube:
@@ -119,7 +131,8 @@ def with_good_bands(cube: Cube, flags: Any) -> Cube:
 def with_fill(cube: Cube, stated: Any) -> Cube:
     if cube.nodata is not None or stated is None:
         return cube
-    if (value := number(stated)) is None:
+    cube, value = _typed_number(cube, stated, "fill value")
+    if value is None:
         return noted(cube, f"The fill value {as_text(stated)!r:.40} is not a number; ignored.")
     if cube._window.dtype == np.float32 and abs(value) > 1e38:
         # The largest float32 is written with too few digits to compare equal.
@@ -139,7 +152,8 @@ def with_scaling(cube: Cube, gain: Any = None, offset: Any = None, divisor: Any 
     gains = np.ones(bands) if gains is None else gains
     offsets = np.zeros(bands) if offsets is None else offsets
     if divisor is not None:
-        if 1e-30 < (factor := number(divisor) or 0) < 1e30:
+        cube, factor = _typed_number(cube, divisor, "scale factor")
+        if factor is not None and 1e-30 < factor < 1e30:
             gains, offsets = gains / factor, offsets / factor
         else:
             cube = noted(cube, f"The scale factor {as_text(divisor)!r:.40} was ignored.")
@@ -150,21 +164,61 @@ def with_scaling(cube: Cube, gain: Any = None, offset: Any = None, divisor: Any 
 
 def with_georeferencing(cube: Cube, crs: str | None, transform: Sequence[float] | None) -> Cube:
     """Place the cube on a map. `crs` is kept only as WKT or an EPSG code, never as an address."""
-    if transform is None or cube.transform is not None:
+    if transform is None or is_placed(cube):
         return cube
     a, b, _, d, e, _ = affine = tuple(float(value) + 0.0 for value in transform)
     if not all(map(math.isfinite, affine)) or a * e == b * d:
-        return noted(cube, "The georeferencing has an impossible pixel size and was ignored.")
+        return unplaced(cube, "The georeferencing has an impossible pixel size and was ignored")
     if crs and not is_crs(crs):
         cube, crs = noted(cube, "The coordinate system was not understood and was ignored."), None
     if crs:
+        if b == d == 0 and (a < 0 or e > 0):
+            cube = noted(cube, "The grid is not stored north up; a PNG is turned so that it is.")
         cube = with_pixel_size(cube, math.hypot(b, e), math.hypot(a, d), gdal.meters_per_unit(crs))
-    return replace(cube, crs=crs or None, transform=affine)
+    return replace(cube, crs=crs or None, transform=affine, notes=_notes_once_placed(cube))
+
+
+def with_locator(cube: Cube, locator: ControlPoints | Rpcs) -> Cube:
+    """Place the cube by control points or RPCs, unless it has a place."""
+    if is_placed(cube):
+        return cube
+    is_points = isinstance(locator, ControlPoints)
+    values = locator.points if isinstance(locator, ControlPoints) else locator.values
+    if not np.isfinite(values).all() or (len(values) < 3 if is_points else len(values) != 90):
+        return unplaced(cube, f"The file's {locator} cannot be used")
+    note = f"The position is given by {locator}, which GeoTIFF and ENVI exports keep."
+    return replace(cube, _locator=locator, notes=(*_notes_once_placed(cube), note))
+
+
+def _notes_once_placed(cube: Cube) -> tuple[str, ...]:
+    return tuple(note.replace(_NO_POSITION, "") for note in cube.notes)
+
+
+def is_placed(cube: Cube) -> bool:
+    return cube.transform is not None or cube._locator is not None
+
+
+def unplaced(cube: Cube, reason: str) -> Cube:
+    """The cube with a note that says why its exports will have no position."""
+    return noted(cube, f"{reason}{_NO_POSITION}.")
 
 
 def is_crs(text: str) -> bool:
     is_wkt = re.match(r"[A-Z_]+(CS|CRS) ?\[", text) and text.count("[") == text.count("]")
     return bool(is_wkt or re.fullmatch(r"EPSG:\d{4,6}", text))
+
+
+def _typed_number(cube: Cube, stated: Any, what: str) -> tuple[Cube, float | None]:
+    """A fill value or a divisor: typed as 10,000 or -9.999, these are thousands, not fractions."""
+    text = stated.strip() if isinstance(stated, str) else ""
+    if not (found := re.fullmatch(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*(\.0+)?", text)):
+        return cube, number(stated)
+    value = float(re.sub(r"[,. '’]", "", text.removesuffix(found[3] or "")))
+    if found[1] == "." and not found[2]:
+        is_impossible_fill = what == "fill value" and cube._window.dtype.kind != "f"
+        if text.endswith(".000") or not is_impossible_fill:
+            value = number(text) or value
+    return noted(cube, f"The {what} {text!r} was read as {value:g}."), value
 
 
 def _per_band(

@@ -2,38 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_hsviz.arrays import Array, Source
+from napari_hsviz.arrays import Array, Source, is_dask
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import blaming
 from napari_hsviz.io.common.raw import RawSource
 
 
-def arranged(source: Any, axes: Sequence[int], path: Path) -> Any:
-    """A source with its axes in this order. Axes that are left out must have length 1."""
+def arranged(
+    source: Any, axes: Sequence[int], path: Path | None, at: Mapping[int, int] | None = None
+) -> Any:
+    """A source with its axes in this order. Of the others, index `at` is taken, or else 0."""
+    taken = {a: (at or {}).get(a, 0) for a in range(len(source.shape)) if a not in axes}
     if isinstance(source, RawSource):
-        return source.transpose(axes)
-    if isinstance(source, np.ndarray):
-        return _rearrange(source, axes)
-    return _Arranged(source, tuple(axes), path)
+        skipped = sum(source.strides[axis] * index for axis, index in taken.items())
+        return replace(source, offset=source.offset + skipped).transpose(axes)
+    if isinstance(source, np.ndarray) or is_dask(source):
+        return source.transpose(*taken, *axes)[tuple(taken.values())]
+    return _Arranged(source, tuple(axes), taken, path)
 
 
-def _rearrange(values: Array, axes: Sequence[int]) -> Array:
-    dropped = [axis for axis in range(values.ndim) if axis not in axes]
-    return values.transpose(*dropped, *axes)[(0,) * len(dropped)]  # type: ignore[no-any-return]
+def converted(source: Any, convert: Callable[[Array], Array], dtype: Any) -> Any:
+    """A source whose values pass through `convert`, which must be picklable."""
+    if is_dask(source):
+        return source.map_blocks(convert, dtype=dtype)
+    return _Converted(source, convert, np.dtype(dtype))
+
+
+def picked(shape: Sequence[int], key: tuple[slice, ...]) -> list[range]:
+    """The indices that a key selects along each axis."""
+    return [range(size)[part] for size, part in zip(shape, key, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
 class _Arranged:
     source: Source
     axes: tuple[int, ...]
-    path: Path
+    taken: dict[int, int]
+    path: Path | None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -50,9 +63,43 @@ class _Arranged:
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
         parts = dict(zip(self.axes, key, strict=True))
-        stored = tuple(parts.get(axis, slice(None)) for axis in range(len(self.source.shape)))
-        with blaming(self.path):
-            return _rearrange(np.asarray(self.source[stored]), self.axes)
+        parts |= {axis: slice(index, index + 1) for axis, index in self.taken.items()}
+        with blaming(self.path) if self.path else nullcontext():
+            block = np.asarray(self.source[tuple(parts[axis] for axis in sorted(parts))])
+        values: Array = arranged(block, self.axes, None)
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class _Converted:
+    source: Source
+    convert: Callable[[Array], Array]
+    dtype: np.dtype[Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape
+
+    @property
+    def chunks(self) -> Any:
+        return getattr(self.source, "chunks", None)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        return self.convert(np.asarray(self.source[key]))
+
+
+class Stacked:
+    """Sources of one shape, along a new first axis."""
+
+    def __init__(self, parts: Sequence[Source]) -> None:
+        self._parts = parts
+        self.shape = (len(parts), *parts[0].shape)
+        self.dtype = np.result_type(*{part.dtype for part in parts})
+        chunks = getattr(parts[0], "chunks", None)
+        self.chunks = chunks and (1, *chunks)
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        return np.stack([part[key[1:]] for part in self._parts[key[0]]], dtype=self.dtype)
 
 
 class Joined:
@@ -71,8 +118,7 @@ class Joined:
         self.chunks = getattr(parts[0], "chunks", None)
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        shape = [len(range(size)[part]) for size, part in zip(self.shape, key, strict=True)]
-        values = np.empty(shape, self.dtype)
+        values = np.empty([len(pick) for pick in picked(self.shape, key)], self.dtype)
         part_of, band_of = self._part_of[key[0]], self._band_of[key[0]]
         for part in np.unique(part_of):
             bands = band_of[part_of == part]

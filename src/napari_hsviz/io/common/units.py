@@ -18,6 +18,14 @@ _NANOMETERS_PER = {
     rf"m|{_METER}": 1e9,
     r"å|[aå]ngstr[oö]ms?": 0.1,
 }
+_METERS_PER = {
+    rf"km|kilo{_METER}": 1e3,
+    rf"pm|pico{_METER}": 1e-12,
+    r"\\u00b5m": 1e-6,  # as ImageJ spells it
+    r"ft|f(?:oo|ee)t": 0.3048,
+    r"us[ _]survey[ _]f(?:oo|ee)t": 1200 / 3937,
+    r"inch(?:es)?": 0.0254,
+}
 _WORD = r"(?<![^\W\d_])(?:{})(?![^\W\d_])"
 _PER_CENTIMETER = r"wave[ _]?n(?:um|o\b)|wellenzahl|cm ?(?:\^|\*\*)?[({]?[-⁻–]|/ ?cm|inverse cent"
 _OTHER_QUANTITIES = {  # the unit, and the name of the quantity
@@ -27,6 +35,7 @@ _OTHER_QUANTITIES = {  # the unit, and the name of the quantity
     **{_WORD.format(unit.lower()): (unit, "energy") for unit in ("eV", "keV", "meV")},
     **{_WORD.format(u.lower()): (u, "frequency") for u in ("Hz", "kHz", "MHz", "GHz", "THz")},
     **{_WORD.format(f"{m}/s|{m} s-1"): (f"{m}/s", "velocity") for m in ("km", "m")},
+    **{name: ("", name) for name in ("energy", "frequency")},
 }
 OPTICAL_UNIT = "(?:{})(?![a-z])".format("|".join(list(_NANOMETERS_PER)[:2]))
 _NUMBER = r"(?<![\d.])\d{1,9}(?:[.,]\d{1,20})?"
@@ -41,7 +50,7 @@ def other_quantity(text: str) -> tuple[str, str] | None:
     """The unit and the name of what this text names, if it is spectral but not a length."""
     text = text[:200].lower()
     if re.search(_WORD.format(OPTICAL_UNIT), text):  # as in "Raman wavelength (nm)"
-        text = text.replace("raman", "")
+        text = re.sub(r"raman|energy|frequency", "", text)
     return next((found for key, found in _OTHER_QUANTITIES.items() if re.search(key, text)), None)
 
 
@@ -51,6 +60,22 @@ def nanometers_per(unit: str) -> float | None:
         if re.search(_WORD.format(pattern), unit.lower()):
             return size
     return None
+
+
+def meters_per(unit: str) -> float | None:
+    """The size of a unit in which pixels or maps are measured."""
+    for pattern, size in _METERS_PER.items():
+        if re.fullmatch(pattern, unit.strip().lower()):
+            return size
+    nanometers = nanometers_per(unit)
+    return nanometers and nanometers / 1e9
+
+
+def size_text(meters: tuple[float, float]) -> str:
+    """A pixel's height and width, in a unit that suits them."""
+    units = (("m", 1), ("mm", 1e-3), ("µm", 1e-6))
+    name, size = next((unit for unit in units if max(meters) >= unit[1] / 10), ("nm", 1e-9))
+    return f"{meters[0] / size:.6g} × {meters[1] / size:.6g} {name}"
 
 
 def in_nanometers(values: Array, unit: str) -> tuple[Array | None, str | None]:

@@ -3,82 +3,93 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
-from napari_hsviz.io.common.metadata import Choices
-from napari_hsviz.io.common.text import as_text, numbers
+from napari_hsviz.io.common.choices import Choices
+from napari_hsviz.io.common.sources import arranged
 from napari_hsviz.io.formats import missions
-from napari_hsviz.io.formats.variables import Variable, choose, cube_axes, cube_of, nearest
-
-_FILL_KEYS = ("_fillvalue", "data_ignore_value", "missing_value", "nodata", "fill_value")
+from napari_hsviz.io.formats.band_lists import band_lists, with_axis
+from napari_hsviz.io.formats.band_variables import band_stacks
+from napari_hsviz.io.formats.grids import on_grid
+from napari_hsviz.io.formats.layout import has_bands, layout_of
+from napari_hsviz.io.formats.validity import screened
+from napari_hsviz.io.formats.variables import (
+    Variable,
+    candidates,
+    choose,
+    coordinates,
+    nearest,
+    unfolded,
+)
 
 
 def read(path: Path, variables: Sequence[Variable], choices: Choices) -> Cube:
     if detectors := missions.detectors(variables, choices.variable):
+        detectors = [screened(missions.completed(v), choices.nodata) for v in detectors]
         cubes = [_described(missions.detector_cube(path, v, variables), v) for v in detectors]
         return missions.joined(cubes, detectors)
-    chosen, note = choose(variables, choices.variable)
-    chosen = missions.with_known_axes(chosen)
-    cube = metadata.noted(cube_of(path, chosen, variables, choices), note)
-    cube = _described(missions.described(cube, chosen, variables), chosen)
+    variables = with_stacks(variables, choices)
+    chosen, note = choose(variables, choices.variable, partial(has_bands, variables=variables))
+    cube = cube_of(path, chosen, variables, choices)
+    return metadata.noted(replace(cube, notes=()), note, *cube.notes)
+
+
+def with_stacks(variables: Sequence[Variable], choices: Choices) -> list[Variable]:
+    """With its sets of single bands as arrays too, if they are asked for or all there is."""
+    stacks = band_stacks(variables, choices.nodata)
+    if choices.variable is None:
+        sizes = [v.size for v in candidates(variables) if has_bands(v, variables)]
+        cubes = [v.shape for v in candidates(variables) if has_bands(v, variables)]
+        stacks = [
+            v for v in stacks if v.shape[1:] not in cubes and v.size > 3 * max(sizes, default=0)
+        ]
+    taken = {variable.name.lower() for variable in variables}
+    return [*variables, *(stack for stack in stacks if stack.name.lower() not in taken)]
+
+
+def cube_of(
+    path: Path | None,
+    chosen: Variable,
+    variables: Sequence[Variable],
+    choices: Choices,
+    *,
+    in_stored_order: bool = False,
+) -> Cube:
+    """One array as a cube. `in_stored_order` keeps columns before rows, if they are stored so."""
+    if not chosen.is_numeric:
+        raise InputError(f"{chosen} does not hold real numbers")
+    chosen = screened(missions.completed(chosen), choices.nodata)
+    lists, axes = band_lists(chosen, variables), None
+    if len(chosen.shape) == 2 and path:
+        cube = unfolded(path, chosen, variables)
+    else:
+        layout = layout_of(chosen, variables, choices, [values.size for values, _ in lists])
+        axes = [layout.axes[0], *sorted(layout.axes[1:])] if in_stored_order else layout.axes
+        source = chosen.source()
+        frames = tuple(arranged(source, axes, path, at) for at in layout.frames)
+        cube = metadata.new_cube(frames[0], *filter(None, [path, *chosen.files]))
+        cube = metadata.noted(replace(cube, _frames=frames if frames[1:] else ()), *layout.notes)
+    if chosen.axis is not None:
+        cube, lists = metadata.with_axis(cube, chosen.axis), []
+    coordinate = coordinates(variables, chosen)[axes[0]] if axes else None
+    cube = _described(with_axis(cube, lists, coordinate, chosen, variables), chosen)
     flags = nearest(variables, chosen, "good_wavelengths|good_bands|bbl")
     if flags and flags[0].is_numeric and flags[0].size == cube.shape[0]:
         cube = metadata.with_good_bands(cube, flags[0].values())
-    return _on_grid(cube, chosen, variables)
+    cube = missions.described(metadata.with_pixel_size(cube, *chosen.pixel_size), chosen, variables)
+    return on_grid(cube, chosen, variables, axes[1:]) if axes else cube
 
 
 def _described(cube: Cube, variable: Variable) -> Cube:
     attrs = variable.attrs
-    cube = metadata.with_fill(cube, _first(variable, *_FILL_KEYS))
-    cube = metadata.with_good_bands(cube, _first(variable, "good_wavelengths", "bbl"))
+    cube = metadata.with_fill(metadata.noted(cube, *variable.notes), attrs.get("_fillvalue"))
+    cube = metadata.with_good_bands(cube, attrs.get("good_wavelengths", attrs.get("bbl")))
     if cube.gain is not None:
         return cube
-    if missions.divides_by_scale(variable):
-        return metadata.with_scaling(cube, divisor=attrs.get("scale_factor"))
     keys = ("scale_factor", "add_offset", "reflectance_scale_factor")
     return metadata.with_scaling(cube, *map(attrs.get, keys))
-
-
-def _first(variable: Variable, *keys: str) -> Any:
-    return next((variable.attrs[key] for key in keys if key in variable.attrs), None)
-
-
-def _on_grid(cube: Cube, chosen: Variable, variables: Sequence[Variable]) -> Cube:
-    """Georeferencing from evenly spaced coordinates and a grid mapping."""
-    if cube.transform is not None or not chosen.dims:
-        return cube
-    by_name = {v.leaf: v for v in reversed(nearest(variables, chosen, ".*"))}
-    mapping = by_name.get(as_text(chosen.attrs.get("grid_mapping")).lower() or "spatial_ref")
-    attrs = {**chosen.inherited, **chosen.attrs, **(mapping.attrs if mapping else {})}
-    texts = (as_text(attrs.get(key)).strip() for key in ("crs_wkt", "spatial_ref", "crs"))
-    crs = next(filter(metadata.is_crs, texts), None)
-
-    axes, _ = cube_axes(chosen, None, [cube.shape[0]])
-    if tuple(chosen.shape[axis] for axis in axes) != cube.shape:
-        return cube
-    rows, cols = (chosen.dims[axis].lower() for axis in axes[1:])
-    y, x = (
-        _edge_and_step(by_name.get(n), k) for n, k in zip((rows, cols), cube.shape[1:], strict=True)
-    )
-    crs = crs or ("EPSG:4326" if rows.startswith("lat") and cols.startswith("lon") else None)
-    if x and y and crs:
-        return metadata.with_georeferencing(cube, crs, (x[1], 0, x[0], 0, y[1], y[0]))
-    if mapping and (stated := numbers(mapping.attrs.get("geotransform"))).size == 6:
-        return metadata.with_georeferencing(cube, crs, stated[[1, 2, 0, 4, 5, 3]].tolist())
-    return cube
-
-
-def _edge_and_step(coordinate: Variable | None, count: int) -> tuple[float, float] | None:
-    if coordinate is None or not coordinate.is_numeric or coordinate.shape != (count,) or count < 2:
-        return None
-    centers = numbers(coordinate.values())
-    if not np.isfinite(centers).all():
-        return None
-    step = (centers[-1] - centers[0]) / (count - 1)
-    is_even = np.abs(centers - centers[0] - step * np.arange(count)).max() < abs(step) / 4
-    return (centers[0] - step / 2, step) if is_even else None

@@ -61,7 +61,7 @@ def _images(xml: Path) -> dict[str, Path]:
     return {
         (named[2] or "").upper(): path
         for path in listing(xml.parent)
-        if path.suffix.lower() in (*TIFF_ENDINGS, *DATA_ENDINGS)
+        if path.suffix.lower() in (*TIFF_ENDINGS, *DATA_ENDINGS, ".jp2")
         and (named := _IMAGE.fullmatch(path.stem))
         and named[1].lower() == prefix
     }

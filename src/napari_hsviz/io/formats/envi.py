@@ -16,7 +16,7 @@ from napari_hsviz.io.common.limits import check_expansion
 from napari_hsviz.io.common.raw import RawSource
 from napari_hsviz.io.common.units import nanometers_per, other_quantity
 from napari_hsviz.io.formats.envi_header import Header, read_header, whole_number
-from napari_hsviz.io.formats.map_info import with_map_info
+from napari_hsviz.io.formats.map_info import with_position
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _AGILENT_OFFSET = "1020"  # its infrared images list wavenumbers, and do not say so
@@ -66,7 +66,7 @@ def described(cube: Cube, header: Header) -> Cube:
     if cube.gain is None:
         keys = ("data gain values", "data offset values", "reflectance scale factor")
         cube = metadata.with_scaling(cube, *map(header.get, keys))
-    return with_map_info(cube, header)
+    return with_position(cube, header)
 
 
 def _dtype(header: Header) -> np.dtype[Any]:

@@ -10,13 +10,23 @@ import numpy as np
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common import gdal, metadata
 from napari_hsviz.io.common.raw import RawSource
 from napari_hsviz.io.common.text import decode, first_bytes, number, read_text
 from napari_hsviz.io.common.world_files import projection_beside, with_world_file
 from napari_hsviz.io.formats.envi_header import Header, whole_number
 
 _ENTRY = re.compile(r"^[ \t]*+([a-z_]++)[ \t=:]*+(.*+(?:\n[ \t]*+[-+.\d].*+)*+)", re.I | re.M)
+_SIZE_KEYS = ("XDIM", "YDIM", "CELLSIZE")
+_POSITION_KEYS = (
+    "ULXMAP",
+    "ULYMAP",
+    "XLLCORNER",
+    "YLLCORNER",
+    "XLLCENTER",
+    "YLLCENTER",
+    *_SIZE_KEYS,
+)
 
 
 def is_esri(path: Path) -> bool:
@@ -31,13 +41,26 @@ def read(header_path: Path, data: Path) -> Cube:
     stated = header.get("WAVELENGTHS") or header.get("WAVELENGTH")
     cube = metadata.with_stated_wavelengths(cube, stated, header.get("WAVELENGTH_UNITS"))
     cube = metadata.with_fill(cube, header.get("NODATA") or header.get("NODATA_VALUE"))
-    x, y = number(header.get("ULXMAP")), number(header.get("ULYMAP"))
-    if x is None or y is None:
+    if "BYTEORDER" not in header and cube._window.dtype.itemsize > 1:
+        cube = metadata.noted(cube, "The header gives no byte order; little-endian was assumed.")
+    return _placed(cube, header, data)
+
+
+def _placed(cube: Cube, header: Header, data: Path) -> Cube:
+    """GDAL knows how corners, centers and cell sizes combine. It is shown them as plain numbers."""
+    stated = {key: number(value) for key, value in header.items() if key in _POSITION_KEYS}
+    axes = {key.removeprefix("UL")[0] for key in stated if key not in _SIZE_KEYS}
+    if not axes:
         return with_world_file(cube, data)
-    width, height = (number(header.get(key)) or 1.0 for key in ("XDIM", "YDIM"))
+    if None in stated.values() or len(axes) < 2:
+        return metadata.unplaced(cube, "The header's position is incomplete")
+    lines = [f"NROWS {cube.shape[1]}", "NCOLS 1", *(f"{k} {v!r}" for k, v in stated.items())]
+    with gdal.shown("EHdr", b"\0\0", {".hdr": "\n".join(lines)}) as dataset:
+        transform = dataset.transform
+    if transform.is_identity:
+        return with_world_file(cube, data)
     cube, crs = projection_beside(cube, data)
-    transform = (width, 0, x - width / 2, 0, -height, y + height / 2)
-    return metadata.with_georeferencing(cube, crs, transform)
+    return metadata.with_georeferencing(cube, crs, transform[:6])
 
 
 def _layout(header: Header, data: Path) -> RawSource:

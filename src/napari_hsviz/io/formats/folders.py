@@ -11,17 +11,22 @@ from pathlib import Path
 from napari_hsviz.cube import MAX_BANDS, Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common.limits import blaming
 from napari_hsviz.io.common.siblings import TIFF_ENDINGS, listing
 from napari_hsviz.io.common.sources import Joined
 from napari_hsviz.io.common.text import numbers
-from napari_hsviz.io.formats import dlr_products, pairs, tiff, tiff_source
+from napari_hsviz.io.common.world_files import with_world_file
+from napari_hsviz.io.formats import dlr_products, pairs, tiff, tiff_extras, tiff_source
 from napari_hsviz.io.formats.images import plane_source
 from napari_hsviz.io.references import reference_kind
-from napari_hsviz.io.wavelengths import read_wavelengths
-from napari_hsviz.io.writers import envi_writer
+from napari_hsviz.io.tables import Table
+from napari_hsviz.io.wavelengths import read_table, with_table
+from napari_hsviz.io.writers import envi_writer, png
+from napari_hsviz.io.writers.geotiff_writer import RECORD_ITEM
 
 _IMAGE_ENDINGS = (".png", *TIFF_ENDINGS, ".jpg", ".jpeg", ".bmp", ".pgm")
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
+_TABLE = re.compile(r"(wavelengths?|wavenumbers?|bands)\.(txt|csv|tsv)")
 _LOADED_AT_ONCE_BYTES = 128 << 20  # a PNG decodes only whole, so decode a small set only once
 _FEWEST_UNNAMED_BANDS = 5
 
@@ -36,10 +41,10 @@ def cubes_inside(folder: Path) -> list[Path]:
 
 def band_files(folder: Path) -> tuple[list[Path], list[Path]]:
     """The largest series of images whose names differ only in numbers, and the other images."""
-    images = [p for p in listing(folder) if p.suffix.lower() in _IMAGE_ENDINGS and p.is_file()]
+    images = _images(folder)
     series: dict[str, list[Path]] = defaultdict(list)
     for image in sorted(images, key=_natural_order):
-        series[_NUMBER.sub("#", image.name.lower())].append(image)
+        series[_NUMBER.sub("#", _plain(image.name))].append(image)
     if len(series) == len(images):  # a word for each band
         return sorted(images, key=_natural_order), []
     largest, *others = sorted(series.values(), key=len, reverse=True)
@@ -49,6 +54,26 @@ def band_files(folder: Path) -> tuple[list[Path], list[Path]]:
             f"{others[0][0].name}; move each into a folder of its own"
         )
     return largest, [image for other in others for image in other]
+
+
+def _images(folder: Path) -> list[Path]:
+    images = [p for p in listing(folder) if p.suffix.lower() in _IMAGE_ENDINGS and p.is_file()]
+    return [image for image in images if not _is_export(image)]
+
+
+def _is_export(image: Path) -> bool:
+    if image.suffix.lower() == ".png":
+        return png.read_record(image) is not None
+    if image.suffix.lower() not in TIFF_ENDINGS:
+        return False
+    with blaming(image), tiff_source.open_tiff(image) as opened:
+        xml = opened.pages.first.tags.valueof(tiff.GDAL_METADATA, "")
+    return f'name="{RECORD_ITEM}"' in xml
+
+
+def _plain(name: str) -> str:
+    """Sentinel-2's band 8A lies between 8 and 9."""
+    return re.sub(r"(?<![a-z])(b|band_?)0?8a(?![a-z])", r"\g<1>8.5", name.lower())
 
 
 def looks_spectral(folder: Path) -> bool:
@@ -61,8 +86,17 @@ def looks_spectral(folder: Path) -> bool:
     return is_series and ends[0].shape == ends[1].shape
 
 
-def read(folder: Path) -> Cube:
-    files, others = band_files(folder)
+def read(folder: Path, table: Table | None = None) -> Cube:
+    """`table` has the user's wavelengths. Like the folder's own, it may name the images."""
+    sidecar, remark = None, None
+    if table is None:
+        sidecar = next((p for p in listing(folder) if _TABLE.fullmatch(p.name.lower())), None)
+        try:
+            table = read_table(sidecar) if sidecar else None
+        except InputError as error:
+            remark = f"The table of wavelengths was ignored: {error}."
+    named = _named_by(table, _images(folder)) if table else None
+    files, others = named or band_files(folder)
     if len(files) < 2:
         raise InputError("it holds no cube with a header, nor one image per band")
     if len(files) > MAX_BANDS:
@@ -86,19 +120,52 @@ def read(folder: Path) -> Cube:
     cube = metadata.noted(replace(cube, name=folder.name), note + left_out)
     if files[0].suffix.lower() in TIFF_ENDINGS:
         with tiff_source.open_tiff(files[0]) as first:
-            cube = tiff.with_geo_tags(cube, files[0], first.pages.first)
+            cube, _ = tiff_extras.with_geo_tags(cube, files[0], first.pages.first)
+            cube = tiff.with_resolution(cube, first, first.pages.first)
             cube = metadata.with_fill(cube, first.pages.first.tags.valueof(tiff.GDAL_NODATA))
-    return _with_wavelengths(cube, folder, [file.stem for file in files])
+    cube = metadata.noted(with_world_file(cube, files[0]), remark)
+    if table and not named and not _NUMBER.search(files[0].stem):
+        order = ", ".join(file.stem for file in files[:12])
+        cube = metadata.noted(cube, f"The bands are in the order of their names: {order}.")
+    if sidecar:
+        cube = metadata.with_files(cube, sidecar)
+    if sidecar and table and table.values.size == cube.shape[0] and (table.values > 0).all():
+        cube = with_table(cube, table)
+    elif sidecar and table:
+        cube = metadata.with_stated_wavelengths(cube, table.values, table.label)
+    return _with_wavelengths(cube, [file.stem for file in files])
 
 
-def _with_wavelengths(cube: Cube, folder: Path, names: list[str]) -> Cube:
-    for table in listing(folder):
-        if re.fullmatch(r"wavelengths?\.(txt|csv)", table.name.lower()):
-            try:
-                cube = metadata.with_stated_wavelengths(cube, read_wavelengths(table))
-            except InputError as error:
-                cube = metadata.noted(cube, f"Ignored {error}.")
-            cube = metadata.with_files(cube, table)
+def _named_by(table: Table, images: list[Path]) -> tuple[list[Path], list[Path]] | None:
+    """The images that a column of the table names, in its order, and the other images."""
+    known: dict[str, list[Path]] = defaultdict(list)
+    for image in images:
+        words = _words(image.stem)
+        parts = {"".join(words[i:j]) for j in range(len(words) + 1) for i in range(j)}
+        for part in parts - {"".join(words)}:
+            known[part].append(image)
+    for image in images:  # a whole name outweighs a part of another, as red does red_edge
+        known["".join(_words(image.stem))] = known["".join(_words(image.name))] = [image]
+    for column in zip(*table.rows, strict=False):
+        cells = [re.split(r"[/\\]", cell)[-1] for cell in column]
+        found = [known.get("".join(_words(cell)), []) for cell in cells]
+        files = [one[0] for one in found if len(one) == 1]
+        if len(set(files)) == len(cells):
+            return files, [image for image in images if image not in files]
+        if all(cell.lower().endswith(_IMAGE_ENDINGS) for cell in cells):
+            lacking = next((c for c, one in zip(cells, found, strict=True) if not one), None)
+            fault = f"{lacking}, which is not in it" if lacking else "an image twice"
+            raise InputError(f"the table of wavelengths names {fault}")
+    return None
+
+
+def _words(name: str) -> list[str]:
+    """Without case, punctuation or leading zeros."""
+    words = re.findall(r"[^\W_]+", name[:200].lower())
+    return [re.sub(r"(?<!\d)0+(?=\d)", "", word) for word in words]
+
+
+def _with_wavelengths(cube: Cube, names: list[str]) -> Cube:
     cube = metadata.with_named_wavelengths(cube, names)
     columns = zip(*map(_NUMBER.findall, names), strict=False)
     for column in columns:
@@ -108,5 +175,5 @@ def _with_wavelengths(cube: Cube, folder: Path, names: list[str]) -> Cube:
 
 
 def _natural_order(path: Path) -> list[str | float]:
-    parts = _NUMBER.split(path.stem.lower())
+    parts = _NUMBER.split(_plain(path.stem))
     return [float(part) if index % 2 else part for index, part in enumerate(parts)]

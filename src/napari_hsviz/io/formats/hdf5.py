@@ -34,13 +34,13 @@ class _Dataset:
     def __getitem__(self, key: tuple[slice, ...]) -> Any:
         with blaming(self.path):
             _load_plugins(self.name, self.plugins)
-            with _open(self.path) as file:
+            with open_file(self.path) as file:
                 return file[self.name][key]
 
 
 def variables(path: Path) -> list[Variable]:
     is_matlab = first_bytes(path, 6) == b"MATLAB" or path.suffix.lower() == ".mat"
-    with _open(path) as file:
+    with open_file(path) as file:
         return [
             _variable(path, name, dataset, inherited, is_matlab)
             for name, dataset, inherited in _datasets(file)
@@ -48,10 +48,18 @@ def variables(path: Path) -> list[Variable]:
         ]
 
 
-def _open(path: Path) -> Any:
+def open_file(path: Path) -> Any:
     import h5py
 
-    return h5py.File(path, "r", locking=False)
+    # HDF5 refuses a second handle on a file unless it locks as the user's own does. Without a
+    # lock, a file also opens on drives that have none, and while another program writes it.
+    for locking in (None, False, True):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "lock" not in str(error).replace(str(path), "").lower():
+                raise
+    return h5py.File(path, "r", locking="best-effort")
 
 
 def _datasets(file: Any) -> Iterator[tuple[str, Any, Mapping[str, Any]]]:
@@ -106,7 +114,7 @@ def _variable(
             _load_plugins(name, stored.plugins)
         return arranged(stored, axes, path) if is_matlab else stored
 
-    dims = _dimension_names(dataset, attrs) if len(shape) > 2 and not is_matlab else ()
+    dims = _dimension_names(dataset, attrs) if len(shape) > 1 and not is_matlab else ()
     return Variable(name, tuple(shape[a] for a in axes), dtype, source, dims, attrs, inherited)
 
 

@@ -13,7 +13,7 @@ from napari_hsviz.io.common.raw import RawSource
 from napari_hsviz.io.common.siblings import beside
 from napari_hsviz.io.common.text import first_bytes
 from napari_hsviz.io.common.world_files import with_world_file
-from napari_hsviz.io.wavelengths import read_wavelengths
+from napari_hsviz.io.wavelengths import read_table
 
 _HEADER_BYTES = 128
 
@@ -35,7 +35,7 @@ def read(path: Path) -> Cube:
         cube = metadata.with_georeferencing(cube, None, transform)
     if table := beside(path, f"{path.stem}.spc"):
         try:
-            cube = metadata.with_stated_wavelengths(cube, read_wavelengths(table))
+            cube = metadata.with_stated_wavelengths(cube, read_table(table).values)
         except InputError:
             return metadata.noted(cube, f"{table.name} is not a table of wavelengths.")
         cube = metadata.with_files(cube, table)

@@ -12,32 +12,39 @@ import numpy as np
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common.locators import LookupTable
 from napari_hsviz.io.common.sources import Joined, arranged
 from napari_hsviz.io.common.text import as_text, number, numbers
 from napari_hsviz.io.formats.map_info import with_map_info
 from napari_hsviz.io.formats.variables import Variable, nearest
 
-_AXES = {
-    r"(.*/)?Reflectance/Reflectance_Data": ("y", "x", "band"),  # NEON
-    r"geophysical_data/(Rrs|rhos)": ("y", "x", "band"),  # PACE
-    r"HDFEOS/(SWATHS|GRIDS)/HYP/Data Fields/.*": ("band", "y", "x"),  # Tanager
+_TRAITS = {  # the axes, and the fill where a file has lost its attribute
+    r"(.*/)?Reflectance/Reflectance_Data": (("y", "x", "band"), -9999),  # NEON
+    r"geophysical_data/(Rrs|rhos)": (("y", "x", "band"), -32767),  # PACE
+    r"HDFEOS/(SWATHS|GRIDS)/HYP/Data Fields/.*": (("band", "y", "x"), -9999),  # Tanager
+    r"HDFEOS/SWATHS/PRS_L\w+/Data Fields/\w+_Cube": (("y", "band", "x"), 0),  # PRISMA
 }
-_PRISMA = r"HDFEOS/SWATHS/PRS_L\w+_HCO/Data Fields/(VNIR|SWIR)_Cube"
+_EMIT_AXES = ("downtrack", "crosstrack", "bands")
+_PRISMA = r"HDFEOS/SWATHS/PRS_L\w+_(HCO|HRC)/Data Fields/(VNIR|SWIR)_Cube"
 _PACE_L1B = r"observation_data/(rhot|Lt)_(blue|red|SWIR)"
 _PRISMA_PIXEL_METERS = 30
 
 
-def with_known_axes(variable: Variable) -> Variable:
-    for pattern, dims in _AXES.items():
-        if re.fullmatch(pattern, variable.name) and len(variable.shape) == 3:
-            return replace(variable, dims=dims)
-    return variable
-
-
-def divides_by_scale(variable: Variable) -> bool:
-    """NEON's Scale_Factor is a divisor, where CF's scale_factor is a multiplier."""
-    is_neon = variable.leaf == "reflectance_data" or "data_ignore_value" in variable.attrs
-    return is_neon and (number(variable.attrs.get("scale_factor")) or 0) > 1
+def completed(variable: Variable) -> Variable:
+    """With the axes, the fill and the scale that the mission's description gives."""
+    traits = [found for key, found in _TRAITS.items() if re.fullmatch(key, variable.name)]
+    traits += [(_EMIT_AXES, -9999)] * (variable.dims == _EMIT_AXES)
+    attrs = dict(variable.attrs)
+    # NEON's Scale_Factor is a divisor, where CF's scale_factor is a multiplier.
+    is_neon = variable.leaf == "reflectance_data" or "data_ignore_value" in attrs
+    if is_neon and (number(attrs.get("scale_factor")) or 0) > 1:
+        attrs["reflectance_scale_factor"] = attrs.pop("scale_factor")
+    if not traits or len(variable.shape) != 3:
+        return replace(variable, attrs=attrs)
+    dims, fill = traits[0]
+    if "data_ignore_value" not in attrs and (fill == 0 or variable.dtype.kind in "if"):
+        attrs.setdefault("_fillvalue", fill)
+    return replace(variable, dims=dims, attrs=attrs)
 
 
 def described(cube: Cube, chosen: Variable, variables: Sequence[Variable]) -> Cube:
@@ -51,9 +58,30 @@ def described(cube: Cube, chosen: Variable, variables: Sequence[Variable]) -> Cu
         )
     if chosen.name.startswith("HDFEOS/GRIDS/"):
         return _on_eos_grid(cube, chosen, _text(variables, chosen, r"structmetadata\.0"))
-    if "downtrack" in chosen.dims:
-        return metadata.noted(cube, "The cube is in sensor geometry, so it has no map position.")
-    return cube
+    is_swath = not chosen.dims or "downtrack" in chosen.dims
+    return _with_lookup_table(cube, chosen, variables) if is_swath else cube
+
+
+def _with_lookup_table(cube: Cube, chosen: Variable, variables: Sequence[Variable]) -> Cube:
+    """EMIT's table says which pixel of the sensor, from 1, lies in each cell of a map."""
+    tables = [v for name in ("glt_y", "glt_x") for v in nearest(variables, chosen, name)[:1]]
+    grid = numbers(chosen.inherited.get("geotransform"))
+    if len(tables) < 2 or grid.size != 6 or any(len(table.shape) != 2 for table in tables):
+        return metadata.unplaced(cube, "The cube is in sensor geometry") if chosen.dims else cube
+    rows, cols = (np.nan_to_num(table.values()).astype(np.int32) - 1 for table in tables)
+    _, height, width = cube.shape
+    is_usable = np.isfinite(grid).all() and grid[1] * grid[5] != grid[2] * grid[4]
+    if not (
+        is_usable and rows.shape == cols.shape and 0 <= rows.max() < height and cols.max() < width
+    ):
+        return metadata.unplaced(cube, "The lookup table is for another part of the scene")
+    crs = as_text(chosen.inherited.get("spatial_ref"))
+    crs = crs if metadata.is_crs(crs) else "EPSG:4326"
+    table = LookupTable(rows, cols, crs, tuple(grid[[1, 2, 0, 4, 5, 3]].tolist()))
+    note = (
+        "The cube is in sensor geometry. Its lookup table puts GeoTIFF and ENVI exports on a map."
+    )
+    return metadata.noted(replace(cube, _locator=table), note)
 
 
 def _without_water_windows(cube: Cube, chosen: Variable) -> Cube:
@@ -70,7 +98,14 @@ def detectors(variables: Sequence[Variable], name: str | None) -> list[Variable]
     """The cubes of a product that has one per detector; only the named one if there is a name."""
     found = [v for v in variables if re.fullmatch(f"{_PRISMA}|{_PACE_L1B}", v.name)]
     wanted = "" if name is None else "/" + name.strip("/").lower()
-    return [v for v in found if len(v.shape) == 3 and f"/{v.name.lower()}".endswith(wanted)]
+    found = [v for v in found if len(v.shape) == 3]
+    ends = (wanted, f"{wanted}_cube")
+    named = [v for v in found if f"/{v.name.lower()}".endswith(ends)]
+    named = named or [
+        v for v in found if re.search(rf"[/_]{re.escape(wanted[1:])}/", v.name.lower())
+    ]
+    # PRISMA's HCO swath is its HRC swath after the detectors were lined up.
+    return [v for v in named if "_HRC/" not in v.name] or named
 
 
 def detector_cube(path: Path, variable: Variable, variables: Sequence[Variable]) -> Cube:
@@ -87,7 +122,10 @@ def detector_cube(path: Path, variable: Variable, variables: Sequence[Variable])
         wavelengths = numbers(lists[0].values() if lists else None)
     if wavelengths.size != cube.shape[0] or not (wavelengths > 0).any():
         raise InputError(f"the wavelengths of {variable} are missing or do not match its bands")
-    return replace(cube, wavelengths=wavelengths)
+    widths = numbers(variable.inherited.get(f"list_fwhm_{variable.leaf[:4]}"))
+    return replace(
+        cube, wavelengths=wavelengths, _widths=widths if widths.size == wavelengths.size else None
+    )
 
 
 def joined(cubes: Sequence[Cube], variables: Sequence[Variable]) -> Cube:
@@ -117,6 +155,12 @@ def joined(cubes: Sequence[Cube], variables: Sequence[Variable]) -> Cube:
         f"{np.sum(good == 0)} in overlaps are marked bad."
     )
     whole = replace(whole, wavelengths=wavelengths, nodata=cubes[0].nodata)
+    if all(cube._widths is not None for cube in cubes):
+        whole = metadata.with_widths(
+            whole, np.concatenate([numbers(c._widths) for c in cubes])[order]
+        )
+    if whole.transform is None:
+        whole = metadata.unplaced(whole, "The cube is in sensor geometry")
     return metadata.noted(whole, note, *(remark for cube in cubes for remark in cube.notes))
 
 
@@ -126,7 +170,7 @@ def _prisma(cube: Cube, variable: Variable, detector: str) -> Cube:
 
     low, high = stated(f"l2scale{detector}min"), stated(f"l2scale{detector}max")
     if low is not None and high is not None:
-        cube = metadata.with_scaling(cube.with_nodata(0), (high - low) / 65535, low)
+        cube = metadata.with_scaling(cube, (high - low) / 65535, low)
     else:
         cube = metadata.with_scaling(cube, divisor=stated(f"scalefactor_{detector}"))
         if stated(f"offset_{detector}"):

@@ -12,7 +12,7 @@ import numpy as np
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import MAX_NESTING, MAX_TEXT_BYTES, check_tree
 from napari_hsviz.io.common.raw import RawSource
-from napari_hsviz.io.common.text import as_text, decode
+from napari_hsviz.io.common.text import decode
 from napari_hsviz.io.formats.variables import Variable
 
 _TYPES = dict(enumerate(["i1", "S1", "i2", "i4", "f4", "f8", "u1", "u2", "u4", "i8", "u8"], 1))
@@ -72,13 +72,6 @@ def variables(path: Path) -> list[Variable]:
             if rank > MAX_NESTING or any(index >= len(dimensions) for index in indices):
                 raise InputError(_DAMAGED)
             attrs, dtype, _ = header.attributes(), header.dtype(), header.count()
-            if dtype.kind == "i" and as_text(attrs.get("_unsigned")).lower() == "true":
-                dtype = np.dtype(f">u{dtype.itemsize}")
-                if (
-                    isinstance(fill := attrs.get("_fillvalue"), np.ndarray)
-                    and fill.dtype.kind == "i"
-                ):
-                    attrs["_fillvalue"] = fill.astype(dtype)
             raw = RawSource.packed(
                 path, header.offset(), [dimensions[i][1] for i in indices], dtype
             )

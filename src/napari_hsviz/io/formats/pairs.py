@@ -13,63 +13,15 @@ from napari_hsviz.io.formats import envi, esri
 from napari_hsviz.io.formats.dlr_products import with_product_metadata
 from napari_hsviz.io.formats.envi_header import find_header, is_envi, read_header
 from napari_hsviz.io.formats.gdal_items import with_aux_file
+from napari_hsviz.io.formats.tiff_extras import with_mask_file
 
-_NEVER_RAW = (
-    *TIFF_ENDINGS,
-    *[
-        ".hdr",
-        ".png",
-        ".jpg",
-        ".jpeg",
-        ".jp2",
-        ".bmp",
-        ".gif",
-        ".pdf",
-        ".txt",
-        ".csv",
-        ".log",
-        ".xml",
-        ".json",
-        ".html",
-        ".md",
-        ".kml",
-    ],
-    *[
-        ".prj",
-        ".tfw",
-        ".blw",
-        ".bpw",
-        ".bqw",
-        ".wld",
-        ".stx",
-        ".sta",
-        ".enp",
-        ".aux",
-        ".ovr",
-        ".msk",
-        ".roi",
-        ".nav",
-        ".spc",
-        ".wvl",
-    ],
-    *[
-        ".npy",
-        ".npz",
-        ".mat",
-        ".h5",
-        ".he5",
-        ".nc",
-        ".zip",
-        ".py",
-        ".bak",
-        ".yaml",
-        ".yml",
-        ".ini",
-        ".qml",
-        ".times",
-        ".lcf",
-    ],
+_OTHER_ENDINGS = (
+    ".hdr .png .jpg .jpeg .jp2 .bmp .gif .pdf .txt .csv .log .xml .json .html .md .kml .prj .tfw "
+    ".blw .bpw .bqw .wld .stx .sta .enp .aux .ovr .msk .roi .nav .spc .wvl .npy .npz .mat .h5 .he5 "
+    ".nc .zip .py .bak .old .yaml .yml .ini .qml .times .lcf .lbl .rpb .lif .czi .wdf .imzml .ibd "
+    ".hspy"
 )
+_NEVER_RAW = (*TIFF_ENDINGS, *_OTHER_ENDINGS.split())
 
 
 def is_header(path: Path) -> bool:
@@ -142,6 +94,7 @@ def find_data(header: Path) -> tuple[Path, str | None]:
 def read(header: Path, data: Path, note: str | None = None) -> Cube:
     reader = envi if is_envi(header) else esri
     cube = with_aux_file(with_product_metadata(reader.read(header, data), data), data)
+    cube = with_mask_file(cube, data)
     name = data.stem if data.name.casefold() != header.stem.casefold() else data.name
     name = data.stem if data.suffix.lower() in DATA_ENDINGS else name
     return metadata.noted(replace(cube, name=name), note)

@@ -14,7 +14,7 @@ from napari_hsviz.io.common.text import read_text
 
 def with_stac_item(cube: Cube, image: Path) -> Cube:
     names = [stem + end for stem in (image.name, image.stem) for end in (".stac.json", ".json")]
-    if cube.wavelengths is not None or (sidecar := beside(image, *names)) is None:
+    if cube.axis is not None or (sidecar := beside(image, *names)) is None:
         return cube
     try:
         lists = _wavelength_lists(json.loads(read_text(sidecar)))

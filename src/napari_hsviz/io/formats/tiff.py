@@ -2,50 +2,70 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_hsviz.arrays import Source
+from napari_hsviz.arrays import Source, Window
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.common import gdal, metadata
-from napari_hsviz.io.common.metadata import Choices
+from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common.band_guess import are_bands_last
+from napari_hsviz.io.common.choices import Choices
+from napari_hsviz.io.common.masks import with_mask
 from napari_hsviz.io.common.sources import Joined, arranged
 from napari_hsviz.io.common.text import number, parse_xml
+from napari_hsviz.io.common.units import meters_per
 from napari_hsviz.io.common.world_files import with_world_file
-from napari_hsviz.io.formats import envi, gdal_items, tiff_source
+from napari_hsviz.io.formats import envi, gdal_items, tiff_extras, tiff_source
 from napari_hsviz.io.formats.dlr_products import with_product_metadata
 from napari_hsviz.io.formats.envi_header import Header, find_header, is_envi, read_header
 from napari_hsviz.io.formats.stac import with_stac_item
 
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
 _RGB = 2
-_GEO_TAGS = (33550, 33922, 34264, 34735)
+_METERS_PER_UNIT = {2: 0.0254, 3: 0.01, 4: 1e-3, 5: 1e-6}
+_PRINTED_DOTS_PER_METER = 1e5  # up to 2,540 an inch, a resolution is a printer's or a screen's
 _FEWEST_UNNAMED_BANDS = 5  # fewer are as likely a photograph's or a microscope's channels
 
 
 def read(path: Path, choices: Choices) -> Cube:
     with tiff_source.open_tiff(path) as tiff:
-        series, index, note = _series(tiff, choices.variable)
+        series, index, note = _series(tiff, choices.index_along("series"))
         page = series.keyframe
-        source, plane_note = _stack(path, series, choices.variable)
-        axes, axis_note = _axes(series, source.shape, choices)
-        cube = metadata.new_cube(arranged(source, axes, path), path)
-        cube = metadata.noted(cube, note, plane_note, axis_note)
-        cube = _with_channels(cube, tiff, index)
-        cube = metadata.with_fill(cube, page.tags.valueof(GDAL_NODATA))
-        if xml := page.tags.valueof(GDAL_METADATA):
-            try:
-                cube = gdal_items.described(cube, gdal_items.tag_items(xml))
-            except InputError as error:
-                cube = metadata.noted(cube, f"The metadata tag was ignored: {error}.")
+        items, item_note = _items(page)
+        frames, plane_note = _stacks(path, series, choices)
+        whole = frames[0]
+        axes, axis_note = _axes(series, whole, choices)
+        alphas = tiff_extras.alpha_bands(page, items, whole) if axes[0] == 0 else []
+        if alphas:
+            kept = np.delete(np.arange(whole.shape[0]), alphas)
+            frames, items = [Joined([whole], kept)], gdal_items.renumbered(items, kept.tolist())
+        frames = [arranged(frame, axes, path) for frame in frames]
+        cube = metadata.new_cube(frames[0], path)
+        cube = replace(cube, _frames=tuple(frames) if frames[1:] else ())
+        cube = metadata.noted(cube, note, item_note, plane_note, axis_note)
+        cube = metadata.with_fill(_with_channels(cube, tiff, index), page.tags.valueof(GDAL_NODATA))
+        cube, crs = gdal_items.described(cube, items), None
         if axes[0] == 0:
-            cube = with_geo_tags(cube, path, page)
-    return _with_sidecars(cube, path)
+            cube, crs = tiff_extras.with_geo_tags(cube, path, page)
+            cube = with_resolution(cube, tiff, page)
+        cube = _with_sidecars(cube, path, crs, alphas)
+        for band in alphas:
+            alpha = Window.whole(whole).narrowed((slice(band, band + 1), slice(None), slice(None)))
+            cube = with_mask(cube, alpha, "the alpha band")
+        if page.samplesperpixel > 1:
+            cube = tiff_extras.with_mask_page(cube, path, tiff)
+    cube = tiff_extras.with_mask_file(cube, path)
+    letter = series.axes[_spectral_axis(series) or 0]
+    if letter in "ZT" and cube.axis is None and axes[0] == 0 and not choices.band_count:
+        # ImageJ calls any stack slices, and that is how many cameras' cubes are saved.
+        kind = "depth" if letter == "Z" else "time"
+        cube = metadata.noted(cube, f"The file calls the axis of the bands {letter}, or {kind}.")
+    return cube
 
 
 def read_for_header(header: Path, path: Path, choices: Choices) -> Cube:
@@ -70,29 +90,42 @@ def looks_spectral(path: Path) -> bool:
         return False
     if letter not in "ZT" and bands >= _FEWEST_UNNAMED_BANDS:
         return True
-    return read(path, Choices()).wavelengths is not None
+    return read(path, Choices(band_axis=0 if letter != "S" else None)).axis is not None
 
 
-def with_geo_tags(cube: Cube, path: Path, page: Any) -> Cube:
-    if not any(code in page.tags for code in _GEO_TAGS):
+def with_resolution(cube: Cube, tiff: Any, page: Any) -> Cube:
+    """The cube with the size of its pixels, if the resolution tags give a microscope's."""
+    if "XResolution" not in page.tags or "YResolution" not in page.tags:
         return cube
+    across, down = page.resolution
+    if not (across > 0 and down > 0):
+        return cube
+    meters = meters_per(str(tiff.imagej_metadata.get("unit", ""))) if tiff.is_imagej else None
+    if meters is None:
+        meters = _METERS_PER_UNIT.get(page.resolutionunit)
+        is_printed = page.resolutionunit == 2 and across / 0.0254 < _PRINTED_DOTS_PER_METER
+        if meters is None or is_printed or across == 1 or 28 < across < 29:  # 72 an inch, in cm
+            return cube
+    return metadata.with_pixel_size(cube, 1 / down, 1 / across, meters)
+
+
+def _items(page: Any) -> tuple[gdal_items.Items, str | None]:
     try:
-        with gdal.geotiff(path) as dataset:
-            crs, transform = gdal.crs_text(dataset.crs), dataset.transform
-    except (OSError, ValueError):
-        return metadata.noted(cube, "The georeferencing could not be read and was ignored.")
-    return cube if transform.is_identity else metadata.with_georeferencing(cube, crs, transform[:6])
+        xml = page.tags.valueof(GDAL_METADATA)
+        return gdal_items.tag_items(xml) if xml else {}, None
+    except InputError as error:
+        return {}, f"The metadata tag was ignored: {error}."
 
 
-def _series(tiff: Any, variable: str | None) -> tuple[Any, int, str | None]:
+def _series(tiff: Any, chosen: int | None) -> tuple[Any, int, str | None]:
     """The image to read, its number, and a note if there are others."""
-    found = tiff.series
+    found = [series for series in tiff.series if not series.keyframe.is_mask]
     if not found:
         raise InputError("it holds no image")
-    if chosen := re.search(r"\bseries ?= ?(\d{1,9})", variable or "", re.IGNORECASE):
-        if (index := int(chosen[1])) >= len(found):
-            raise InputError(f"it has series 0 to {len(found) - 1}, not {index}")
-        return found[index], index, None
+    if chosen is not None:
+        if not 0 <= chosen < len(found):
+            raise InputError(f"it has series 0 to {len(found) - 1}, not {chosen}")
+        return found[chosen], chosen, None
     index = max(range(len(found)), key=lambda i: (len(found[i].shape) > 2, found[i].size))
     largest = found[index]
     planes = [series for series in found if len(series.shape) == 2]
@@ -126,51 +159,66 @@ def _spectral_axis(series: Any) -> int | None:
     return max(others, key=likelihood, default=None)
 
 
-def _stack(path: Path, series: Any, variable: str | None) -> tuple[Source, str | None]:
-    """The planes along the spectral axis, at one position of any further axes."""
+def _stacks(path: Path, series: Any, choices: Choices) -> tuple[list[Source], str | None]:
+    """The planes along the spectral axis, at each position of any further axes that is wanted."""
     page, axis = series.keyframe, _spectral_axis(series)
     if axis is None:
         raise InputError(f"it is one 2-D image of {' × '.join(map(str, series.shape))}, not a cube")
     pages, samples = list(series.pages), page.samplesperpixel
-    counts = {i: n for i, n in enumerate(series.shape) if series.axes[i] not in "YX" and n > 1}
     if len(pages) == 1 and series.size > page.size and series.dataoffset is not None:
         source: Source = tiff_source.continued(path, page, series.size // page.size)
     else:
         fill = number(page.tags.valueof(GDAL_NODATA)) or 0
         source = tiff_source.planes(path, pages, fill)
+    sizes = {i: size for i, size in enumerate(series.shape) if size > 1}
+    in_page = list(sizes)[-2:] if _is_renamed(series) else [series.axes.find(a) for a in "YX"]
+    counts = {i: size for i, size in sizes.items() if i not in in_page}
     if source.shape[0] != np.prod(list(counts.values())):
         raise InputError(f"its {len(pages)} pages of {samples} do not fill {series.shape}")
-    if len(counts) == 1:
-        return source, None
-    asked = {k.upper(): int(v) for k, v in re.findall(r"\b([a-zA-Z]) ?= ?(\d+)", variable or "")}
-    position = {series.axes[i]: asked.get(series.axes[i], 0) for i in counts if i != axis}
-    if any(position[series.axes[i]] >= n for i, n in counts.items() if i != axis):
-        raise InputError(f"variable={variable!r} is outside its {series.axes} of {series.shape}")
-    key = tuple(slice(None) if i == axis else position[series.axes[i]] for i in counts)
-    order = np.arange(source.shape[0]).reshape(list(counts.values()))[key]
-    taken = ",".join(f"{letter}={index}" for letter, index in position.items())
-    note = f"Of {series.axes} {series.shape}, variable={taken!r} was read; change it for another."
-    return Joined([source], order), note
+    if _is_renamed(series):
+        axis = series.axes.index("Y")
+    others = [i for i in counts if i != axis]
+    names = [series.axes[i] + str(i) * (series.axes.count(series.axes[i]) > 1) for i in others]
+    position = {name: i for name, i in choices.position.items() if name.lower() != "series"}
+    frames, note = replace(choices, position=position).frames(
+        {name: counts[i] for name, i in zip(names, others, strict=True)}
+    )
+    if not others:
+        return [source], None
+    order = np.arange(source.shape[0]).reshape(list(counts.values()))
+    order = np.moveaxis(order, list(counts).index(axis), -1)
+    return [Joined([source], order[frame]) for frame in frames], note
 
 
-def _axes(
-    series: Any, shape: tuple[int, ...], choices: Choices
-) -> tuple[tuple[int, ...], str | None]:
+def _is_renamed(series: Any) -> bool:
+    """Whether an array was saved as YXC or the like, so that each page is a row of the image."""
+    return bool(
+        series.axes[-3:-1] == "YX" and series.keyframe.samplesperpixel == 1 < series.shape[-1]
+    )
+
+
+def _axes(series: Any, planes: Source, choices: Choices) -> tuple[tuple[int, ...], str | None]:
     """Bands, rows and columns among (planes, rows, cols), and a note if that is a guess."""
-    stored = [1, 2, 0] if series.axes.endswith("S") else [0, 1, 2]  # as tifffile.imread has them
+    is_last = series.keyframe.axes.endswith("S")
+    stored = [1, 2, 0] if is_last else [0, 1, 2]  # as tifffile.imread has them
     bands, note = 0, None
     if choices.band_axis is not None:
         bands = stored[choices.band_axis]
+    elif _is_renamed(series):
+        bands = 2
     elif series.axes in ("QYX", "QQQ", "SYX") and series.kind == "shaped":
         # An array saved whole: its first axis became the pages, whatever it meant.
-        pages, height, width = shape
-        is_square, is_narrow = (
-            32 <= pages == height != width,
-            min(pages, height) >= max(128, 2 * width),
-        )
-        is_last = choices.band_count == width or is_square or is_narrow
-        bands = 2 if is_last and choices.band_count != pages else 0
-        size = " × ".join(map(str, shape))
+        pages, height, width = planes.shape
+        if choices.band_count in (pages, width) or 32 <= pages == height != width:
+            is_last = choices.band_count != pages
+        elif height == width or min(planes.shape) < 8:
+            is_last = min(pages, height) >= max(128, 2 * width)
+        elif (seems_last := are_bands_last(Window.whole(planes))) is None:
+            is_last = min(pages, height) >= max(64, 2 * width)
+        else:
+            is_last = seems_last
+        bands = 2 if is_last else 0
+        size = " × ".join(map(str, planes.shape))
         note = f"Axis {bands} of {size} was taken as the bands; band_axis= chooses another."
     return (bands, *(axis for axis in stored if axis != bands)), note
 
@@ -192,6 +240,7 @@ def _with_channels(cube: Cube, tiff: Any, index: int) -> Cube:
     elif tiff.is_ome:
         with suppress(InputError, IndexError):
             image = parse_xml(tiff.ome_metadata).findall("Image")[index]
+            cube = _with_ome_size(cube, image.findall("Pixels")[0].attrib)
             channels = list(image.iter("Channel"))
             names = [channel.get("Name", "") for channel in channels]
             for key in ("EmissionWavelength", "ExcitationWavelength"):
@@ -207,12 +256,20 @@ def _with_channels(cube: Cube, tiff: Any, index: int) -> Cube:
     return metadata.with_named_wavelengths(cube, names)
 
 
+def _with_ome_size(cube: Cube, pixels: dict[str, str]) -> Cube:
+    down, across = (
+        (number(pixels.get(key)) or 0) * (meters_per(pixels.get(f"{key}Unit", "µm")) or 0)
+        for key in ("PhysicalSizeY", "PhysicalSizeX")
+    )
+    return metadata.with_pixel_size(cube, down or across, across)
+
+
 def _is_described(cube: Cube, header: Header) -> bool:
     sizes = zip(("bands", "lines", "samples"), cube.shape, strict=True)
     return all(number(header.get(key, size)) == size for key, size in sizes)
 
 
-def _with_sidecars(cube: Cube, path: Path) -> Cube:
+def _with_sidecars(cube: Cube, path: Path, crs: str | None, alphas: list[int]) -> Cube:
     cube = with_product_metadata(cube, path)
     if (header := find_header(path)) and is_envi(header):
         cube = metadata.with_files(cube, header)
@@ -224,4 +281,8 @@ def _with_sidecars(cube: Cube, path: Path) -> Cube:
             cube = envi.described(cube, entries)
         else:
             cube = metadata.noted(cube, f"{header.name} describes another image and was ignored.")
-    return with_world_file(with_stac_item(gdal_items.with_aux_file(cube, path), path), path)
+    cube = gdal_items.with_aux_file(
+        replace(cube, crs=cube.crs or crs), path, alphas, overrides=True
+    )
+    cube = tiff_extras.with_rpc_file(with_world_file(with_stac_item(cube, path), path, crs), path)
+    return cube if cube.transform else replace(cube, crs=None)

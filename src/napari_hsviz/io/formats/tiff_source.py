@@ -12,10 +12,10 @@ import numpy as np
 
 from napari_hsviz.arrays import Array, Source
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.limits import blaming, check_expansion
 from napari_hsviz.io.common.raw import RawSource
 from napari_hsviz.io.common.sources import Joined
+from napari_hsviz.io.formats.rasters import Raster
 
 
 def open_tiff(path: Path, **flags: Any) -> Any:
@@ -47,8 +47,12 @@ def planes(path: Path, pages: Sequence[Any], fill: float = 0) -> Source:
         raise InputError("it is damaged: its tiles or strips do not cover the image")
     shape = (grid[0] * together, rows, cols)
     if not _has_codec(first):
-        indices = [page.index for page in pages]
-        return _GdalPlanes(path, shape, first.dtype, chunks, indices, first.compression.name)
+        failure = (
+            f"its {first.compression.name} data is damaged, or needs a decoder: "
+            "pip install 'napari-hsviz[codecs]'"
+        )
+        one = Raster(path, "GTiff", (separate * together, rows, cols), first.dtype, chunks)
+        return Joined([replace(one, page=page.index, failure=failure) for page in pages])
     spans = np.stack([starts.reshape(grid), sizes.reshape(grid)], axis=-1)
     return _DecodedPlanes(path, shape, first.dtype, chunks, first.index, spans, fill)
 
@@ -84,17 +88,13 @@ def _has_codec(page: Any) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class _Planes:
+class _DecodedPlanes:
+    """Decodes only the tiles or strips that hold wanted pixels."""
+
     path: Path
     shape: tuple[int, int, int]
     dtype: np.dtype[Any]
     chunks: tuple[int, int, int]
-
-
-@dataclass(frozen=True, eq=False)
-class _DecodedPlanes(_Planes):
-    """Decodes only the tiles or strips that hold wanted pixels."""
-
     page: int
     spans: Array  # the start and size of each, by plane, row and column of the grid
     fill: float
@@ -129,32 +129,3 @@ def _by_chunk(pick: range, size: int) -> list[tuple[int, slice, slice]]:
         parts.append((chunk, inside, slice(done, done + count)))
         done += count
     return parts
-
-
-@dataclass(frozen=True, eq=False)
-class _GdalPlanes(_Planes):
-    """LZW and the like where imagecodecs is not installed."""
-
-    pages: list[int]
-    compression: str
-
-    def __getitem__(self, key: tuple[slice, ...]) -> Array:
-        bands, rows, cols = (range(size)[part] for size, part in zip(self.shape, key, strict=True))
-        values = np.empty((len(bands), len(rows), len(cols)), self.dtype)
-        samples = self.shape[0] // len(self.pages)
-        with blaming(self.path):
-            for page, inside, target in _by_chunk(bands, samples):
-                try:
-                    with gdal.geotiff(self.path, page=self.pages[page]) as dataset:
-                        indexes = list(range(1, samples + 1)[inside])
-                        # Few rows at a time, since a window is read whole before its step applies.
-                        for _, _, part in _by_chunk(rows, max(self.chunks[1], 64)):
-                            window = (rows[part][0], rows[part][-1] + 1), (cols[0], cols[-1] + 1)
-                            block = dataset.read(indexes, window=window)
-                            values[target, part] = block[:, :: rows.step, :: cols.step]
-                except OSError as error:
-                    raise InputError(
-                        f"its {self.compression} data is damaged, or needs a decoder: "
-                        "pip install 'napari-hsviz[codecs]'"
-                    ) from error
-        return values

@@ -17,6 +17,8 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import check_expansion, check_tree
 from napari_hsviz.io.common.siblings import listing
 from napari_hsviz.io.common.text import read_text
+from napari_hsviz.io.common.units import meters_per
+from napari_hsviz.io.formats.layout import role_of
 from napari_hsviz.io.formats.variables import Variable
 
 MARKS = ("zarr.json", ".zarray", ".zgroup")
@@ -58,19 +60,47 @@ def _variable(
     try:
         dtype = np.dtype(described.get("dtype") or described["data_type"])
     except (TypeError, ValueError, KeyError):
-        dtype = np.dtype("V")
+        dtype = np.dtype("O" if "string" in str(described.get("data_type")) else "V")
     dims = described.get("dimension_names") or attrs.get("_array_dimensions") or []
-    if not dims and (scales := inherited.get("multiscales")):
-        dims = [
-            axis["name"] if isinstance(axis, dict) else axis for axis in scales[0].get("axes", [])
-        ]
+    pixel_size: tuple[Any, Any] = (None, None)
+    if scales := inherited.get("multiscales"):
+        with suppress(LookupError, TypeError, ValueError, AttributeError):
+            dims = _ome_axes(scales[0], len(shape)) or dims
+            pixel_size = _ome_pixel_size(scales[0], name)
+        with suppress(KeyError, TypeError):
+            attrs["channel_labels"] = [one["label"] for one in inherited["omero"]["channels"]]
     if "_array_dimensions" in attrs and described.get("fill_value") is not None:
         attrs.setdefault("_fillvalue", described["fill_value"])  # where xarray keeps it
     if dtype.kind == "f" and isinstance(fill := attrs.get("_fillvalue"), str) and len(fill) == 12:
         with suppress(ValueError):  # and how it spells a float in version 3
             attrs["_fillvalue"] = np.frombuffer(base64.b64decode(fill, validate=True), "<f8")
     names = tuple(str(dim or "") for dim in dims) if len(dims) == len(shape) else ()
-    return Variable(name, shape, dtype, partial(_open, folder, described), names, attrs, inherited)
+    source = partial(_open, folder, described)
+    return Variable(name, shape, dtype, source, names, attrs, inherited, pixel_size)
+
+
+def _ome_axes(image: Any, count: int) -> list[str]:
+    """Before version 0.3 the axes were always the same five. An axis' type outweighs its name."""
+    if "axes" not in image:
+        return list("tczyx") if count == 5 else []
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in image["axes"]]
+    return [
+        axis["type"]
+        if axis.get("type") in ("time", "channel") and not role_of(axis["name"])
+        else axis["name"]
+        for axis in axes
+    ]
+
+
+def _ome_pixel_size(image: Any, name: str) -> tuple[Any, Any]:
+    level = [one for one in image["datasets"] if f"/{name}".endswith(f"/{one['path']}")]
+    steps = [*level[0]["coordinateTransformations"], *image.get("coordinateTransformations", [])]
+    scale = np.prod([step["scale"] for step in steps if step["type"] == "scale"], axis=0)
+    sizes = {
+        role_of(axis["name"]): step * (meters_per(axis.get("unit", "")) or 0)
+        for axis, step in zip(image["axes"], scale, strict=False)
+    }
+    return sizes["row"], sizes["column"]
 
 
 def _open(folder: Path, described: dict[str, Any]) -> Any:

@@ -11,10 +11,11 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
 from napari_hsviz.io.common import gdal
+from napari_hsviz.io.common.locators import ControlPoints, Rpcs
 from napari_hsviz.io.formats.envi_header import read_header
 from napari_hsviz.io.formats.map_info import map_info
+from napari_hsviz.io.writers.place import Place
 
 _RECORD_KEY = "hsviz record"
 
@@ -35,7 +36,7 @@ def writer(path: Path, shape: tuple[int, ...]) -> Iterator[Callable[[Array], Non
         yield write
 
 
-def header_text(shape: tuple[int, ...], record: str, cube: Cube | None) -> str:
+def header_text(shape: tuple[int, ...], record: str, place: Place) -> str:
     entries: dict[str, object] = {
         "description": "{Written by napari-hsviz}",
         "samples": shape[1],
@@ -51,16 +52,33 @@ def header_text(shape: tuple[int, ...], record: str, cube: Cube | None) -> str:
         entries |= {"band names": "{Red, Green, Blue, Alpha}", "default bands": "{1, 2, 3}"}
     else:
         entries["data ignore value"] = "nan"
-    if cube is not None and cube.transform is not None:
-        crs = cube.crs and gdal.parse_crs(cube.crs)
-        entries["map info"] = f"{{{map_info(cube.transform, crs.to_epsg(100) if crs else None)}}}"
-        if crs:
-            wkt = crs.to_wkt(version="WKT1_ESRI").translate(str.maketrans("{}\n", "() "))
-            entries["coordinate system string"] = f"{{{wkt}}}"
+    entries |= {key: f"{{{value}}}" for key, value in _position(place).items()}
     # Escaped, so that no brace, equals sign or line end in a user's text acts as syntax.
     escaped = textwrap.wrap(quote(record, safe='":,[]/'), 100, break_on_hyphens=False)
     entries[_RECORD_KEY] = "{\n" + "\n".join(escaped) + "}"
     return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in entries.items())
+
+
+def _position(place: Place) -> dict[str, str]:
+    entries, locator = {}, place.locator
+    if place.transform is not None:
+        crs = place.crs and gdal.parse_crs(place.crs)
+        entries["map info"] = map_info(place.transform, crs.to_epsg(100) if crs else None)
+        if crs:
+            wkt = crs.to_wkt(version="WKT1_ESRI")
+            entries["coordinate system string"] = wkt.translate(str.maketrans("{}\n", "() "))
+    elif isinstance(locator, ControlPoints) and locator.crs:
+        from rasterio.warp import transform
+
+        rows, cols, x, y, _ = locator.points.T
+        longitudes, latitudes = transform(gdal.parse_crs(locator.crs), "EPSG:4326", x, y)
+        points = np.c_[cols + 1, rows + 1, latitudes, longitudes].tolist()
+        entries["geo points"] = ",\n".join(", ".join(map(repr, point)) for point in points)
+    elif isinstance(locator, Rpcs):
+        entries["rpc info"] = ",\n".join(map(repr, [*locator.values.tolist(), 0, 0, 1]))
+    if place.pixel_size is not None:
+        entries["pixel size"] = "{1!r}, {0!r}, units=Meters".format(*place.pixel_size)
+    return entries
 
 
 def read_record(header: Path) -> str | None:

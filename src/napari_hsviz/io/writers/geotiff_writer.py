@@ -14,8 +14,9 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
 from napari_hsviz.io.common import gdal
+from napari_hsviz.io.common.locators import ControlPoints, Rpcs
+from napari_hsviz.io.writers.place import Place
 
 TILE = 256
 RECORD_ITEM = "HSVIZ"
@@ -24,7 +25,7 @@ _PROBE_BYTES = 1 << 17
 
 @contextmanager
 def writer(
-    path: Path, shape: tuple[int, ...], record: str, cube: Cube | None
+    path: Path, shape: tuple[int, ...], record: str, place: Place
 ) -> Iterator[Callable[[Array], None]]:
     """Takes strips from the top down, each but the last a multiple of `TILE` high."""
     from rasterio.enums import Resampling
@@ -40,16 +41,22 @@ def writer(
 
     halvings = itertools.takewhile(lambda n: max(rows, cols) >> n > TILE, itertools.count(1))
     factors = [2, *(2 << n for n in halvings)] if max(rows, cols) > 1 else []
-    with gdal.geotiff(path, "w", **_profile(shape, cube)) as dataset:
+    with gdal.geotiff(path, "w", **_profile(shape, place)) as dataset:
         dataset.update_tags(**{RECORD_ITEM: record})
+        if place.pixel_size is not None:
+            down, across = (0.01 / meters for meters in place.pixel_size)
+            dataset.update_tags(
+                TIFFTAG_XRESOLUTION=across, TIFFTAG_YRESOLUTION=down, TIFFTAG_RESOLUTIONUNIT=3
+            )
         yield write
         progress.report("Building overviews")
         dataset.build_overviews(factors, Resampling.average)
     _check_complete(path, 1 + len(factors))
 
 
-def _profile(shape: tuple[int, ...], cube: Cube | None) -> dict[str, Any]:
-    from rasterio import Affine
+def _profile(shape: tuple[int, ...], place: Place) -> dict[str, Any]:
+    from rasterio import CRS, Affine
+    from rasterio.control import GroundControlPoint
 
     profile: dict[str, Any] = {"height": shape[0], "width": shape[1], "bigtiff": "if_safer"}
     profile |= {"tiled": True, "blockxsize": TILE, "blockysize": TILE}
@@ -59,10 +66,15 @@ def _profile(shape: tuple[int, ...], cube: Cube | None) -> dict[str, Any]:
         profile["predictor"] = 2
     else:
         profile |= {"count": 1, "dtype": "float32", "nodata": np.nan}
-    if cube is not None and cube.transform is not None:
-        profile["transform"] = Affine(*cube.transform)
-    if cube is not None and cube.crs is not None:
-        profile["crs"] = gdal.parse_crs(cube.crs)
+    if place.transform is not None:
+        profile["transform"] = Affine(*place.transform)
+    if place.crs is not None:
+        profile["crs"] = gdal.parse_crs(place.crs)
+    if isinstance(place.locator, ControlPoints):
+        profile["gcps"] = [GroundControlPoint(*row) for row in place.locator.points.tolist()]
+        profile["crs"] = gdal.parse_crs(place.locator.crs) if place.locator.crs else CRS()
+    elif isinstance(place.locator, Rpcs):
+        profile["rpcs"] = place.locator.to_rasterio()
     return profile
 
 

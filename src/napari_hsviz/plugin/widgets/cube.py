@@ -24,14 +24,17 @@ from napari_hsviz.plugin.widgets.controls import (
 from napari_hsviz.plugin.widgets.tool import Tool
 
 _FIELDS = {  # an example, and the help
-    "wavelengths": ("first:last, or a file", "First and last, one for each band, or a text file."),
-    "exclude": ("such as 1340-1460", "Ranges of wavelengths to leave out, in nanometers."),
+    "wavelengths": (
+        "first:last, or a file",
+        "First and last, one each, or a file; in nm, cm-1, eV.",
+    ),
+    "exclude": ("such as 1340-1460", "Ranges to leave out, in the unit of the spectral axis."),
     "exclude_bands": ("such as 0-3, 7", "Bands to leave out, counted from 0."),
     "crop": ("top:bottom, left:right", "The rows and columns to keep; the ends are excluded."),
     "nodata": ("as in the file", "The value of pixels without data; nan says there is none."),
     "white": ("beside the scan", "A scan of a white reference."),
     "dark": ("beside the scan", "A scan with the shutter closed."),
-    "variable": ("the evident one", "Which array to read, in a file that holds several."),
+    "variable": ("the evident one", "Which array to read, or which plane, such as z=2,t=0."),
 }
 
 
@@ -52,7 +55,7 @@ class CubeWidget(Tool):
         )
         usual = form(
             wavelengths=self._with_browser("wavelengths"),
-            leave_out_nm=self.fields["exclude"],
+            leave_out_range=self.fields["exclude"],
             leave_out_bands=self.fields["exclude_bands"],
             crop=self.fields["crop"],
             mask=self.keep,

@@ -1,0 +1,84 @@
+"""Which column of a table holds the bands' positions: by its title, or else by its values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.units import OPTICAL_UNIT, is_index, other_quantity
+
+_WORD = r"(?<![a-z])(?:{})(?![a-z])"
+_NO_POSITION = r"fwhm|width|breite|largeur|ancho|resol|sigma|uncert|error|spacing|interval|δ|" + (
+    _WORD.format("err|unc|std|sd|bw|delta|step|diff|offset|index|idx|id|no|nr|number|pixel|px|file")
+)
+_LOWER = _WORD.format("min|minimum|low|lower|lo|start|from|begin|left|cut-?on|von")
+_UPPER = _WORD.format("max|maximum|high|upper|hi|end|stop|to|right|cut-?off|bis")
+_CENTER = r"cent(er|re|ral|ro)|cwl|zentr|mitte|" + _WORD.format("peak|mid|middle|mean|cw|ctr")
+_LENGTH = r"wav|wellenl|onde|onda|lambda|λ|波长|波長|" + _WORD.format("wv?ls?|wvlen")
+_UNIT = _WORD.format(f"{OPTICAL_UNIT}|å|angstroms?")
+_ADVICE = "title one of them 'wavelength', and no other"
+
+
+def rank(title: str) -> int:
+    """How surely this is the title of the bands' positions; 0 if it is not."""
+    title = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", title[:200]).lower()
+    title = re.sub(r"wave[ _]n", "waven", title)
+    if re.search(_NO_POSITION, title):
+        return 0
+    if other_quantity(title):
+        return 1
+    is_length, has_unit = bool(re.search(_LENGTH, title)), bool(re.search(_UNIT, title))
+    if re.search(f"{_LOWER}|{_UPPER}", title):
+        return 2 * (is_length or has_unit)
+    if re.search(_CENTER, title) and (is_length or has_unit or re.search("cent|cwl|zentr", title)):
+        return 6 if is_length or has_unit or "cwl" in title else 4
+    return 5 if is_length else 3 * has_unit
+
+
+def by_title(titles: Sequence[str], columns: Sequence[Array]) -> Array:
+    """The one answer of columns whose titles rank alike."""
+    edges = [[bool(re.search(end, title.lower())) for title in titles] for end in (_LOWER, _UPPER)]
+    if len(columns) == 2 and sorted(edges) == [[False, True], [True, False]]:
+        return np.asarray((columns[0] + columns[1]) / 2)
+    if all(_is_same(columns[0], other) for other in columns[1:]):
+        return columns[0]
+    named = " and ".join(f"{title!r:.40}" for title in titles[:4])
+    raise InputError(f"the columns {named} could each be the wavelengths; {_ADVICE}")
+
+
+def by_values(columns: Array) -> Array:
+    """Of columns without titles, the only one that runs as wavelengths do."""
+    found = {i: column for i, column in enumerate(columns, 1) if _could_be_wavelengths(column)}
+    # Whole numbers in steps of one count a second detector's bands, or its pixels.
+    counts = [i for i, c in found.items() if not (c % 1).any() and np.median(abs(np.diff(c))) == 1]
+    for unlikely in (counts, [i for i, column in found.items() if column.min() < 200]):
+        found = {i: column for i, column in found.items() if i not in unlikely} or found
+    if not found:
+        raise InputError("none of its columns looks like wavelengths; title one 'wavelength'")
+    first, *others = found.values()
+    if all(_is_same(first, other) for other in others):
+        return np.asarray(first)
+    named = " and ".join(f"{i} ({column[0]:g}, ...)" for i, column in list(found.items())[:4])
+    raise InputError(f"columns {named} could each be the wavelengths; {_ADVICE}")
+
+
+def is_orderly(values: Array) -> bool:
+    """Whether they rise or fall, but for a few steps back where detectors overlap."""
+    steps = np.diff(values)
+    return bool(max((steps > 0).sum(), (steps < 0).sum()) >= max(1, 0.8 * steps.size - 0.5))
+
+
+def _could_be_wavelengths(column: Array) -> bool:
+    low, high = column.min(), column.max()
+    is_band_number = is_index(column) or (not (column % 1).any() and low < 100)
+    is_in_range = low >= 100 or 0.1 <= low < high < 100 or 0 < low < high < 1e-3
+    return bool(is_in_range and not is_band_number and is_orderly(column))
+
+
+def _is_same(column: Array, other: Array) -> bool:
+    """In the same unit or in another."""
+    return any(np.allclose(column * size, other, rtol=2e-4) for size in (1, 10, 0.1, 1e3, 1e-3))

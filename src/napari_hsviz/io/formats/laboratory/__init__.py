@@ -1,0 +1,1 @@
+"""Thin adapters over the libraries that read the files of laboratories and observatories."""
