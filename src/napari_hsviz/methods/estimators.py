@@ -7,10 +7,7 @@ among its nearest sampled ones. Either way the mapping holds no object, and need
 from __future__ import annotations
 
 import copy
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +15,7 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.quiet import quietly
 from napari_hsviz.methods import graph
 from napari_hsviz.methods.coloring import embedding_method
 from napari_hsviz.methods.declaration import Fit, Method
@@ -26,34 +24,13 @@ from napari_hsviz.prepare.training import Training, snapped
 
 COORDINATES = 24
 _BLENDED = 8
-_fitting = ContextVar("fitting", default=False)
-
-
-class _WhileFitting(type):
-    def __subclasscheck__(cls, category: type) -> bool:
-        return _fitting.get()
-
-
-class FitWarning(Warning, metaclass=_WhileFitting):
-    """As a filter's category: every warning of a thread that is fitting, and no other."""
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """`warnings.catch_warnings` would silence all threads, and can leave them so."""
-    warnings.simplefilter("ignore", FitWarning)
-    token = _fitting.set(True)
-    try:
-        yield
-    finally:
-        _fitting.reset(token)
 
 
 def _guarded(call: Callable[[Array], Any], points: Array, name: str) -> Any:
     from threadpoolctl import threadpool_limits
 
     # On one thread, sums have one order, and the same seed gives the same picture on any machine.
-    with _quietly(), threadpool_limits(1, "openmp"):
+    with quietly(), threadpool_limits(1, "openmp"):
         try:
             with progress.interruptible(f"Fitting {name}"):
                 return call(points)
