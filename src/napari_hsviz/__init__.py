@@ -15,6 +15,7 @@ from napari_hsviz.quality.comparison import compare
 from napari_hsviz.quality.explanation import explain
 from napari_hsviz.refine.alignment import align, difference
 from napari_hsviz.refine.enhancement import enhance
+from napari_hsviz.refine.hidden_lens import hidden_lens
 from napari_hsviz.refine.lenses import spatial_lens, spectral_lens
 from napari_hsviz.rendering import Mapping, Rendering, load_mapping, render
 
@@ -39,6 +40,7 @@ __all__ = [
     "embed",
     "enhance",
     "explain",
+    "hidden_lens",
     "load_mapping",
     "open_cube",
     "render",

@@ -23,6 +23,9 @@ from napari_hsviz.methods.fitting import Fitter
 from napari_hsviz.methods.recipe import Recipe
 from napari_hsviz.methods.storage import load_recipe, save_recipe
 from napari_hsviz.methods.table import DEFAULT, METHODS, method_for
+from napari_hsviz.prepare.set_aside import set_aside
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.survey import cleaned
 
 PathLike = str | os.PathLike[str]
 
@@ -140,6 +143,22 @@ class Rendering:
             return None
         return canvas.recipe.moved(canvas.spectra, canvas.device)
 
+    @property
+    def set_aside(self) -> LazyArray:
+        """Dask uint8 (rows, cols): where the decisions in `notes` apply.
+
+        1 has no data, 2 had a few values estimated, 3 had a spike removed, and 4 lies so far from
+        the rest that it is drawn, but not fitted or scored. Ordinary pixels are 0.
+        """
+        return self._set_aside(1)
+
+    def _set_aside(self, step: int) -> LazyArray:
+        if isinstance(self._canvas, Painted):
+            return set_aside(self._canvas.spectra, step)
+        if self.cube is None:
+            raise InputError("this picture was given as an array, and has no cube")
+        return set_aside(Spectra.of(cleaned(self.cube, self._is_cleaned)), step)
+
     def save(self, path: PathLike) -> None:
         """Write PNG, GeoTIFF or ENVI, by the ending, chunk by chunk and whole or not at all."""
         export([self._output(path)], self.cube)
@@ -158,10 +177,15 @@ class Rendering:
         return bool(self._origin.get("options", {}).get("clean", True))
 
     @property
+    def _distance(self) -> str:
+        """The one that it was made for."""
+        return str(self._origin.get("options", {}).get("distance", "euclidean"))
+
+    @property
     def _shaded_by(self) -> str | None:
         """The distance between shapes, if its method takes shape and brightness apart."""
         method = METHODS.get(str(self._origin.get("method")))
-        return self._origin["options"]["distance"] if method and method._shaded else None
+        return self._distance if method and method._shaded else None
 
     def _edited(self, canvas: Canvas, edit: dict[str, Any], *notes: str) -> Rendering:
         origin = self._origin | {"edits": [*self._origin.get("edits", ()), edit]}

@@ -15,7 +15,7 @@ def test_screening_drops_and_names_the_bands_of_noise():
     screened = hsviz.render(cube_of(array), "pca2", screen=True, clean=False)
     assert screened.notes == ("Bands left out as noisy: 7, 15–16.",)
     by_hand = cube_of(array).without_bands(indices=[7, 15, 16])
-    assert levels_apart(screened, hsviz.render(by_hand, "pca2")) == 0
+    assert levels_apart(screened, hsviz.render(by_hand, "pca2", clean=False)) == 0
     assert screened.notes[0] in hsviz.render(cube_of(array), "pdadvs", clean=False).notes
 
 

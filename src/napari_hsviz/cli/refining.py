@@ -25,6 +25,7 @@ from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.prepare.distances import DISTANCES
 from napari_hsviz.refine.alignment import align, difference
 from napari_hsviz.refine.enhancement import enhance
+from napari_hsviz.refine.hidden_lens import hidden_lens
 from napari_hsviz.refine.lenses import RADIUS, spatial_lens, spectral_lens
 from napari_hsviz.rendering import Rendering
 
@@ -39,8 +40,11 @@ def add_commands(commands: Commands) -> None:
     _add_paths(parser)
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--where", metavar="MASK", help="a spatial lens: fit again where this image is not 0")
-    add("--pixel", type=_pixel, metavar="ROW,COL", help="a spectral lens around this pixel")
+    add("--pixel", type=pixel_from, metavar="ROW,COL", help="a spectral lens around this pixel")
     parser.add_argument("--radius", type=float, help=RADIUS.help)
+    parser.add_argument(
+        "--hidden", action="store_true", help="show the difference that is hidden there instead"
+    )
 
     add = add_command(commands, "align", _align, cube=False).add_argument
     add("picture", metavar="PICTURE")
@@ -56,7 +60,7 @@ def _add_paths(parser: argparse.ArgumentParser) -> None:
     add_compute_flags(parser)
 
 
-def _pixel(text: str) -> tuple[int, int]:
+def pixel_from(text: str) -> tuple[int, int]:
     try:
         row, col = map(int, text.split(","))
     except ValueError:
@@ -90,7 +94,10 @@ def _enhance(arguments: Arguments) -> None:
 def _lens(arguments: Arguments) -> None:
     """Give a region, or the pixels like one pixel, the whole color range."""
     cube, picture = _inputs(arguments)
-    if arguments.where:
+    if arguments.hidden:
+        where = read_plane(arguments.where) if arguments.where else arguments.pixel
+        lensed = blaming(arguments.where or arguments.file, hidden_lens, cube, picture, where)
+    elif arguments.where:
         lensed = blaming(arguments.where, spatial_lens, cube, picture, read_plane(arguments.where))
     else:
         pick = arguments.pixel, arguments.radius

@@ -20,7 +20,7 @@ from napari_hsviz.compute import backend_for
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import atomic
-from napari_hsviz.io.export import ENDINGS, check_destination, check_distinct, export
+from napari_hsviz.io.export import ENDINGS, Output, check_destination, check_distinct, export
 from napari_hsviz.methods.table import DEFAULT, method_for
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.spectra import Spectra
@@ -28,6 +28,11 @@ from napari_hsviz.quality.assessment import assess
 from napari_hsviz.rendering import Mapping, load_mapping, render
 
 _NAME = "{name}"
+_LAYERS = {
+    "hidden": "the hidden differences: .tif floats, marked above 1, or .png, black where marked",
+    "quality": "the per-pixel correlation: .tif floats or .png colors",
+    "set_aside": "a .tif that is 1 for no data, 2 for gaps, 3 for spikes and 4 for far pixels",
+}
 
 
 def add_commands(commands: Commands) -> None:
@@ -49,7 +54,8 @@ def add_commands(commands: Commands) -> None:
         metavar="NAME=VALUE",
         help="an option of the method, such as seed=1 or distance=angle; can be repeated",
     )
-    add("--quality", metavar="OUT", help="also write the quality layer: .tif floats or .png colors")
+    for layer, help in _LAYERS.items():
+        add(f"--{layer.replace('_', '-')}", metavar="OUT", help=f"also write {help}")
     add("--shared", action="store_true", help="fit one mapping on all files, so colors compare")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--save-mapping", metavar="F", help="write the mapping to this .npz file")
@@ -61,7 +67,7 @@ def add_commands(commands: Commands) -> None:
 class _Job:
     path: str
     cube: Cube
-    outputs: list[Path]  # the picture, then the quality layer if it is wanted
+    outputs: dict[str, Path]  # by flag: the picture, then the layers that are wanted
 
 
 def _render(arguments: Arguments) -> int:
@@ -125,17 +131,18 @@ def _opened(path: str, arguments: Arguments) -> Cube:
     return cube
 
 
-def _destinations(arguments: Arguments) -> list[list[Path]]:
+def _destinations(arguments: Arguments) -> list[dict[str, Path]]:
     """The outputs of each file. Files of one name are told apart by their folders."""
     files = [Path(path).absolute() for path in arguments.files]
     counts = Counter(file.stem.casefold() for file in files)
     names = [
         f.stem if counts[f.stem.casefold()] == 1 else f"{f.parent.name}_{f.stem}" for f in files
     ]
-    patterns = [_pattern(arguments.output, f"{_NAME}.png", len(files))]
-    if arguments.quality:
-        patterns.append(_pattern(arguments.quality, f"{_NAME}_quality.tif", len(files)))
-    return [[Path(pattern.replace(_NAME, name)) for pattern in patterns] for name in names]
+    patterns = {"output": _pattern(arguments.output, f"{_NAME}.png", len(files))}
+    for layer in _LAYERS:
+        if given := getattr(arguments, layer):
+            patterns[layer] = _pattern(given, f"{_NAME}_{layer}.tif", len(files))
+    return [{flag: Path(p.replace(_NAME, name)) for flag, p in patterns.items()} for name in names]
 
 
 def _pattern(output: str, in_folder: str, count: int) -> str:
@@ -157,16 +164,17 @@ def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
     named = [Path(path) for path in (*arguments.files, arguments.mapping) if path]
     inputs = (*named, *(file for job in jobs for file in job.cube.files))
     everything = replace(jobs[0].cube, files=inputs)
-    paths = [path for job in jobs for path in job.outputs]
+    paths = [path for job in jobs for path in job.outputs.values()]
     extra = [Path(arguments.save_mapping)] if arguments.save_mapping else []
     check_distinct([*paths, *extra])
-    for index, given in enumerate(filter(None, (arguments.output, arguments.quality))):
+    for flag in jobs[0].outputs:
+        given = getattr(arguments, flag)
         if len(arguments.files) > 1 or _NAME in given or given.endswith(("/", "\\")):
-            for folder in {job.outputs[index].parent for job in jobs}:
+            for folder in {job.outputs[flag].parent for job in jobs}:
                 with atomic.writing(folder):
                     folder.mkdir(parents=True, exist_ok=True)
-    for path in paths:
-        check_destination(path, [everything])
+    for flag, path in (output for job in jobs for output in job.outputs.items()):
+        check_destination(path, [everything], floats=flag == "set_aside")
     for path in extra:
         atomic.refuse_inputs(path, inputs)
         atomic.check_writable(path)
@@ -180,14 +188,17 @@ def _write(
         picture = render(cube, method, device=device, **options)
     else:
         picture = mapping.apply(cube, device)
-    outputs, quality = [picture._output(job.outputs[0])], None
-    if len(job.outputs) > 1:
+    outputs, quality = [picture._output(job.outputs["output"])], None
+    if judged := [flag for flag in ("hidden", "quality") if flag in job.outputs]:
         used = picture.mapping.options
         distance, vision = used.get("distance", "euclidean"), used.get("vision")
         quality = assess(cube, picture, distance, vision=vision, device=device)
-        outputs.append(quality._output(job.outputs[1]))
+        outputs += [quality._output(job.outputs[flag], flag == "hidden") for flag in judged]
+    if path := job.outputs.get("set_aside"):
+        record = picture._record | {"layer": "set aside"}
+        outputs.append(Output(path, picture.set_aside.astype("float32"), record))
     export(outputs, cube)
     say_notes([*cube.notes, *picture.notes, *([quality.summary()] if quality else [])])
-    for path in job.outputs:
+    for path in job.outputs.values():
         say(str(path))
     return picture.mapping

@@ -16,16 +16,19 @@ from napari_hsviz.cli.flags import (
     picture_from,
     reading,
 )
-from napari_hsviz.cli.terminal import say, say_json, say_table
+from napari_hsviz.cli.refining import pixel_from
+from napari_hsviz.cli.terminal import say, say_json, say_notes, say_table
 from napari_hsviz.color.observers import VISIONS
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.export import check_destination
+from napari_hsviz.io.export import check_destination, export
 from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.distances import DISTANCES
+from napari_hsviz.prepare.survey import survey
 from napari_hsviz.quality import report
 from napari_hsviz.quality.assessment import Quality, assess
 from napari_hsviz.quality.comparison import USUAL_METHODS, contest
+from napari_hsviz.quality.explanation import explain
 
 
 def add_commands(commands: Commands) -> None:
@@ -34,7 +37,9 @@ def add_commands(commands: Commands) -> None:
     add("file", metavar="FILE")
     add("picture", metavar="PICTURE", help="an 8-bit picture of the cube, from any tool")
     add("--json", action="store_true", help="print JSON")
-    add("--quality", metavar="OUT", help="write the quality layer: .tif floats or .png colors")
+    add("--hidden", metavar="OUT", help="write the hidden differences: .tif floats or .png")
+    add("--quality", metavar="OUT", help="write the per-pixel correlation: .tif floats or .png")
+    add("--explain", type=pixel_from, metavar="ROW,COL", help="say what is hidden at this pixel")
     add("--exact", action="store_true", help="use all pairs of pixels; slow")
     _add_score_flags(parser)
 
@@ -59,11 +64,17 @@ def _add_score_flags(parser: argparse.ArgumentParser) -> None:
     add("--labels", metavar="FILE", help="an image of classes, 0 for none; adds class accuracy")
     add("--vision", choices=VISIONS, default="normal", help="score as this viewer sees colors")
     add("--seed", type=int, default=0, help="chooses the sample")
+    add(
+        "--no-clean",
+        action="store_true",
+        help="keep bands of noise, spikes and outliers, and estimate no missing value",
+    )
     add_compute_flags(parser)
 
 
 def _score_options(arguments: Arguments) -> dict[str, Any]:
     options = {name: getattr(arguments, name) for name in ("distance", "vision", "seed", "device")}
+    options |= {"clean": False} if arguments.no_clean else {}
     return options | {"labels": read_plane(arguments.labels) if arguments.labels else None}
 
 
@@ -76,16 +87,24 @@ def _assess(arguments: Arguments) -> None:
     """Score a picture of a cube."""
     cube = reading(cube_from(arguments.file, arguments), arguments.picture, arguments.labels)
     picture = picture_from(arguments.picture, cube)
-    if arguments.quality:
-        check_destination(arguments.quality, [cube])
+    layers = [(arguments.quality, False), (arguments.hidden, True)]
+    layers = [(path, hidden) for path, hidden in layers if path]
+    for path, _ in layers:
+        check_destination(path, [cube])
     options = _score_options(arguments)
     quality = blaming(arguments.file, assess, cube, picture, exact=arguments.exact, **options)
-    if arguments.quality:
-        quality.save(arguments.quality)
+    why = {}
+    if arguments.explain:
+        found = explain(cube, picture, arguments.explain, distance=arguments.distance)
+        why["explanation"] = found.summary()
+    export([quality._output(*layer) for layer in layers], cube)
+    say_notes([*cube.notes, *survey(quality._spectra.cube).notes])
     if arguments.json:
-        say_json(quality.to_dict())
+        say_json(quality.to_dict() | why)
     else:
         say_quality(quality)
+        for text in why.values():
+            say(text)
 
 
 def _compare(arguments: Arguments) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from argparse import BooleanOptionalAction
 from pathlib import Path
 
 from napari_hsviz.cli.flags import Arguments, Commands, add_command, cube_from
@@ -28,7 +29,9 @@ def add_commands(commands: Commands) -> None:
     parser.set_defaults(opens_window=True)
     parser = add_command(commands, "view", _view)
     parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("--render", action="store_true", help="render them at once")
+    parser.add_argument(
+        "--render", action=BooleanOptionalAction, default=True, help="make the picture at once"
+    )
     parser.set_defaults(opens_window=True)
 
 
@@ -40,7 +43,7 @@ def _has_display() -> bool:
 
 
 def _demo(arguments: Arguments) -> None:
-    """Show the bundled scene, rendered, with its quality layer."""
+    """Show the bundled scene, rendered, with the marks of what the picture hides."""
     cube = sample_cube()
     if _has_display() and not arguments.output:
         from napari_hsviz.plugin.launch import show
@@ -52,9 +55,13 @@ def _demo(arguments: Arguments) -> None:
     quality = assess(cube, picture, labels=sample_labels())
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    paths = folder / "indian_pines.png", folder / "indian_pines_quality.png"
-    export([picture._output(paths[0]), quality._output(paths[1])], cube)
-    say(f"picture: {paths[0]}\nquality: {paths[1]}\n")
+    outputs = {
+        "picture": picture._output(folder / "indian_pines.png"),
+        "hidden": quality._output(folder / "indian_pines_hidden.png", hidden=True),
+        "quality": quality._output(folder / "indian_pines_quality.png"),
+    }
+    export(list(outputs.values()), cube)
+    say("".join(f"{name}: {output.path}\n" for name, output in outputs.items()))
     say_quality(quality)
 
 

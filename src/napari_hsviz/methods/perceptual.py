@@ -51,12 +51,14 @@ def _middle(training: Training, contrast: float) -> float:
 
 
 def _fit(training: Training, contrast: float | None, detail: float, vision: str) -> Fit:
+    ceiling, reason = _ceiling(training)
     notes: tuple[str, ...] = ()
     if contrast is None:
-        contrast, reason = _ceiling(training)
+        contrast = ceiling
         notes = (f"The contrast was held to {contrast:.0f}: more would {reason}.",) * bool(reason)
-    batches = Batches(training)
-    objective = Objective(contrast, detail, vision_matrix(vision), _middle(training, contrast))
+    batches, middle = Batches(training), _middle(training, contrast)
+    insistence = float(np.clip(contrast / ceiling, 1, 2) ** 2) if reason else 1.0
+    objective = Objective(contrast, detail, vision_matrix(vision), middle, insistence)
     layers = descend(objective, start(batches, contrast / 60 * _ORIENTATION), batches)
     steps = (*batches.first, Affine.linear(batches.axes), Network(*layers, batches.radius))
     return Fit(steps, notes, chosen={"contrast": contrast})

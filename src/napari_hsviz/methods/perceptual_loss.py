@@ -50,6 +50,7 @@ class Objective:
     detail: float
     vision: Array | None
     middle: float = MIDDLE  # the mean lightness
+    insistence: float = 1.0  # on the contrast, where noise pulls against it
 
     def __call__(self, layers: Layers, batch: Batch) -> tuple[float, Layers]:
         """The loss and its gradient, in the precision of the weights."""
@@ -86,7 +87,7 @@ class Objective:
         from napari_hsviz.compute.color_loss import pair_loss
 
         rare = _RARE * min(self.detail, _FULL_LOOKS_FROM)
-        weights = np.array([1, _CONTRAST, _MATERIALS * self.detail, rare])
+        weights = np.array([1, _CONTRAST * self.insistence, _MATERIALS * self.detail, rare])
         if self.vision is not None:
             weights *= _IN_TWO_DIMENSIONS
         reach = min(_REACH, 1.5 * self.contrast)  # or a calm picture would trade distances away

@@ -14,8 +14,8 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.methods.som import UnitLookup
 from napari_hsviz.methods.steps import run
 from napari_hsviz.plugin import results
-from napari_hsviz.plugin.profiles import band_positions, on_all_bands
-from napari_hsviz.plugin.rendering import assessed, distance_of
+from napari_hsviz.plugin.profiles import band_positions
+from napari_hsviz.plugin.rendering import assessed
 from napari_hsviz.plugin.results import Prepared, Result
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.prepare.spectra import Spectra
@@ -54,7 +54,7 @@ class Brush:
 
 def colored_sample(cube: Cube, picture: Rendering) -> Colored:
     source, spectra, rgb = _shown(cube, picture)
-    return Colored(band_positions(cube), on_all_bands(source, spectra), rgb)
+    return Colored(band_positions(cube), source.on_all_bands(spectra), rgb)
 
 
 def scored_colors(cube: Cube, picture: Rendering) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ def scored_colors(cube: Cube, picture: Rendering) -> tuple[Array, Array]:
 
 
 def _shown(cube: Cube, picture: Rendering) -> tuple[Spectra, Array, Array]:
-    reference, rgb = Reference.of(cube, distance_of(picture)).shown_in(picture)
+    reference, rgb = Reference.for_picture(cube, picture).shown_in(picture)
     valid, spectra = reference.pixels[:_PIXELS].spectra(reference.spectra)
     return reference.spectra, spectra, rgb[:_PIXELS][valid]
 
@@ -84,9 +84,7 @@ def colored_units(cube: Cube, picture: Rendering) -> Colored | None:
         points = run(recipe.steps[:-1], recipe.space(spectra.copy()), backend_for("cpu"))
         back = np.linalg.lstsq(np.c_[points, np.ones(len(points))], spectra)[0]
     units = lookup.units @ back[:-1] + back[-1]
-    return Colored(
-        band_positions(cube), on_all_bands(source, units), to_bytes(lookup.colors.copy())
-    )
+    return Colored(band_positions(cube), source.on_all_bands(units), to_bytes(lookup.colors.copy()))
 
 
 def brushed(scene: Scene, picture: Rendering, brush: Brush) -> list[Prepared]:

@@ -46,13 +46,6 @@ def joined(positions: Array, values: Array) -> Array:
     return np.append(known[:-1] & known[1:] & (steps <= _GAP * near), False)
 
 
-def on_all_bands(source: Spectra, spectra: Array) -> Array:
-    """Rows of the used bands, spread out to all the cube's bands with NaN between."""
-    full = np.full((len(spectra), source.cube.shape[0]), np.nan)
-    full[:, source.bands.used] = spectra
-    return full
-
-
 def usual_range(cube: Cube) -> tuple[float, float]:
     """The values between which nearly all spectra lie."""
     spectra = Spectra.of(cube).sample(0).spectra
@@ -68,8 +61,10 @@ def pixel_profile(cube: Cube, pixel: tuple[int, int]) -> Profile | None:
     stored = cube._window[:, pixel[0], pixel[1]][None]
     if not source.decoder.valid(stored)[0] or (cube._mask is not None and not cube._mask[pixel]):
         return None
-    spectra = source.decoder.spectra(stored, np.array(pixel[1:]), np.float64)
-    return Profile("row {}, column {}".format(*pixel), on_all_bands(source, spectra)[0])
+    spectra = source.decoder.calibrated(stored, np.array(pixel[1:]), np.float64)
+    if (gaps := source.decoder.gaps(stored)) is not None:  # as measured, with nothing mended
+        spectra[gaps] = np.nan
+    return Profile("row {}, column {}".format(*pixel), source.on_all_bands(spectra)[0])
 
 
 def region_profiles(scene: Scene, regions: Regions) -> Iterator[Profile]:
@@ -82,7 +77,7 @@ def region_profiles(scene: Scene, regions: Regions) -> Iterator[Profile]:
             spectra = source.sample(0).spectra
         except InputError:  # it holds only fill
             continue
-        mean, spread = on_all_bands(source, np.stack([spectra.mean(axis=0), spectra.std(axis=0)]))
+        mean, spread = source.on_all_bands(np.stack([spectra.mean(axis=0), spectra.std(axis=0)]))
         yield Profile(f"{regions.name} {number}", mean, spread, number)
 
 

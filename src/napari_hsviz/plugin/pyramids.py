@@ -53,6 +53,26 @@ class Tile(NamedTuple):
         return (*self.plane, _as_slice(self.rows), _as_slice(self.cols))
 
 
+class Finish(NamedTuple):
+    """What is shown of an image, if that depends on pixels within a reach of each other.
+
+    It is applied after tiles are put together, so that no tile needs its neighbors.
+    """
+
+    function: Callable[[Array, tuple[int, int]], Array]  # of a region, and its first pixel
+    reach: int
+
+    def whole(self, image: Any) -> Any:
+        if isinstance(image, np.ndarray):
+            return self._planes(image)
+        depth = {axis: min(self.reach, image.shape[axis]) for axis in range(image.ndim)[-2:]}
+        return image.map_overlap(self._planes, depth, "none", meta=image._meta)
+
+    def _planes(self, image: Array) -> Array:
+        planes = [self.function(plane, (0, 0)) for plane in image.reshape(-1, *image.shape[-2:])]
+        return np.reshape(planes, image.shape)
+
+
 class Pyramid:
     """Levels that halve, each (planes..., rows, cols[, channels]), and their tiles.
 
@@ -65,7 +85,9 @@ class Pyramid:
         plane_axes: int = 0,
         repeated: int | None = None,
         read: Reader | None = None,
+        finish: Finish | None = None,
     ) -> None:
+        self._finish = finish
         self.token = next(_tokens)
         self.seconds = 0.0
         self.patient = not plane_axes  # a slider that plays must still get its planes
@@ -83,7 +105,9 @@ class Pyramid:
         """A list of levels, or the only one."""
         levels = [
             array if isinstance(array, np.ndarray) else Level.of(self, index, array)
-            for index, array in enumerate(self._levels)
+            for index, array in enumerate(
+                map(self._finish.whole, self._levels) if self._finish else self._levels
+            )
         ]
         return levels if self._last else levels[0]
 
@@ -110,6 +134,12 @@ class Pyramid:
 
     def draft(self, layer: Layer, wanted: Tile) -> Array:
         """The best that is at hand for this region. The rest is ordered."""
+        image = self._draft(layer, wanted)
+        if self._finish is None:
+            return image
+        return self._finish.function(image, (wanted.rows.start, wanted.cols.start))
+
+    def _draft(self, layer: Layer, wanted: Tile) -> Array:
         plane = tuple(0 if axis == self._repeated else i for axis, i in enumerate(wanted.plane))
         wanted = wanted._replace(plane=plane)
         if wanted.level == self._last != layer.data_level and self._plane == plane:

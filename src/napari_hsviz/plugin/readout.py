@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from napari.components import ViewerModel
 from napari.components.overlays import TextOverlay
 from napari.layers import Image, Layer
 
+from napari_hsviz.plugin import marks
 from napari_hsviz.plugin.cube_layers import CubeRecord
 from napari_hsviz.plugin.pyramids import pyramid_of
 from napari_hsviz.plugin.records import KEY
 from napari_hsviz.plugin.results import Result
 from napari_hsviz.plugin.tiles import STORE
 
-OVERLAY = "hsviz"
+OVERLAY, SCALE_TITLE = "hsviz", "hsviz scale"
+_TITLES = {"quality": "correlation", "difference": "CIELAB difference"}
 _RESTACKING = ("inserted", "removed", "reordered", "visible")
 
 
@@ -25,6 +28,7 @@ def watch(viewer: ViewerModel) -> None:
     """Show the wavelength, a color bar and the value under the cursor; fit contrast to the band."""
     if OVERLAY not in viewer.canvas.overlays:
         viewer.canvas.overlays[OVERLAY] = TextOverlay(position="bottom_left", font_size=11)
+        viewer.canvas.overlays[SCALE_TITLE] = TextOverlay(position="top_right", font_size=11)
         readout = _Readout(viewer)
         events = viewer.layers.events
         # Plain functions, since napari holds methods only weakly.
@@ -36,6 +40,10 @@ def watch(viewer: ViewerModel) -> None:
         events.removed.connect(_release)
         for emitter in (viewer.scene.camera.events, viewer.dims.events.point):
             emitter.connect(lambda _: STORE.view_moved())
+        for emitter in (viewer.scene.camera.events.zoom, events):
+            emitter.connect(lambda event: readout.follow_zoom(event.type))
+        with suppress(ValueError):  # the user's own use of the key comes first
+            viewer.bind_key(marks.KEY, marks.toggle)
         readout.follow_band()
 
 
@@ -77,6 +85,10 @@ class _Readout:
                 self._limits[layer] = layer.contrast_limits
         self.write()
 
+    def follow_zoom(self, change: str) -> None:
+        if change in ("zoom", "inserted", "set_data") and (viewer := self._viewer()) is not None:
+            marks.fit_lines(viewer)
+
     def follow_stack(self, change: str) -> None:
         """One color bar, that of the map on top."""
         if change not in _RESTACKING or (viewer := self._viewer()) is None:
@@ -86,6 +98,8 @@ class _Readout:
             self._scaled = scaled
             for layer in filter(_is_map, viewer.layers):
                 layer.colorbar.visible = layer is top
+            title = viewer.canvas.overlays[SCALE_TITLE]
+            title.text, title.visible = _title(top) if top else "", top is not None
         self.write()
 
     def write(self) -> None:
@@ -97,13 +111,20 @@ class _Readout:
         overlay.visible = bool(overlay.text)
 
 
+def _title(layer: Layer) -> str:
+    role = layer.metadata[KEY].role
+    return _TITLES.get(role, str(role))
+
+
 def _is_map(layer: Layer) -> bool:
-    return isinstance(layer, Image) and not layer.rgb and Result.of(layer) is not None
+    is_ours = Result.of(layer) is not None and not marks.is_marks(layer)
+    return isinstance(layer, Image) and not layer.rgb and is_ours
 
 
 def _top_map(viewer: ViewerModel) -> Image | None:
     """Our map that no other image covers."""
     shown = [layer for layer in viewer.layers if isinstance(layer, Image) and layer.visible]
+    shown = [layer for layer in shown if not marks.is_marks(layer)]
     return shown[-1] if shown and _is_map(shown[-1]) else None
 
 
@@ -113,4 +134,4 @@ def _value_under_cursor(viewer: ViewerModel) -> str:
         return ""
     value = layer.get_value(position, world=True)
     value = value[1] if isinstance(value, tuple) else value
-    return "" if value is None or np.isnan(value) else f"{layer.metadata[KEY].role} {value:.3f}"
+    return "" if value is None or np.isnan(value) else f"{_title(layer)} {value:.3f}"

@@ -13,13 +13,15 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.canvas import Given, Overlaid
 from napari_hsviz.plugin import results
-from napari_hsviz.plugin.rendering import assessed, distance_of, scored
+from napari_hsviz.plugin.rendering import assessed, scored
 from napari_hsviz.plugin.results import Prepared, Result
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.prepare.survey import cleaned, sharing_survey
-from napari_hsviz.quality.explanation import neighbor_labels
+from napari_hsviz.quality.explanation import Inquiry
+from napari_hsviz.quality.residuals import Residual
 from napari_hsviz.refine.alignment import align, difference_image
 from napari_hsviz.refine.enhancement import enhance
+from napari_hsviz.refine.hidden_lens import hidden_lens
 from napari_hsviz.refine.lenses import spatial_lens, spectral_lens
 from napari_hsviz.refine.selection import within_chromaticities
 from napari_hsviz.rendering import Rendering, as_rendering
@@ -82,20 +84,23 @@ def aligned(scene: Scene, picture: Rendering, target: Rendering, name: str) -> l
     ]
 
 
-def explained(
-    scene: Scene, picture: Rendering, pixel: tuple[int, int], tolerance: float
-) -> list[Prepared]:
-    """A Labels layer of the pixel's false, missed and true neighbors."""
-    image = neighbor_labels(scene.cube, picture, pixel, tolerance, distance_of(picture))
-    name = "neighbors of row {}, column {}".format(*pixel)
-    colors = [results.SHADE, *NEIGHBOR_COLORS.values()]
-    return [
-        results.labels_layer(
-            Result(scene, "neighbors", name, "explain"),
-            [image],
-            colors,
-        )
-    ]
+def residual(scene: Scene, picture: Rendering, where: Any) -> Residual:
+    """Of a pixel or a mask."""
+    return Inquiry(scene.cube, picture, where, None).residual()
+
+
+def revealed(scene: Scene, picture: Rendering, where: Any) -> list[Prepared]:
+    lensed = hidden_lens(scene.cube, picture, where)
+    result = Result(scene, "lens", f"hidden difference · {scene.name}", "explain", (lensed,))
+    return [results.picture_layer(result)]
+
+
+def explained(scene: Scene, picture: Rendering, where: Any, tolerance: float) -> list[Prepared]:
+    """A Labels layer of the place's false, missed and true neighbors."""
+    image = Inquiry(scene.cube, picture, where, None).neighbors(tolerance)
+    name = "row {}, column {}".format(*where) if np.ndim(where) == 1 else "the region"
+    result = Result(scene, "neighbors", f"neighbors of {name}", "explain")
+    return [results.labels_layer(result, [image], [results.SHADE, *NEIGHBOR_COLORS.values()])]
 
 
 def neighbor_shares(data: Any) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -15,7 +15,7 @@ from napari.utils.colormaps import Colormap, DirectLabelColormap
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import LazyArray
-from napari_hsviz.plugin.pyramids import Pyramid, pyramid_of, steps_for
+from napari_hsviz.plugin.pyramids import Finish, Pyramid, pyramid_of, steps_for
 from napari_hsviz.plugin.records import KEY, Record, finest_level
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.quality.assessment import Quality
@@ -24,6 +24,7 @@ from napari_hsviz.rendering import Rendering
 
 WHOLE_PIXELS = 600_000  # results up to this size are computed at once
 SHADE = "#000000c0"  # over the pixels that a Labels layer does not mark
+_ON_REQUEST = ("quality", "hidden", "outliers", "set aside")  # a new fit leaves them hidden
 QUALITY_COLORMAP = Colormap(
     STOPS[:, 1:], name="hsviz quality", controls=np.interp(STOPS[:, 0], LIMITS, (0, 1))
 )
@@ -75,17 +76,18 @@ class Prepared:
 def picture_layer(result: Result) -> Prepared:
     """The result's pictures, one for each frame."""
     images = [picture._canvas.rgba for picture in result.pictures]
-    return _prepared(result, images, {"rgb": True, "contrast_limits": (0, 255)})
+    return prepared_layer(result, images, {"rgb": True, "contrast_limits": (0, 255)})
 
 
 def quality_layer(result: Result, images: Sequence[Thinned]) -> Prepared:
-    """Scores on the fixed scale: clear where they are high."""
-    return map_layer(result, images, QUALITY_COLORMAP, LIMITS)
+    """Scores on the fixed scale, clear where they are high; not shown until asked for."""
+    prepared = map_layer(result, images, QUALITY_COLORMAP, LIMITS)
+    return replace(prepared, attributes=prepared.attributes | {"visible": False})
 
 
 def map_layer(result: Result, images: Sequence[Thinned], colormap: Any, limits: Any) -> Prepared:
     """One number for each pixel."""
-    return _prepared(
+    return prepared_layer(
         result, images, {"rgb": False, "colormap": colormap, "contrast_limits": limits}
     )
 
@@ -95,13 +97,17 @@ def labels_layer(
 ) -> Prepared:
     """Classes from 0 up, in these colors."""
     colormap = DirectLabelColormap(color_dict=dict([(None, "transparent"), *enumerate(colors)]))
-    return _prepared(result, images, {"colormap": colormap, "opacity": 1} | attributes, Labels)
+    return prepared_layer(result, images, {"colormap": colormap, "opacity": 1} | attributes, Labels)
 
 
-def _prepared(
-    result: Result, images: Sequence[Thinned], attributes: dict[str, Any], kind: type[Layer] = Image
+def prepared_layer(
+    result: Result,
+    images: Sequence[Thinned],
+    attributes: dict[str, Any],
+    kind: type[Layer] = Image,
+    finish: Finish | None = None,
 ) -> Prepared:
-    data = _layer_data(result.scene, images, f"Computing the {result.role}")
+    data = _layer_data(result.scene, images, f"Computing the {result.role} layer", finish)
     result.finest = finest_level(data)
     metadata: dict[str, Any] = {KEY: result}
     if result.pictures:
@@ -118,7 +124,7 @@ def _prepared(
     return Prepared(result, data, attributes | common | result.scene.placement.attributes, kind)
 
 
-def _layer_data(scene: Scene, images: Sequence[Thinned], stage: str) -> Any:
+def _layer_data(scene: Scene, images: Sequence[Thinned], stage: str, finish: Finish | None) -> Any:
     """A small result as an array. A large one is lazy, with its coarsest level computed."""
     shape, planes = scene.shape, scene.planes
     steps = steps_for(shape, WHOLE_PIXELS)
@@ -133,7 +139,8 @@ def _layer_data(scene: Scene, images: Sequence[Thinned], stage: str) -> Any:
         if len(planes) == 2:
             level = np.broadcast_to(level[:, None], planes + level.shape[1:])
         levels.append(level)
-    return Pyramid(levels, len(planes), 1 if len(planes) == 2 else None).layer_data()
+    repeated = 1 if len(planes) == 2 else None
+    return Pyramid(levels, len(planes), repeated, finish=finish).layer_data()
 
 
 def place(
@@ -198,5 +205,5 @@ def _update(layer: Layer, prepared: Prepared) -> None:
             setattr(layer, name, value)
     if layer.name.removeprefix(earlier.name).strip(" []0123456789") == "":  # not the user's name
         layer.name = prepared.result.name
-    if not layer.visible and prepared.result.role not in ("quality", "outliers"):
+    if not layer.visible and prepared.result.role not in _ON_REQUEST:
         layer.visible = True

@@ -39,8 +39,8 @@ def save(result: Result, path: Path) -> list[Path]:
     for frame, (cube, file) in enumerate(zip(scene.cubes, paths, strict=True)):
         if result.role == "picture":
             output = result.pictures[frame]._output(file)
-        elif result.role == "quality":
-            output = result.qualities[frame]._output(file)
+        elif result.role in ("quality", "hidden"):
+            output = result.qualities[frame]._output(file, result.role == "hidden")
         else:
             output = Output(file, result.finest, {"layer": result.role, "version": __version__})
         export([output], cube)

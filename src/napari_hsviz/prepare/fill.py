@@ -139,18 +139,24 @@ class Fade:
 
 
 def faded_limit(
-    cube: Cube, pixels: Draw, levels: Array, fill: float, has_data: Callable[[Array], Array]
+    cube: Cube,
+    pixels: Draw,
+    levels: Array,
+    shore: Array,
+    fill: float,
+    has_data: Callable[[Array], Array],
 ) -> float | None:
     """The mean value beyond which pixels are blends with the fill, as resampling leaves them.
 
     Such pixels lie nearer to the fill in value than any that are far from it in the image.
+    `levels` are the mean values of `pixels`, and `shore` those of some beside the fill.
     """
     usual = float(np.median(levels))
     if usual == fill:
         return None
     towards = (levels - usual) / (fill - usual)
     # First the cheap question: a dark field that touches the fill is not along all of its shore.
-    shore = towards[pixels.paired & ~has_data(pixels.beside)]
+    shore = (shore - usual) / (fill - usual)
     if len(shore) < 4 or np.median(shore) < np.quantile(towards, 0.75):
         return None
     order = np.argsort(-towards, kind="stable")[: min(_PROBED, len(levels) // 2)]

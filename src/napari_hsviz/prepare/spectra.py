@@ -95,6 +95,12 @@ class Spectra:
             return np.zeros(len(spectra), bool)
         return self.ordinary.lacks(spectra, self.bands.used)
 
+    def on_all_bands(self, spectra: Array) -> Array:
+        """Rows of the used bands, spread out to all the cube's bands with NaN between."""
+        full = np.full((len(spectra), self.cube.shape[0]), np.nan)
+        full[:, self.bands.used] = spectra
+        return full
+
     def magnitudes(self) -> Array:
         """The mean absolute values of a few valid pixels, without reading any."""
         few = survey(self.cube).few

@@ -46,9 +46,11 @@ class Survey:
     fade: Fade | None = None
     mending: Mending | None = None  # for all of the cube's bands
     ordinary: Ordinary | None = None
+    sets_pixels_aside: bool = False
 
-    def noting(self, note: str) -> Survey:
-        return replace(self, notes=(*self.notes, note))
+    def noting(self, note: str, of_pixels: bool = True) -> Survey:
+        of_pixels |= self.sets_pixels_aside
+        return replace(self, notes=(*self.notes, note), sets_pixels_aside=of_pixels)
 
     def decoder(self, cube: Cube, read: Array, resampling: Array | None = None) -> Decoder:
         """Reads these bands of the cube, as was decided."""
@@ -160,10 +162,11 @@ def _find_fill(cube: Cube, clean: bool) -> Survey:
     unused = {"empty": cube.good_bands & ~found.filled, "constant": found.filled & ~varying}
     for what, bands in unused.items():
         if bands.any() and varying.any():
-            found = found.noting(f"Bands left out as {what}: {band_ranges(np.flatnonzero(bands))}.")
+            note = f"Bands left out as {what}: {band_ranges(np.flatnonzero(bands))}."
+            found = found.noting(note, of_pixels=False)
     has_fill = len(pixels) < len(every) or found.blanks
     if clean and cube._detect_fill and has_fill and varying.any():
-        return _with_faded_edge(cube, found, pixels)
+        return _with_faded_edge(cube, found, pixels, every)
     return found
 
 
@@ -175,17 +178,20 @@ def _varying(stored: Array, absent: Array) -> Array:
     return varying
 
 
-def _with_faded_edge(cube: Cube, found: Survey, pixels: Draw) -> Survey:
+def _with_faded_edge(cube: Cube, found: Survey, pixels: Draw, every: Draw) -> Survey:
     absent = missing(pixels.stored[:, found.varying], cube.nodata, found.flags)
     pixels = pixels[np.flatnonzero(~absent.any(axis=1))]
     if len(pixels) < _ENOUGH:
         return found
     levels = pixels.stored[:, found.varying].mean(axis=1, dtype=np.float64)
     has_data = partial(_has_data, found=found, nodata=cube.nodata)
+    own, beside = has_data(every.stored), has_data(every.beside)
+    shore = np.r_[every.stored[own & ~beside], every.beside[beside & ~own]][:, found.varying]
+    shore = shore[~missing(shore, cube.nodata, found.flags).any(axis=1)].mean(1, np.float64)
     fills = [float(np.median(blank[found.varying])) for blank in found.blanks]
     # A resampler that writes NaN outside has mostly blended with zeros.
     for fill in dict.fromkeys([*fills, *found.flags, cube.nodata or 0.0]):
-        if (limit := faded_limit(cube, pixels, levels, fill, has_data)) is not None:
+        if (limit := faded_limit(cube, pixels, levels, shore, fill, has_data)) is not None:
             bounds = (limit, np.inf) if fill < limit else (-np.inf, limit)
             share = _share((levels < bounds[0]) | (levels > bounds[1]))
             note = f"An edge that fades into the fill ({share} of the pixels) was made transparent."
@@ -222,7 +228,7 @@ def _study(cube: Cube, found: Survey) -> Survey:
     if (loud := loud_noise(values[:count], values[count:])).any():
         dropped = np.flatnonzero(bands)[loud]
         bands[dropped], values, center = False, values[:, ~loud], center[~loud]
-        found = found.noting(f"Bands left out as pure noise: {band_ranges(dropped)}.")
+        found = found.noting(f"Bands left out as pure noise: {band_ranges(dropped)}.", False)
     if (limits := spike_limits(values[:count], values[count:], center)) is not None:
         spikes = find_spikes(values, center, limits)
         share = _share(spikes[:count].any(axis=1))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -22,24 +23,34 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.export import Output, export
 from napari_hsviz.methods.declaration import CLEAN, SEED
+from napari_hsviz.methods.table import DEFAULT
 from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.prepare.survey import cleaned
-from napari_hsviz.quality import scores
+from napari_hsviz.quality import scores, verdict
 from napari_hsviz.quality.colormap import quality_colors
 from napari_hsviz.quality.hidden import Detector, fit_detector
 from napari_hsviz.quality.layers import Judge, per_pixel_image
+from napari_hsviz.quality.marks import hidden_grays
 from napari_hsviz.quality.reference import PAIR_PIXELS, Reference
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
 
+SCORES = (
+    *("correlation", "separability", "stress", "continuity", "entropy", "class_accuracy"),
+    "hidden_share",
+)
+_SHOWN: dict[str, Callable[[Any], str]] = {
+    "correlation": "{:.3f}".format,
+    "separability": "{:.1f}".format,
+    "hidden_share": lambda share: verdict.percent(share) if share else "0%",
+    "stress": "{:.3f}".format,
+    "continuity": "{:.3f}".format,
+    "entropy": lambda bits: " ".join(map("{:.2f}".format, bits)),
+    "class_accuracy": "{:.3f}".format,
+}
 MAX_EXACT_VALUES = 1 << 27
 _LABELLED_PIXELS = 20_000
 _CONTINUITY_REFERENCES = 1024
-_VERDICTS = (
-    (0.95, "follow spectral differences closely"),
-    (0.85, "follow spectral differences fairly well"),
-    (0.7, "follow spectral differences only loosely"),
-    (-1.0, "are a poor guide to spectral differences"),
-)
+_COUNTED_VALUES = 1 << 23  # in a larger cube, the hidden share is that of the sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +84,7 @@ class Quality:
     _judge: Judge
     _sampled_judge: Callable[..., Judge]
     _reference: Reference
+    _is_exact: bool = False
 
     @cached_property
     def per_pixel(self) -> LazyArray:
@@ -90,6 +102,17 @@ class Quality:
         return self._hidden_layer()
 
     @cached_property
+    def hidden_share(self) -> float:
+        """The share of valid pixels where `hidden` is above 1; for a large cube, in a sample."""
+        if self._is_exact or math.prod(self._spectra.cube.shape) <= _COUNTED_VALUES:
+            (hidden,) = progress.compute(self.hidden, stage="Looking for hidden differences")
+        else:
+            sample, rgb = self._reference.sample_in(self._picture)
+            with single_threaded_blas(), np.errstate(all="ignore"):
+                hidden = self._detector.hidden(sample.spectra.astype(np.float32), rgb)
+        return float(np.count_nonzero(hidden > 1) / np.count_nonzero(~np.isnan(hidden)))
+
+    @cached_property
     def _detector(self) -> Detector:
         return fit_detector(self._reference, self._picture, self._judge.vision, self._judge.device)
 
@@ -97,24 +120,40 @@ class Quality:
         return per_pixel_image(self._spectra, self._picture, self._detector.hidden, step)
 
     def to_dict(self) -> dict[str, Any]:
-        """The six scores by name."""
-        names = "correlation", "separability", "stress", "continuity", "entropy", "class_accuracy"
-        return {name: getattr(self, name) for name in names}
+        """The scores by name."""
+        return {name: getattr(self, name) for name in SCORES}
 
     def summary(self) -> str:
-        """What the scores mean, in a sentence."""
-        verdict = next(words for least, words in _VERDICTS if self.correlation >= least)
-        look = (
-            "vivid" if self.separability >= 50 else "muted" if self.separability >= 20 else "dull"
-        )
-        return (
-            f"Color differences {verdict} (correlation {self.correlation:.3f}), and the picture "
-            f"is {look} (separability {self.separability:.0f})."
+        """How faithful the picture is, how much it hides, and what to try."""
+        is_low = self.correlation < verdict.LOW_CORRELATION
+        return " ".join(
+            [
+                verdict.faithfulness(
+                    self.correlation,
+                    self.separability,
+                    self._correlation_without_noise if is_low else None,
+                    self._judge.space.light is not None,
+                ),
+                verdict.what_is_hidden(
+                    self.hidden_share, self._picture._origin.get("method") == DEFAULT
+                ),
+            ]
         )
 
-    def save(self, path: PathLike) -> None:
-        """Write `per_pixel`: as floats to GeoTIFF or ENVI, or in the viewer's colors to PNG."""
-        export([self._output(path)], self._spectra.cube)
+    def save(self, path: PathLike, layer: str = "per_pixel") -> None:
+        """Write `per_pixel` or `hidden`: as floats to GeoTIFF or ENVI, or as a picture to PNG."""
+        if layer not in ("per_pixel", "hidden"):
+            raise InputError(f"layer must be 'per_pixel' or 'hidden', not {layer!r:.40}")
+        export([self._output(path, layer == "hidden")], self._spectra.cube)
+
+    @cached_property
+    def _correlation_without_noise(self) -> float:
+        reference, rgb = self._reference.shown_in(self._picture)
+        lab = srgb_to_lab(rgb[:PAIR_PIXELS], self._judge.vision).astype(np.float32)
+        with single_threaded_blas():
+            signal = (reference.points[:PAIR_PIXELS] @ self._detector.signal).astype(np.float32)
+            sums = backend_for(self._judge.device).distance_sums(signal, lab, signal, lab)
+        return scores.pair_scores(sums)[0]
 
     @cached_property
     def _continuity_judge(self) -> Judge:
@@ -124,26 +163,23 @@ class Quality:
         score = self._continuity_judge.continuity if continuity else self._judge.correlation
         return per_pixel_image(self._spectra, self._picture, score, step)
 
-    def _output(self, path: PathLike) -> Output:
-        image = self.per_pixel
+    def _output(self, path: PathLike, hidden: bool = False) -> Output:
+        image = self.hidden if hidden else self.per_pixel
         if Path(path).suffix.lower() == ".png":
-            chunks = (*image.chunks, (4,))
-            image = image.map_blocks(quality_colors, new_axis=2, chunks=chunks, dtype=np.uint8)
-        layer = {"layer": "per-pixel correlation", "distance": self._judge.space.distance}
+            chunks, paint = (*image.chunks, (4,)), hidden_grays if hidden else quality_colors
+            image = image.map_blocks(paint, new_axis=2, chunks=chunks, dtype=np.uint8)
+        name = "hidden differences" if hidden else "per-pixel correlation"
+        layer = {"layer": name, "distance": self._judge.space.distance}
         return Output(Path(path), image, self._picture._record | layer | {"scores": self.to_dict()})
 
-    def _lines(self) -> list[tuple[str, str]]:
-        """Each score that there is, as a name and text."""
-        lines = [
-            ("correlation", f"{self.correlation:.3f}"),
-            ("separability", f"{self.separability:.1f}"),
-            ("stress", f"{self.stress:.3f}"),
-            ("continuity", f"{self.continuity:.3f}"),
-            ("entropy", " ".join(f"{bits:.2f}" for bits in self.entropy)),
+    def _lines(self, **others: float) -> list[tuple[str, str]]:
+        """Each score that there is, or these in their place, as a name and text."""
+        known = others or self.to_dict()
+        return [
+            (name.replace("_", " "), show(known[name]))
+            for name, show in _SHOWN.items()
+            if known.get(name) is not None
         ]
-        if self.class_accuracy is not None:
-            lines.append(("class accuracy", f"{self.class_accuracy:.3f}"))
-        return lines
 
     def _repr_html_(self) -> str:
         rows = "".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in self._lines())
@@ -227,6 +263,7 @@ def judged(
         judge,
         sampled,
         reference,
+        exact,
     )
 
 

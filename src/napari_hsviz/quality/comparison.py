@@ -14,10 +14,11 @@ from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.compute import backend_for
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.declaration import Method
+from napari_hsviz.methods.declaration import CLEAN, Method
 from napari_hsviz.methods.fitting import Fitter
 from napari_hsviz.methods.table import method_for
-from napari_hsviz.quality.assessment import Labelled, Quality, judged
+from napari_hsviz.prepare.survey import cleaned
+from napari_hsviz.quality.assessment import SCORES, Labelled, Quality, judged
 from napari_hsviz.quality.reference import Reference
 from napari_hsviz.rendering import Mapping, Rendering, as_cube, as_rendering
 
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     import pandas
 
 USUAL_METHODS = ("perceptual", "bands", "pca2", "convex", "pdadvs", "som", "fspe", "kl-isomap")
-_SCORES = ("correlation", "separability", "stress", "continuity", "entropy", "class_accuracy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Entry:
 
     @property
     def row(self) -> dict[str, Any]:
-        scores: dict[str, Any] = dict.fromkeys(_SCORES)
+        scores: dict[str, Any] = dict.fromkeys(SCORES)
         if self.quality is not None:
             scores = self.quality.to_dict() | {"entropy": np.mean(self.quality.entropy)}
         numbers = {
@@ -58,14 +58,16 @@ def compare(
     vision: str | None = None,
     seed: int = 0,
     device: str = "auto",
+    clean: bool = True,
 ) -> pandas.DataFrame:
     """Fit and score several methods, and return a table with one row for each.
 
     `methods` lists names or estimators; as a dict it names its entries, which may also be
     finished pictures. `entropy` is the mean of the three channels, and `seconds` is the time to
-    fit and score. A method that fails has NaN scores and the reason in `error`.
+    fit and score. A method that fails has NaN scores and the reason in `error`. `clean` is
+    that of `render`, for fits and scores alike.
     """
-    entries = contest(cube, methods, distance, labels, vision, seed, device)
+    entries = contest(cube, methods, distance, labels, vision, seed, device, clean)
     return as_table(list(entries))
 
 
@@ -84,10 +86,12 @@ def contest(
     vision: str | None = None,
     seed: int = 0,
     device: str = "auto",
+    clean: bool = True,
 ) -> abc.Iterator[Entry]:
     """The entries of `compare`, each as soon as it is ready."""
     contestants = _contestants(as_cube(cube), USUAL_METHODS if methods is None else methods)
     backend_for(device)
+    cube = cleaned(cube, clean := CLEAN.checked(clean))
     seen = vision_matrix(vision)
     labelled = None if labels is None else Labelled.of(cube, labels, seed)
     reference, fitter = Reference.of(cube, distance, seed), Fitter([cube], device)
@@ -96,13 +100,14 @@ def contest(
         start = time.perf_counter()
         try:
             if isinstance(contestant, Method):
-                options: dict[str, Any] = {"seed": seed, "distance": distance}
+                options: dict[str, Any] = {"seed": seed, "distance": distance, "clean": clean}
                 if any(option.name == "vision" for option in contestant.options):
                     options["vision"] = vision
                 contestant = Mapping(fitter.fit(contestant, options), cube.files).apply(
                     cube, device
                 )
             quality = judged(reference, contestant, labelled, seen, device=device)
+            quality.to_dict()  # now, so that its time counts and its failure is caught
             yield Entry(name, time.perf_counter() - start, contestant, quality)
         except Exception as error:  # whatever one method does, the others go on
             reason = str(error) if isinstance(error, InputError) else repr(error)

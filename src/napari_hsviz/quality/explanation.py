@@ -1,9 +1,10 @@
-"""`explain`: whom one pixel's color confuses it with, and whom it hides."""
+"""`explain`: what a picture hides at a place, and whom its color confuses it with."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,9 +14,14 @@ from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.cube import Cube
 from napari_hsviz.methods.declaration import Option
 from napari_hsviz.prepare.distances import Space, center_and_spread
+from napari_hsviz.quality.hidden import Detector, fit_detector
 from napari_hsviz.quality.layers import per_pixel_image
 from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.residuals import Place, Residual
 from napari_hsviz.rendering import Picture, as_cube, as_rendering
+
+if TYPE_CHECKING:
+    from napari_hsviz.quality.explained import Explanation
 
 FALSE_NEIGHBOR, MISSED_NEIGHBOR, TRUE_NEIGHBOR = 1, 2, 3
 TOLERANCE = Option("tolerance", 10.0, "What counts as similar, in CIELAB units.", "float", 0.1, 100)
@@ -24,31 +30,82 @@ TOLERANCE = Option("tolerance", 10.0, "What counts as similar, in CIELAB units."
 def explain(
     cube: Cube,
     picture: Picture,
-    pixel: tuple[int, int],
+    pixel: Any,
     *,
     tolerance: float = 10.0,
     distance: str = "euclidean",
-) -> LazyArray:
-    """Label every pixel by how it relates to the one at (row, col); dask uint8 (rows, cols).
+) -> Explanation:
+    """Say what a picture hides at a pixel or in a region, and whom its color confuses it with.
 
-    1 is a false neighbor (a similar color for a different spectrum), 2 a missed one (the
-    reverse), 3 a true one, and 0 anything else. Similar is within `tolerance`, and different is
-    beyond twice that, with spectral distances scaled to the picture's mean color distance.
+    Parameters
+    ----------
+    cube
+        The cube that the picture shows.
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3 or 4).
+    pixel
+        (row, col), or a mask (rows, cols). A region stands for the mean of its marked pixels, or
+        of all if none is marked.
+    tolerance
+        Similar is within this many CIELAB units, and different is beyond twice that. Spectral
+        distances are scaled to the picture's mean color distance.
+    distance
+        The spectral distance, as in `assess`.
+
+    Returns
+    -------
+    dask.array.Array
+        uint8 (rows, cols): 1 is a false neighbor (a similar color for a different spectrum), 2 a
+        missed one (the reverse), 3 a true one, and 0 anything else. It also has `spectrum` and
+        `promised` (the mean spectrum of that color), both NaN at bands that are left out;
+        `ranges`, up to three (low, high) on the spectral axis where those part most; and
+        `summary()`, which says so in a sentence.
+
+    Raises
+    ------
+    InputError
+        If the place is outside the picture, or has no valid pixel.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> why = hsviz.explain(cube, hsviz.render(cube, "pca2"), (20, 48))
+    >>> why.shape, why.spectrum.shape, why.promised.shape
+    ((145, 145), (200,), (200,))
     """
-    return neighbor_labels(cube, picture, pixel, tolerance, distance)(1)
+    from napari_hsviz.quality.explained import Explanation
+
+    inquiry = Inquiry(cube, picture, pixel, distance)
+    return Explanation._of(inquiry.neighbors(tolerance)(1), cube, inquiry.residual)
 
 
-def neighbor_labels(
-    cube: Cube, picture: Picture, pixel: tuple[int, int], tolerance: float, distance: str
-) -> Callable[[int], LazyArray]:
-    """`explain`, as a function of how far the image is thinned."""
-    picture = as_rendering(picture, as_cube(cube))
-    tolerance = TOLERANCE.checked(tolerance)
-    reference, rgb = Reference.of(cube, distance).shown_in(picture)
-    point, color = reference.point_at(pixel, picture)
-    scale = max(center_and_spread(srgb_to_lab(rgb))[1], tolerance)
-    relate = partial(_relation, reference.space, point, srgb_to_lab(color), scale, tolerance)
-    return partial(per_pixel_image, reference.spectra, picture, relate, blank=np.uint8(0))
+class Inquiry:
+    """The two answers of `explain`, each worked out only when it is wanted."""
+
+    def __init__(self, cube: Cube, picture: Picture, where: Any, distance: str | None) -> None:
+        self._picture = as_rendering(picture, as_cube(cube))
+        self._reference = Reference.for_picture(cube, self._picture, distance)
+        self._place = Place.of(where, self._reference, self._picture)
+
+    def residual(self) -> Residual:
+        return Residual.at(self._place, self._reference, self._picture, self._detector)
+
+    def neighbors(self, tolerance: float) -> Callable[[int], LazyArray]:
+        """The labels, as a function of how far the image is thinned."""
+        tolerance = TOLERANCE.checked(tolerance)
+        reference, rgb = self._reference.shown_in(self._picture)
+        place = self._place
+        if len(place.rgb) > 1:
+            place, _ = place.marked_part(self._detector)
+        point = reference.space(place.spectra.copy()).mean(axis=0).astype(np.float32)
+        scale = max(center_and_spread(srgb_to_lab(rgb))[1], tolerance)
+        lab = srgb_to_lab(place.rgb).mean(axis=0)
+        relate = partial(_relation, reference.space, point, lab, scale, tolerance)
+        return partial(per_pixel_image, reference.spectra, self._picture, relate, blank=np.uint8(0))
+
+    @cached_property
+    def _detector(self) -> Detector:
+        return fit_detector(self._reference, self._picture, None, self._picture._device)
 
 
 def _relation(

@@ -16,7 +16,6 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.canvas import Pixels
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
@@ -29,7 +28,7 @@ from napari_hsviz.quality.reference import Reference
 from napari_hsviz.rendering import Rendering
 
 _LARGE, _FAINT = 0.3, 0.7  # of the scene's own spread
-_RARE, _NARROW = 2.8, 4.0  # times the way from the median to the 90th percentile
+_RARE, _NARROW = 2.8, 3.0  # times the way from the median to the 90th percentile
 _COMPONENTS = 64
 _FILTERS = 80
 _STUDIED = 4096  # pixels
@@ -72,6 +71,7 @@ class Detector:
     limits: Array  # for each, the squared length to mark and the one that noise can reach
     unusual: _Unusual
     ranges: Array  # for rare and narrow, the usual value and the one to mark
+    signal: Array  # from points to their coordinates above the noise
 
     def hidden(self, spectra: Array, rgb: Array) -> Array:
         """Above 1 where the color hides a difference. Overwrites `spectra`."""
@@ -85,11 +85,29 @@ class Detector:
             row_lengths(backend.project(components, view)) / np.sqrt(own + growth * of_noise)
             for view, (own, of_noise) in zip(self.views, self.limits, strict=True)
         ]
+        # Past the mark these grow slowly: a rare material should outrank a common one.
+        lengths = [np.minimum(length, np.sqrt(length)) for length in lengths]
         unusual = self.unusual(components, rests, self.differences.device) / np.sqrt(growth)
         usual, marked = self.ranges.T[..., None]
         views = np.r_[lengths, (unusual - usual) / (marked - usual)].astype(np.float32)
         # A spectrum that overflows is as far from its color's as any can be.
         return np.asarray(np.nan_to_num(views, nan=1e30, posinf=1e30))
+
+    def template(self, spectra: Array, rgb: Array) -> tuple[Array, Array]:
+        """Weights on the components and the rests that give 1 for these pixels' mean difference.
+
+        They come from the view in which it is largest, and leave out what may be noise.
+        """
+        view = int(self.each_view(spectra.copy(), rgb).mean(axis=1).argmax())
+        components, rests = (
+            part.mean(axis=0) for part in self.differences(spectra.copy(), rgb)[1:]
+        )
+        if view < len(self.views):
+            weights = self.views[view] @ (components @ self.views[view]), np.zeros_like(rests)
+        else:
+            weights = self.unusual.template(components, rests, is_narrow=view > len(self.views))
+        own = components @ weights[0] + rests @ weights[1] or 1
+        return weights[0] / own, weights[1] / own
 
     def promise(self, rgb: Array) -> Array:
         """The mean spectrum of each color."""
@@ -103,12 +121,10 @@ def fit_detector(
 ) -> Detector:
     """On the pixels of the sample that the picture shows."""
     progress.report("Looking for hidden differences")
-    rgba = picture._canvas.at(Pixels.of(reference.sample, reference.spectra.cube))
-    shown = rgba[:, 3] > 0
-    sample = reference.sample if shown.all() else reference.sample[shown]
+    sample, rgb = reference.sample_in(picture)
     far = reference.spectra.outlying(sample.spectra)
     with single_threaded_blas():
-        return _fitted(reference.space, sample, far, rgba[shown, :3], vision, device)
+        return _fitted(reference.space, sample, far, rgb, vision, device)
 
 
 def _fitted(
@@ -134,7 +150,8 @@ def _fitted(
         1 / (mean + 0.2 * (mean.mean() or 1)),
     )
     views, limits = [], []
-    for view, share in zip(_signal_views(noise), (_LARGE, _FAINT), strict=True):
+    large, faint = _signal_views(noise)
+    for view, share in zip((large, faint), (_LARGE, _FAINT), strict=True):
         views.append((axes.T @ (view * deviation[:, None])).astype(np.float32))
         spread = (tame @ view).var(axis=0).sum()
         limits.append((share**2 * spread, _allowance(view * noise.deviation[:, None])))
@@ -143,10 +160,11 @@ def _fitted(
     values = unusual(components[ordinary], rests[ordinary], device)
     usual, high = np.quantile(values / np.sqrt(unusual.growth_at(levels[ordinary])), [0.5, 0.9], 1)
     # At least as far as Gaussian noise alone would put it.
-    marked = usual + np.array([_RARE, _NARROW]) * np.maximum(high - usual, (1.0, 0.7))
-    ranges = np.c_[usual, np.maximum(marked, 5)]
+    marked = usual + np.array([_RARE, _NARROW]) * np.maximum(high - usual, (1.0, 0.6))
+    ranges = np.c_[usual, np.maximum(marked, (5, 4.5))]
     promised = promise.table(sample.spectra / space.unit)
-    return Detector(differences, promised, (views[0], views[1]), np.array(limits), unusual, ranges)
+    both = views[0], views[1]
+    return Detector(differences, promised, both, np.array(limits), unusual, ranges, large)
 
 
 def _signal_views(noise: Noise) -> tuple[Array, Array]:
@@ -217,6 +235,15 @@ class _Unusual:
         responses = project(components, self.filters[0])
         responses += project(rests, self.filters[1])
         return np.stack([np.sqrt(squares), np.abs(responses, out=responses).max(axis=1)])
+
+    def template(self, components: Array, rests: Array, is_narrow: bool) -> tuple[Array, Array]:
+        if is_narrow:
+            best = np.abs(components @ self.filters[0] + rests @ self.filters[1]).argmax()
+            return self.filters[0][:, best], self.filters[1][:, best]
+        parts = components @ self.whitening, rests * np.sqrt(self.rest_weight)
+        floor = min(4, max(np.square(part).max() for part in parts) / 2) + 1e-30
+        first, second = (part * (1 - floor / np.maximum(np.square(part), floor)) for part in parts)
+        return self.whitening @ first, second * np.sqrt(self.rest_weight)
 
     def growth_at(self, levels: Array) -> Array:
         return np.asarray(np.interp(levels, *self.growth))

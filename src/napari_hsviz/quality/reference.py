@@ -51,9 +51,11 @@ class Reference:
         return cls(spectra, space, Pixels.of(sample, cube), points.astype(np.float32), seed, whole)
 
     @classmethod
-    def for_picture(cls, cube: Cube, picture: Rendering, distance: str) -> Reference:
-        """With the survey's decisions, unless the picture was made without."""
-        return cls.of(cleaned(cube, picture._is_cleaned), distance)
+    def for_picture(cls, cube: Cube, picture: Rendering, distance: str | None = None) -> Reference:
+        """As the picture was made: with the survey's decisions or not, and by its distance."""
+        distance = distance or picture._distance
+        shaded = picture._shaded_by == distance
+        return cls.of(cleaned(cube, picture._is_cleaned), distance, shaded=shaded)
 
     def suited_to(self, picture: Rendering) -> Reference:
         """A picture that takes shape and brightness apart is judged by that distance."""
@@ -75,8 +77,18 @@ class Reference:
             raise InputError("the picture is transparent on nearly all of the cube's valid pixels")
         return replace(self, pixels=self.pixels[shown], points=self.points[shown]), rgba[shown, :3]
 
+    def sample_in(self, picture: Rendering) -> tuple[Sample, Array]:
+        """Like `shown_in`, but as spectra, and with the outliers."""
+        rgba = picture._canvas.at(Pixels.of(self.sample, self.spectra.cube))
+        shown = rgba[:, 3] > 0
+        return self.sample if shown.all() else self.sample[shown], rgba[shown, :3]
+
     def point_at(self, pixel: object, picture: Rendering) -> tuple[Array, Array]:
         """The point and the RGB of a (row, col) that the user picked, which must be valid."""
+        spectrum, rgb = self.spectrum_at(pixel, picture)
+        return self.space(spectrum[None])[0].astype(np.float32), rgb
+
+    def spectrum_at(self, pixel: object, picture: Rendering) -> tuple[Array, Array]:
         position = np.asarray(pixel)
         if position.shape != (2,) or position.dtype.kind not in "iu":
             raise InputError(f"pixel must be (row, col), two whole numbers, not {pixel!r:.60}")
@@ -88,4 +100,4 @@ class Reference:
         rgba = picture._canvas.at(picked)[0]
         if not (valid[0] and rgba[3]):
             raise InputError(f"pixel {name} is invalid: it is fill, NaN or masked")
-        return self.space(spectra)[0].astype(np.float32), rgba[:3]
+        return spectra[0], rgba[:3]

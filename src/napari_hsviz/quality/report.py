@@ -17,6 +17,7 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import refuse_inputs, replacing
 from napari_hsviz.quality.colormap import STOPS, quality_colors
 from napari_hsviz.quality.comparison import Entry
+from napari_hsviz.quality.marks import with_marks
 from napari_hsviz.rendering import png_bytes
 
 _LONGEST_SIDE = 480
@@ -25,8 +26,8 @@ _STYLE = """
 body { font: 15px system-ui, sans-serif; margin: 2em auto; max-width: 76em; padding: 0 1em; }
 table { border-collapse: collapse; } th, td { padding: .3em .8em; text-align: right; }
 tr { border-bottom: 1px solid #ddd; } tr > :first-child, tr > :last-child { text-align: left; }
-figure { display: inline-block; margin: 1.5em 1.5em 0 0; width: 36em; vertical-align: top; }
-img { width: 48%; image-rendering: pixelated; border: 1px solid #ddd; }
+figure { display: inline-block; margin: 1.5em 1.5em 0 0; width: 54em; vertical-align: top; }
+img { width: 32%; image-rendering: pixelated; border: 1px solid #ddd; }
 .key { display: inline-block; width: 2em; height: 1em; border: 1px solid #aaa; margin-left: 1em; }
 """
 
@@ -92,7 +93,8 @@ def _page(entries: Sequence[Entry], cube: Cube) -> str:
     return (
         f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>\n'
         f"<style>{_STYLE}</style>\n<h1>{title}</h1>\n<table>\n{table}</table>\n"
-        f"<p>Beside each picture is the correlation of each pixel's distances:{key} and up.</p>\n"
+        "<p>Each picture is shown plain, then with outlines around the pixels where it hides a "
+        f"difference, and then as the correlation of each pixel's distances:{key} and up.</p>\n"
         f"{''.join(_figure(entry) for entry in entries)}</html>\n"
     )
 
@@ -101,10 +103,14 @@ def _figure(entry: Entry) -> str:
     if entry.picture is None or entry.quality is None:
         return ""
     step = -(-max(entry.picture.shape) // _LONGEST_SIDE)
-    (layer,) = progress.compute(entry.quality._layer(step), stage=f"Drawing {entry.name}")
+    images = entry.picture._canvas.rgba, entry.quality._hidden_layer, entry.quality._layer
+    rgba, hidden, layer = progress.compute(
+        *(image(step) for image in images), stage=f"Drawing {entry.name}"
+    )
     name = escape(entry.name)
     return (
-        f"<figure>{_image(entry.picture._preview(_LONGEST_SIDE), name)} "
+        f"<figure>{_image(rgba, name)} "
+        f"{_image(with_marks(rgba, hidden > 1, _LONGEST_SIDE), f'What {name} hides')} "
         f"{_image(quality_colors(layer), f'Quality of {name}')}"
         f"<figcaption><b>{name}</b>. {escape(entry.quality.summary())}</figcaption></figure>\n"
     )

@@ -77,9 +77,11 @@ class CompareWidget(Tool):
         self._setup = column(
             self.contestants, form(labels=self.labels), folded("More options", self.settings.form())
         )
-        self.quality = check("quality layers", "Mark where the colors are doubtful.", True)
-        self.quality.toggled.connect(self.gallery.show_quality)
-        self._outcome = column(self.table, self.plot, self.quality, buttons)
+        self.marks = check("marks", "Outline where each picture hides a difference.", True)
+        self.quality = check("correlation", "Tint where far distances are not kept.")
+        self.marks.toggled.connect(partial(self.gallery.show_role, "hidden"))
+        self.quality.toggled.connect(partial(self.gallery.show_role, "quality"))
+        self._outcome = column(self.table, self.plot, row(self.marks, self.quality), buttons)
         self.add(form(cube=self.cube), self._setup, self.compare_button)
         self.add(self._outcome, stretch=10)
         events = self.viewer.layers.events

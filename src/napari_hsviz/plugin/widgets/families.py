@@ -32,7 +32,7 @@ class FamilyWidget(Renderer):
         several = {"method": self.methods} if self.methods.count() > 1 else {}
         self.add(form(cube=self.cube, **several), self.summary, self._common)
         self.add(folded("More options", self._advanced, self.mapping_button), self.render_button)
-        self.add(row(self.quality, self.keep), self.scores.widget, self.citation)
+        self.add(row(self.marks, self.quality, self.keep), self.scores.widget, self.citation)
         self.methods.currentIndexChanged.connect(self._show_method)
         self._show_method()
         self.scores.follow()

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qtpy.QtWidgets import QMenu, QPushButton
 
 from napari_hsviz.methods.table import DEFAULT, METHODS
-from napari_hsviz.plugin import reader, rendering
+from napari_hsviz.plugin import reader, refining, rendering
 from napari_hsviz.plugin.results import Prepared, Result
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.widgets.choices import source_of
 from napari_hsviz.plugin.widgets.controls import Text, button, check, form, path_to_open, row, tip
 from napari_hsviz.plugin.widgets.scores import Scores
 from napari_hsviz.plugin.widgets.tool import Tool
+from napari_hsviz.plugin.widgets.why import Why
 from napari_hsviz.rendering import load_mapping
 
 _PLUGIN = "napari-hsviz"
@@ -42,12 +45,12 @@ class Renderer(Tool):
             "Color this cube as another was colored, without a new fit.",
             self.guarded(self.apply_mapping),
         )
-        self.quality = check(
-            "quality layer", "Show a layer that marks where the colors are doubtful.", True
-        )
+        self.marks = check("marks", "Outline where the picture hides a difference. Key: H.", True)
+        self.quality = check("correlation", "Tint where a pixel's far distances are not kept.")
         self.keep = check("keep both", "Add new layers, instead of updating the last picture.")
         self.scores = Scores(self)
-        self.quality.toggled.connect(self._show_quality)
+        self.marks.toggled.connect(partial(self._show_role, "hidden"))
+        self.quality.toggled.connect(partial(self._show_role, "quality"))
 
     def run(self, keep: bool | None = None) -> None:
         """Render the chosen cube in the background."""
@@ -57,33 +60,27 @@ class Renderer(Tool):
         path = path or path_to_open(self, "Apply a mapping", "Mapping (*.npz)")
         if path is None:
             return
-        device, quality = self.options()["device"], self.quality.isChecked()
+        device = self.options()["device"]
 
         def work(scene: Scene) -> list[Prepared]:
-            return rendering.applied(
-                scene, load_mapping(path), device, "mapping", quality, str(path)
-            )
+            return rendering.applied(scene, load_mapping(path), device, "mapping", str(path))
 
         self.start(work, lambda prepared: self._show(prepared, self.keep.isChecked()))
 
     def _render(self, keep: bool) -> None:
-        method, options, quality = self.method, self.options(), self.quality.isChecked()
+        method, options = self.method, self.options()
         family, earlier = METHODS[method].family, self._earlier()
 
         def work(scene: Scene) -> list[Prepared]:
-            return rendering.rendered_again(scene, earlier, method, options, family, quality)
+            return rendering.rendered_again(scene, earlier, method, options, family)
 
         self.start(work, lambda prepared: self._show(prepared, keep))
 
-    def _show_quality(self, shown: bool) -> None:
-        if (picture := self._earlier()) is None:
-            return
-        made = Result.made_by(picture.tool, picture.scene, self.viewer)
-        layers = [layer for layer, result in made.items() if result.role == "quality"]
-        for layer in layers:
-            layer.visible = shown
-        if shown and not layers:
-            self.run(keep=False)
+    def _show_role(self, role: str, shown: bool) -> None:
+        if (picture := self._earlier()) is not None:
+            for layer, result in Result.made_by(picture.tool, picture.scene, self.viewer).items():
+                if result.role == role:
+                    layer.visible = shown
 
     def _earlier(self) -> Result | None:
         """This family's picture of the chosen cube."""
@@ -98,6 +95,10 @@ class Renderer(Tool):
         return None
 
     def _show(self, prepared: list[Prepared], keep: bool) -> None:
+        wanted = {"hidden": self.marks.isChecked(), "quality": self.quality.isChecked()}
+        for one in prepared:
+            if one.result.role in wanted:
+                one.attributes["visible"] = wanted[one.result.role]
         self.place(prepared, keep)
         self.scores.follow()
 
@@ -112,11 +113,17 @@ class RenderWidget(Renderer):
             "Open Indian Pines", "Farmland in 200 bands, from AVIRIS.", self._open_sample
         )
         self._legend = Text(
-            "Where the quality layer is clear, color differences can be trusted. Where it is "
-            "magenta they may not, and the darker, the worse. Hover to read its value.",
+            "Outlines, white on the inside, mark spectra that are not what their color promises. "
+            "Click one to see why; the key H hides them. Very similar materials can share a color "
+            "and stay unmarked.",
         )
         self.add(self._welcome, self.sample_button, form(cube=self.cube), self.render_button)
-        self.add(row(self.quality, self.keep), self.scores.widget, self._legend)
+        self.why = Why(self, self._open_lens)
+        self._position: Any = None
+        self._asking = self.new_runner()
+        self.on_click(self._explain)
+        self.add(row(self.marks, self.quality, self.keep), self.why.widget)
+        self.add(self.scores.widget, self._legend)
         self.add(self._tools(), self.mapping_button)
         self.scores.follow()
         self.cube.chosen.connect(self._greet)
@@ -124,6 +131,21 @@ class RenderWidget(Renderer):
         self._greet()
         if self.cube.layer is not None and not self.cube.layer.rgb and self._earlier() is None:
             self.run()
+
+    def _explain(self, position: Any) -> None:
+        self._position = position
+        self._at_click(
+            lambda *at: (at[0].cube, refining.residual(*at)), lambda r: self.why.show(*r)
+        )
+
+    def _open_lens(self) -> None:
+        self._at_click(refining.revealed, partial(self.place, select=False))
+
+    def _at_click(self, work: Callable[..., Any], done: Callable[[Any], object]) -> None:
+        if (result := self.scores.result) and (pixel := result.scene.pixel_at(self._position)):
+            frame = result.scene.frame_at(self.viewer.dims.point)
+            scene, picture = result.scene.frame(frame), result.pictures[frame]
+            self._asking.start(partial(work, scene, picture, pixel), done)
 
     def _greet(self) -> None:
         is_empty = self.cube.layer is None

@@ -18,6 +18,7 @@ from napari_hsviz.plugin.widgets.tool import Tool
 MEANINGS = {
     "correlation": "Whether color differences follow spectral differences. 1 is best.",
     "separability": "The mean color difference of two pixels. 2.3 is just noticeable.",
+    "hidden share": "The share of pixels whose spectrum is not what their color promises.",
     "stress": "The relative error of the color differences. 0 is best.",
     "continuity": "The share of a pixel's nearest spectra that are nearest in color too.",
     "entropy": "Bits in red, green and blue. 8 is the most.",
@@ -25,6 +26,10 @@ MEANINGS = {
     "seconds": "The time to fit and score.",
 }
 _PICTURES = {"PNG": ".png", "GeoTIFF": ".tif", "ENVI": ".hdr"}
+
+
+def _picture_name(result: Result) -> str:
+    return result.name.removeprefix(f"{result.role} · ")
 
 
 class Scores:
@@ -42,8 +47,9 @@ class Scores:
         self._grid.setVerticalSpacing(2)
         self._grid.setColumnStretch(1, 1)
         self.actions: dict[str, Any] = {}
-        exports = {
+        exports: dict[str, Callable[[], None]] = {
             "Picture…": self.save_picture,
+            "Hidden differences…": partial(self._save, "hidden", {"GeoTIFF": ".tif"} | _PICTURES),
             "Quality layer…": self.save_quality,
             "Mapping…": self.save_mapping,
         }
@@ -98,7 +104,7 @@ class Scores:
     def _save(self, role: str, kinds: dict[str, str]) -> None:
         assert self.result is not None
         result = replace(self.result, role=role)
-        name = result.name.removeprefix("quality · ") + " quality" * (role == "quality")
+        name = _picture_name(result) + f" {role}" * (role != "picture")
         if path := path_to_save(self._tool, f"Export the {role}", name, kinds):
             self._exports.start(partial(writer.save, result, path), saved)
 
@@ -128,7 +134,7 @@ class Scores:
             return
         frame = result.scene.frame_at(self._tool.viewer.dims.point)
         picture, quality = result.pictures[frame], result.qualities[frame]
-        name = result.name.removeprefix("quality · ")
+        name = _picture_name(result)
         self._title.setText(f"{name}, frame {frame}" if result.scene.planes else name)
         self.summary.setText(quality.summary())
         notes = list(picture.notes)
@@ -142,8 +148,8 @@ class Scores:
             label.hide()
             label.deleteLater()
         before = picture.details.get("before")
-        earlier = dict(replace(quality, **before)._lines()) if before else {}
+        earlier = dict(quality._lines(**before)) if before else {}
         for line, (score, text) in enumerate(quality._lines()):
-            value = f"{earlier[score]}  →  {text}" if earlier and score != "entropy" else text
+            value = f"{earlier[score]}  →  {text}" if score in earlier else text
             for place, cell in enumerate((QLabel(score), QLabel(value))):
                 self._grid.addWidget(tip(cell, MEANINGS.get(score, "")), line, place)

@@ -269,7 +269,7 @@ class SpectraWidget(Tool):
             return
         options = {"bands": tuple(map(self._band_at, self.markers))}
         work = partial(
-            rendering.rendered, self.scene, "bands", options, METHODS["bands"].family, False
+            rendering.rendered, self.scene, "bands", options, METHODS["bands"].family, alone=True
         )
         self._bands.start(work, partial(self.place, select=False), [self.cube.layer])
 

@@ -1,0 +1,53 @@
+"""What `explain` returns. It is a module of its own because it needs dask.array at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import dask.array as da
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import Cube
+from napari_hsviz.quality.residuals import Residual, span_of
+
+
+class Explanation(da.Array):
+    """The labels of `explain`, with what the picture hides at the place."""
+
+    _cube: Cube
+    _find: Callable[[], Residual]
+
+    @classmethod
+    def _of(cls, labels: da.Array, cube: Cube, find: Callable[[], Residual]) -> Explanation:
+        own = cls(labels.dask, labels.name, labels.chunks, meta=labels._meta)
+        own._cube, own._find = cube, find
+        return own
+
+    @cached_property
+    def _residual(self) -> Residual:
+        return self._find()
+
+    @property
+    def spectrum(self) -> Array:
+        """The place's own, NaN at bands that are left out."""
+        return self._residual.spectrum
+
+    @property
+    def promised(self) -> Array:
+        """The mean spectrum of the pixels that have its color."""
+        return self._residual.promised
+
+    @property
+    def ranges(self) -> list[tuple[float, float]]:
+        """Where the two part most, largest first: in the unit of `cube.axis`, or else as bands."""
+        return [span_of(self._cube, run) for run in self._residual.runs]
+
+    def summary(self) -> str:
+        """Whether the place is marked, and why."""
+        return self._residual.text
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<p>{escape(self.summary())}</p>"

@@ -1,0 +1,82 @@
+"""A lens that shows, all over the picture, the difference that is hidden at one place."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.canvas import Edited
+from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
+from napari_hsviz.compute import single_threaded_blas
+from napari_hsviz.cube import Cube
+from napari_hsviz.quality.hidden import Detector, fit_detector
+from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.residuals import Place
+from napari_hsviz.rendering import Picture, Rendering, as_cube, as_rendering
+
+_SAME, _OPPOSITE = np.array([80.0, 20, 80]), np.array([62.0, 0, -50])  # CIELAB: amber and blue
+_FADE_IN = 0.25, 0.8  # of the place's own difference
+_NOTE = (
+    "Amber pixels depart from what their color promises as the picked ones do, and blue pixels "
+    "in the opposite way."
+)
+
+
+def hidden_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
+    """Show the difference that a picture hides at one place, wherever else it occurs.
+
+    Parameters
+    ----------
+    cube
+        The cube that the picture shows.
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3 or 4).
+    where
+        A pixel as (row, col), or a mask (rows, cols), of which the marked pixels count.
+
+    Returns
+    -------
+    Rendering
+        The picture in gray. Pixels are amber where their spectra depart from what their colors
+        promise as those at `where` do, and blue where they do the opposite.
+
+    Raises
+    ------
+    InputError
+        If the place is outside the picture, or has no valid pixel.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> hsviz.hidden_lens(cube, hsviz.render(cube, "pca2"), (20, 48)).shape
+    (145, 145)
+    """
+    picture = as_rendering(picture, as_cube(cube))
+    reference = Reference.for_picture(cube, picture)
+    place = Place.of(where, reference, picture)
+    detector = fit_detector(reference, picture, None, picture._device)
+    place, _ = place.marked_part(detector)
+    with single_threaded_blas():
+        edit = _Likeness(detector, *detector.template(place.spectra, place.rgb))
+    record: dict[str, Any] = {"edit": "hidden_lens"}
+    if np.ndim(where) == 1:
+        record["pixel"] = [int(index) for index in where]
+    return picture._edited(Edited(picture._canvas, reference.spectra, edit), record, _NOTE)
+
+
+@dataclass(frozen=True, eq=False)
+class _Likeness:
+    detector: Detector
+    on_components: Array
+    on_rests: Array
+
+    def __call__(self, spectra: Array, rgb: Array) -> Array:
+        _, components, rests = self.detector.differences(spectra, rgb)
+        likeness = np.nan_to_num(components @ self.on_components + rests @ self.on_rests)
+        lab = srgb_to_lab(rgb) * (0.45, 0, 0) + (8, 0, 0)
+        tint = np.where(likeness[:, None] > 0, _SAME, _OPPOSITE)
+        lab += np.interp(np.abs(likeness), _FADE_IN, (0, 1))[:, None] * (tint - lab)
+        return to_bytes(lab_to_srgb(lab))
