@@ -8,7 +8,11 @@ from napari_hsviz._version import __version__
 from napari_hsviz.cube import Cube
 from napari_hsviz.embedding import EmbeddingQuality, assess_embedding, embed
 from napari_hsviz.errors import InputError
+from napari_hsviz.interpret.figure import figure
+from napari_hsviz.interpret.legend import Legend, legend
+from napari_hsviz.interpret.search import find
 from napari_hsviz.io import open_cube, sample_cube, sample_labels
+from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assess
 from napari_hsviz.quality.comparison import compare
@@ -27,6 +31,8 @@ __all__ = [
     "Cube",
     "EmbeddingQuality",
     "InputError",
+    "Legend",
+    "Library",
     "Mapping",
     "Quality",
     "Rendering",
@@ -40,9 +46,13 @@ __all__ = [
     "embed",
     "enhance",
     "explain",
+    "figure",
+    "find",
     "hidden_lens",
+    "legend",
     "load_mapping",
     "open_cube",
+    "open_library",
     "render",
     "sample_cube",
     "sample_labels",

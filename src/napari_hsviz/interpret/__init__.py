@@ -1,0 +1,1 @@
+"""Reading a picture: its legend, searches, reference spectra and figures."""

@@ -1,0 +1,111 @@
+"""The scene's mean and covariance, against which a spectrum stands out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.prepare.distances import pulled_in
+from napari_hsviz.prepare.noise import fit_noise
+
+MEDIAN_STEP = 0.954  # between two draws of Gaussian noise, in its standard deviations
+_STUDIED = 1024
+_MOST_AXES = 512
+_POINTS_PER_AXIS = 8
+_FLOOR = 1e-8  # of the largest variance: below it lies the rounding of float32
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Whitens points: afterwards the scene has a variance of 1 in every direction.
+
+    A sample cannot measure thousands of variances, so beyond the leading `axes` all directions
+    share one.
+    """
+
+    mean: Array
+    scale: Array  # of each coordinate, so that the shared variance suits them all
+    axes: Array
+    gains: Array  # along the axes
+    rest_gain: float | None  # across them, if there is any such direction
+
+    @classmethod
+    def of(cls, points: Array) -> Background:
+        middle = np.median(points[:512], axis=0)
+        centered = pulled_in(points - middle)
+        shift = centered.mean(axis=0)
+        centered -= shift
+        deviations = row_lengths(centered.T)
+        scale = 1 / np.maximum(deviations, 1e-3 * deviations.mean() or 1)
+        centered *= scale
+        count, size = centered.shape
+        kept = measurable_axes(count, size)
+        variances, axes = _leading(centered, kept)
+        floor = _FLOOR * variances[0] or 1
+        rest_gain = None
+        if kept < size:
+            rest = np.vdot(centered, centered) / max(1, count - 1) - variances.sum()
+            rest_gain = float(max(rest / (size - kept), floor) ** -0.5)
+        return cls(middle + shift, scale, axes, np.maximum(variances, floor) ** -0.5, rest_gain)
+
+    def whitened(self, points: Array) -> Array:
+        """In the points' own precision."""
+        dtype = points.dtype
+        centered = points - self.mean.astype(dtype)
+        centered *= self.scale.astype(dtype)
+        axes = self.axes.astype(dtype)
+        scores: Array = centered @ axes
+        if self.rest_gain is None:
+            scores *= self.gains.astype(dtype)
+            return scores
+        scores *= (self.gains - self.rest_gain).astype(dtype)
+        whitened: Array = scores @ axes.T + self.rest_gain * centered
+        return whitened
+
+    def filter_for(self, direction: Array) -> Array:
+        """The vector whose product with ``point - mean`` is ``whitened(point) @ direction``."""
+        if self.rest_gain is None:
+            plain = self.axes @ (self.gains * direction)
+        else:
+            along = (self.gains - self.rest_gain) * (direction @ self.axes)
+            plain = self.axes @ along + self.rest_gain * direction
+        scaled: Array = plain * self.scale
+        return scaled
+
+
+def measurable_axes(count: int, size: int) -> int:
+    """In how many directions so many points of this size give the variance."""
+    return min(size, _MOST_AXES, max(1, count // _POINTS_PER_AXIS))
+
+
+def without_noise(target: Array, points: Array, differences: Array, pixels: int | None) -> Array:
+    """The mean of so many pixels, less what their noise explains (James and Stein's shrinkage).
+
+    Only directions in which the scene is noise are shrunk. Whitening makes those as loud as the
+    others, and they are many. If the pixels are not counted, the target's roughness tells.
+    """
+    mean = points.mean(axis=0)
+    noise = fit_noise(pulled_in(points - mean), pulled_in(differences))
+    rests = (np.r_[target[None], points[:_STUDIED]] - mean) / noise.deviation
+    rests -= rests @ noise.axes @ noise.axes.T
+    squares = row_lengths(rests) ** 2
+    if pixels is None:
+        expected = len(target) * (np.median(np.abs(np.diff(rests[0]))) / MEDIAN_STEP) ** 2
+    else:
+        expected = np.median(squares[1:]) / pixels
+    shrunk: Array = target - min(1, expected / (squares[0] or 1)) * rests[0] * noise.deviation
+    return shrunk
+
+
+def _leading(centered: Array, kept: int) -> tuple[Array, Array]:
+    """The largest variances and their axes, from the smaller of the two Gram matrices."""
+    count, size = centered.shape
+    wide = count < size
+    values, vectors = np.linalg.eigh(centered @ centered.T if wide else centered.T @ centered)
+    values, vectors = values[::-1][:kept].clip(0), vectors[:, ::-1][:, :kept]
+    if wide:
+        vectors = np.linalg.qr(centered.T @ vectors)[0]
+    return values / max(1, count - 1), np.ascontiguousarray(vectors)

@@ -1,0 +1,123 @@
+"""Spectra as curves along a cube's axis: their gaps, their views, and the angles between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.libraries import Spectrum
+from napari_hsviz.io.libraries.resampling import resampled, unbroken
+from napari_hsviz.prepare.spectra import Spectra, within_mask
+
+VIEWS = {"values": "value", "normalized": "normalized", "continuum": "continuum removed"}
+"""The ways to draw a spectrum, each with the title of its axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Calibrated values, NaN at bands that are left out. A region has a standard deviation too."""
+
+    name: str
+    values: Array
+    spread: Array | None = None
+    number: int = 0
+
+    def viewed(self, view: str, positions: Array) -> Profile:
+        """Over its root mean square, or over its upper hull. The spread is scaled along."""
+        if view not in VIEWS:
+            raise InputError(f"unknown view {view!r:.40}; choose from {', '.join(VIEWS)}")
+        known = np.isfinite(self.values)
+        if view == "values" or not known.any():
+            return self
+        own, values = self.values[known], np.full(len(known), np.nan)
+        if view == "normalized":
+            values[known] = own / (np.sqrt(np.mean(own**2)) or 1)
+        else:
+            from napari_hsviz.compute.hull import continuum_removed
+
+            values[known] = continuum_removed(own[None], positions[known])[0]
+        if self.spread is None:
+            return Profile(self.name, values, None, self.number)
+        factors = np.divide(values, self.values, out=np.zeros(len(known)), where=self.values != 0)
+        return Profile(self.name, values, self.spread * np.abs(factors), self.number)
+
+
+def band_positions(cube: Cube) -> Array:
+    """Along the cube's axis, or failing that indices."""
+    return np.arange(cube.shape[0], dtype=float) if cube.axis is None else cube.axis.values
+
+
+def axis_title(cube: Cube) -> str:
+    return "band" if cube.axis is None else cube.axis._title
+
+
+def joined(positions: Array, values: Array) -> Array:
+    """Whether a line runs from each band to the next: not over bad bands, nor over absent ones."""
+    known = np.isfinite(values)
+    return np.append(known[:-1] & known[1:] & unbroken(positions), False)
+
+
+def runs(positions: Array, values: Array) -> list[Array]:
+    """The bands of each piece of a curve."""
+    pieces = np.split(np.arange(len(values)), np.flatnonzero(~joined(positions, values)) + 1)
+    return [piece for piece in pieces if len(piece) and np.isfinite(values[piece[0]])]
+
+
+def on_all_bands(source: Spectra, spectra: Array) -> Array:
+    """Rows of the used bands, spread out to all the cube's bands with NaN between."""
+    full = np.full((len(spectra), source.cube.shape[0]), np.nan)
+    full[:, source.bands.used] = spectra
+    return full
+
+
+def angles(spectrum: Array, others: Array) -> Array:
+    """Degrees from a spectrum to each row, over the bands that both have; NaN without a shape."""
+    shared = np.isfinite(spectrum) & np.isfinite(others)
+    with np.errstate(all="ignore"):
+        first, second = (_unit(np.where(shared, values, 0)) for values in (spectrum, others))
+    apart, along = (np.linalg.norm(v, axis=-1) for v in (first - second, first + second))
+    return np.where(shared.sum(axis=-1) > 1, np.degrees(2 * np.arctan2(apart, along)), np.nan)
+
+
+def angle_between(first: Array, second: Array) -> float:
+    """Degrees between two spectra of one cube; NaN if one is zero, or they share no two bands."""
+    return float(angles(first, second))
+
+
+def reference_profile(cube: Cube, spectrum: Spectrum) -> Profile:
+    """A library's spectrum on the cube's good bands, or an `InputError` if it does not fit."""
+    values = resampled([spectrum], cube)[0]
+    return Profile(spectrum.name, np.where(cube.good_bands, values, np.nan))
+
+
+def _unit(rows: Array) -> Array:
+    unit: Array = rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+    return unit
+
+
+def pixel_profile(cube: Cube, pixel: tuple[int, int]) -> Profile | None:
+    """None for an invalid pixel. It is read directly, to keep up with the mouse."""
+    source = Spectra.of(cube)
+    stored = cube._window[:, pixel[0], pixel[1]][None]
+    if not source.decoder.valid(stored)[0] or (cube._mask is not None and not cube._mask[pixel]):
+        return None
+    spectra = source.decoder.spectra(stored, np.array(pixel[1:]), np.float64)
+    return Profile("row {}, column {}".format(*pixel), on_all_bands(source, spectra)[0])
+
+
+def region_profile(cube: Cube, mask: Array, name: str = "", number: int = 0) -> Profile | None:
+    """Of all the region's valid pixels, or of a sample of many; None if it has none."""
+    mask = cube._checked_mask(mask)
+    if cube._mask is not None and not (mask & cube._mask).any():
+        return None
+    source = Spectra.of(within_mask(cube, mask))
+    try:
+        spectra = source.sample(0).spectra
+    except InputError:  # it holds only fill
+        return None
+    mean, spread = on_all_bands(source, np.stack([spectra.mean(axis=0), spectra.std(axis=0)]))
+    return Profile(name, mean, spread, number)

@@ -1,0 +1,1 @@
+"""The parts of a figure. Importing any of them loads matplotlib."""

@@ -1,0 +1,47 @@
+"""Where the parts go: one under another in a journal's column, and side by side on a wider page."""
+
+from __future__ import annotations
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.interpret.drawing.entries import draw_entries
+from napari_hsviz.interpret.drawing.page import LINE, SMALL_POINTS, Page, styled, wrapped
+from napari_hsviz.interpret.drawing.picture import Ground, draw_picture
+from napari_hsviz.interpret.legend import Legend
+
+_MARGIN = 0.05
+_WIDE = 5.5  # inches, from which there is room for two columns
+_TITLE_POINTS = 8.0
+
+
+def compose(
+    width: float,
+    rgba: Array,
+    step: int,
+    ground: Ground,
+    key: Legend | None,
+    view: str,
+    title: str,
+    caption: str,
+) -> Page:
+    with styled():
+        page, y, room = Page(width), _MARGIN, width - 2 * _MARGIN
+        for line in wrapped(title, room, _TITLE_POINTS, "bold"):
+            page.write(_MARGIN, y + 0.5 * LINE, line, _TITLE_POINTS, weight="bold")
+            y += 1.3 * LINE
+        if key is not None and width >= _WIDE and ground.aspect > 0.5:
+            height = 0.62 * room
+            box = _MARGIN, y, min(0.5 * room, max(1.0, height / ground.aspect + 0.2)), height
+            _, right, bottom = draw_picture(page, rgba, step, ground, box)
+            left = right + 0.15
+            entries = draw_entries(page, key, view, left, y, width - _MARGIN - left, bottom - y)
+            y = max(bottom, entries)
+        else:
+            box = _MARGIN, y, room, min(1.25 * room, 4.5 if key else 8)
+            y = draw_picture(page, rgba, step, ground, box)[2]
+            if key is not None:
+                y = draw_entries(page, key, view, _MARGIN, y + 0.09, room, None)
+        for number, line in enumerate(wrapped(caption, room, SMALL_POINTS)):
+            y += 0.85 * LINE + (0.06 if number == 0 else 0)
+            page.write(_MARGIN, y - 0.4 * LINE, line, SMALL_POINTS)
+        page.end(y + _MARGIN)
+    return page

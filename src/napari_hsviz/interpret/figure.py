@@ -1,0 +1,172 @@
+"""`figure`: a picture, its legend and its scores on one page."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from napari_hsviz import progress
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.interpret.curves import VIEWS
+from napari_hsviz.interpret.legend import (
+    Legend,
+    clean_names,
+    in_colors_of,
+    input_files,
+    look_alikes,
+    one_line,
+)
+from napari_hsviz.interpret.legend import legend as fit_legend
+from napari_hsviz.io import atomic
+from napari_hsviz.methods.declaration import Option
+from napari_hsviz.methods.table import METHODS
+from napari_hsviz.quality.assessment import Quality, assess
+from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ENDINGS = (".png", ".pdf", ".svg")
+WIDTH = Option(
+    "width", 89.0, "In millimeters: a journal's column is 89, and its page 183.", "float", 60, 400
+)
+VIEW = Option("view", "values", "How spectra are drawn.", "choice", choices=tuple(VIEWS))
+_MILLIMETERS_PER_INCH = 25.4
+_MOST_PIXELS = 2000  # along a side of the picture
+_NAMED_PAIRS = 3
+
+
+def figure(
+    picture: Picture,
+    cube: Cube | None = None,
+    *,
+    legend: Legend | bool = True,
+    hidden: bool = False,
+    view: str = "values",
+    title: str = "",
+    caption: str | bool = True,
+    width: float = 89.0,
+) -> Figure:
+    """A finished matplotlib figure. Its ``savefig`` writes PNG, PDF or SVG, with real text.
+
+    It has a scale bar if the pixel size is known, and map coordinates if the position is.
+
+    Parameters
+    ----------
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3 or 4). A large one is thinned.
+    cube
+        By default the picture's own. Without one there is no legend, and there are no scores.
+    legend
+        One that you made and named, True to make one, or False for none.
+    hidden
+        Whether to mark where the picture hides a difference.
+    view
+        The legend's spectra as "values", "normalized", or with the "continuum" removed.
+    title
+        A line above the picture.
+    caption
+        True for the method and the scores, your own text, or False for none.
+    width
+        In millimeters. From 140 on, the legend stands beside the picture.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It needs no window, and pyplot does not know of it. A notebook shows it.
+
+    Raises
+    ------
+    InputError
+        If the picture, the cube and the legend differ in shape, or an option is out of range.
+
+    Examples
+    --------
+    >>> import napari_hsviz as hsviz
+    >>> page = hsviz.figure(hsviz.render(hsviz.sample_cube(), "pca"), legend=False)
+    >>> round(float(page.get_figwidth()) * 25.4)
+    89
+    """
+    inches, view = WIDTH.checked(width) / _MILLIMETERS_PER_INCH, VIEW.checked(view)
+    if not isinstance(legend, Legend | bool):
+        raise InputError(f"legend must be a Legend, True or False, not {type(legend).__name__}")
+    if cube is None and isinstance(legend, Legend) and getattr(picture, "cube", None) is None:
+        cube = legend.cube
+    cube = getattr(picture, "cube", None) if cube is None else as_cube(cube)
+    if isinstance(picture, Cube):
+        raise InputError("a figure shows a picture; make one with render(cube)")
+    picture = as_rendering(picture, cube)
+    if hidden and cube is None:
+        raise InputError("hidden differences need the picture's cube; pass it as `cube`")
+    key = None
+    if isinstance(legend, Legend):
+        key = in_colors_of(legend, picture)
+    elif legend and cube is not None:
+        key = fit_legend(cube, picture)
+    quality = _assessed(cube, picture) if cube is not None and (hidden or caption is True) else None
+    step = -(-max(picture.shape) // _MOST_PIXELS)
+    (rgba,) = progress.compute(picture._canvas.rgba(step), stage="Rendering")
+
+    from napari_hsviz.interpret.drawing.entries import has_common_scale
+    from napari_hsviz.interpret.drawing.layout import compose
+    from napari_hsviz.interpret.drawing.picture import Ground
+
+    progress.report("Drawing")
+    ground = Ground.of(picture.shape, cube)
+    if caption is True:
+        sentences = [_about_colors(picture, quality)]
+        if key is not None:
+            sentences += _about_entries(key, has_common_scale(key, view))
+        if ground.system:
+            sentences.append(f"Coordinates: {ground.system}{ground.unit and ', '}{ground.unit}.")
+        caption = " ".join(filter(None, sentences))
+    page = compose(inches, rgba, step, ground, key, view, one_line(title), one_line(caption or ""))
+    page.inputs = (*(cube.files if cube else ()), *(input_files(key) if key else ()))
+    return page
+
+
+def check_destination(path: PathLike, cube: Cube) -> None:
+    """Raise InputError now if a figure could not, or must not, be written to this file."""
+    if Path(path).suffix.lower() not in ENDINGS:
+        raise InputError(f"a figure must end in one of {', '.join(ENDINGS)}, unlike {path}")
+    atomic.refuse_inputs(path, cube.files)
+    atomic.check_writable(Path(path))
+
+
+def _assessed(cube: Cube, picture: Rendering) -> Quality:
+    options = picture._origin.get("options", {})
+    distance = options.get("distance", "euclidean")
+    return assess(cube, picture, distance, vision=options.get("vision"), device=picture._device)
+
+
+def _about_colors(picture: Rendering, quality: Quality | None) -> str:
+    origin, parts = picture._origin, []
+    if method := origin.get("method"):
+        usual = METHODS[method]._settings({}) if method in METHODS else {}
+        options = origin.get("options", {})
+        changed = [
+            f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}"
+            for k, v in options.items()
+            if k in usual and v != usual[k]
+        ]
+        changed += ["edited"] * bool(origin.get("edits"))
+        parts.append(f"Colors by {method}" + (f" ({', '.join(changed)})." if changed else "."))
+    if quality is not None:
+        parts.append(
+            f"Color and spectral distances have a correlation of {quality.correlation:.3f}; "
+            f"separability is {quality.separability:.0f}."
+        )
+    return " ".join(parts)
+
+
+def _about_entries(key: Legend, has_common_scale: bool) -> list[str]:
+    rest = "and the scene's mean (dashed)" if has_common_scale else "each on its own scale"
+    sentences = [f"Spectra: mean ± one standard deviation, {rest}."]
+    if any(key.suggestions):
+        sentences.append("“Like” suggests the library's nearest spectrum, with its angle.")
+    names, confused = clean_names(key), look_alikes(key)
+    pairs = [f"{names[first]:.40} and {names[second]:.40}" for first, second in confused]
+    if len(pairs) > _NAMED_PAIRS:
+        pairs[_NAMED_PAIRS - 1 :] = [f"{len(pairs) - _NAMED_PAIRS + 1} more pairs"]
+    return [*sentences, f"In nearly one color: {'; '.join(pairs)}."] if pairs else sentences

@@ -1,0 +1,281 @@
+"""`find`: how much each pixel is like one spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_hsviz import progress
+from napari_hsviz._version import __version__
+from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.compute import single_threaded_blas
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.interpret.background import Background, measurable_axes, without_noise
+from napari_hsviz.interpret.curves import pixel_profile, reference_profile, region_profile
+from napari_hsviz.io.export import Output
+from napari_hsviz.io.libraries import Library, Spectrum
+from napari_hsviz.methods.declaration import SEED
+from napari_hsviz.prepare.blocks import Block, map_blocks
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.rendering import as_cube
+
+MEASURES = {"ace": "signed ACE", "angle": "minus the spectral angle in degrees"}
+_OTHER_UNIT = 10  # times brighter or darker than any pixel
+_OTHER_LIGHT = 5  # times brighter or darker than the pixels of the same shape
+
+
+def find(
+    cube: Cube,
+    spectrum: ArrayLike | Spectrum | Library | None = None,
+    *,
+    pixel: tuple[int, int] | None = None,
+    where: ArrayLike | None = None,
+    measure: str | None = None,
+    seed: int = 0,
+) -> LazyArray:
+    """How much each pixel is like a spectrum. Give one of `spectrum`, `pixel` and `where`.
+
+    Parameters
+    ----------
+    cube
+        The cube to search.
+    spectrum
+        One calibrated value for each band, such as a row of a legend's `spectra`; bands with NaN
+        are left out. Or a spectrum of a library, which is resampled.
+    pixel
+        The (row, col) whose spectrum to look for.
+    where
+        A mask (rows, cols), to look for the mean of its pixels. ACE takes the noise out of it.
+    measure
+        "ace" is the adaptive cosine estimator with its sign, from −1 to 1. "angle" is minus the
+        spectral angle in degrees. The default is "ace", but "angle" for a single pixel and for a
+        library's spectrum that is not in the cube's unit.
+    seed
+        Chooses the sample from which ACE learns the background.
+
+    Returns
+    -------
+    dask.array.Array
+        float32 (rows, cols). Higher is more alike, and invalid pixels are NaN.
+
+    Raises
+    ------
+    InputError
+        If the spectrum has another length or unit, or does not overlap the cube's bands; if the
+        pixel is invalid; or if the region is empty.
+
+    Examples
+    --------
+    >>> import napari_hsviz as hsviz
+    >>> cube, classes = hsviz.sample_cube(), hsviz.sample_labels()
+    >>> likeness = hsviz.find(cube, where=classes == 16).compute()
+    >>> int(classes.flat[likeness.argmax()])
+    16
+    """
+    return Search.of(cube, spectrum, pixel, where, measure, seed).image()
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A fitted measure of likeness, and its values on the sample in ascending order."""
+
+    source: Spectra
+    measure: str
+    score: Callable[[Array], Array]
+    sampled: Array
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        cube: Cube,
+        spectrum: Any = None,
+        pixel: Any = None,
+        where: Any = None,
+        measure: str | None = None,
+        seed: int = 0,
+    ) -> Search:
+        source, seed = Spectra.of(as_cube(cube)), SEED.checked(seed)
+        if measure not in (None, *MEASURES):
+            raise InputError(f"unknown measure {measure!r:.40}; choose from {', '.join(MEASURES)}")
+        target, notes = _target(cube, spectrum, pixel, where)[source.bands.used], []
+        known = np.isfinite(target)
+        if known.sum() < min(2, len(known)):
+            raise InputError(f"the spectrum has values at {known.sum()} of the cube's usable bands")
+        if not known.all():
+            notes.append(f"The spectrum covers {known.sum()} of the {len(known)} usable bands.")
+        sample = source.sample(seed)
+        ordinary = ~source.outlying(sample.spectra)
+        spectra, target = sample.spectra[:, known], target[known]
+        unit = float(np.abs(spectra[ordinary]).mean()) or 1.0
+        spectra, target = spectra / unit, target / unit
+        progress.report("Learning the background")
+        with single_threaded_blas():
+            is_reference = isinstance(spectrum, Spectrum | Library)
+            is_checked = spectrum is not None and measure != "angle"
+            if is_checked and (misfit := _misfit(target, spectra, is_reference)):
+                if measure or not is_reference:
+                    raise InputError(f"{misfit}; convert it, or search by the measure 'angle'")
+                measure = "angle"
+                notes.append(f"The angle was used, since {misfit}.")
+            # ACE weighs all directions alike, and in most of them one pixel is only noise.
+            measure = measure or ("ace" if pixel is None else "angle")
+            usual = spectra[ordinary]
+            # A given spectrum is taken as it is, wherever ACE as published is defined.
+            if measure == "ace" and (
+                spectrum is None or measurable_axes(*usual.shape) < len(target)
+            ):
+                pixels = None if where is None else int(np.count_nonzero(np.nan_to_num(where)))
+                steps = sample[ordinary].differences()[:, known] / unit
+                target = without_noise(target, usual, steps, 1 if pixel is not None else pixels)
+            compare = _ace_to(target, usual) if measure == "ace" else _angle_to(target)
+            sampled = np.sort(compare(spectra[:4096].astype(np.float32)))
+        score = partial(_scored, compare, None if known.all() else known, unit)
+        return cls(source, measure, score, sampled, tuple(notes))
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The ends of a slider for the threshold: from the sample's least to a perfect match."""
+        best = 1.0 if self.measure == "ace" else 0.0
+        return min(float(self.sampled[0]), best - 1e-3), best
+
+    def threshold(self, share: float = 0.02) -> float:
+        """The likeness that this share of the valid pixels reaches, as far as the sample tells."""
+        return float(np.quantile(self.sampled, 1 - share))
+
+    def share_above(self, threshold: float) -> float:
+        """The share of the sample that reaches this likeness."""
+        return float(np.mean(self.sampled >= threshold))
+
+    def image(self, step: int = 1) -> LazyArray:
+        """The likeness at every `step`-th row and column."""
+        return map_blocks(self.source.thinned(step), partial(_filled, self.score), dtype=np.float32)
+
+    def output(self, path: Path, threshold: float | None = None) -> Output:
+        """For `export`. Pixels under the threshold are left empty."""
+        import dask.array as da
+
+        record: dict[str, Any] = {"layer": "likeness", "measure": MEASURES[self.measure]}
+        image = self.image()
+        if threshold is not None:
+            image = da.where(image >= threshold, image, np.float32(np.nan))
+            record["threshold"] = threshold
+        return Output(path, image, record | {"version": __version__})
+
+
+def _target(cube: Cube, spectrum: Any, pixel: Any, where: Any) -> Array:
+    """One value for each of the cube's bands."""
+    if sum(given is not None for given in (spectrum, pixel, where)) != 1:
+        raise InputError("give one thing to find: a spectrum, a pixel, or a region as `where`")
+    if pixel is not None:
+        return _pixel_spectrum(cube, pixel)
+    if where is not None:
+        if (region := region_profile(cube, where)) is None:
+            raise InputError("the region is empty: it holds no valid pixel")
+        return region.values
+    if isinstance(spectrum, Library):
+        if len(spectrum) > 1:
+            raise InputError(
+                f"the library has {len(spectrum)} spectra; choose one, such as "
+                f"{spectrum.names[0]!r:.60}"
+            )
+        spectrum = spectrum[0]
+    if isinstance(spectrum, Spectrum):
+        return reference_profile(cube, spectrum).values
+    values = _numbers(spectrum)
+    if values.shape != cube.shape[:1]:
+        hint = "; give a pixel as pixel=(row, col)" if values.shape == (2,) else ""
+        hint = "; give a region as where=mask" if values.shape == cube.shape[1:] else hint
+        size = f"{len(values)} values" if values.ndim == 1 else f"shape {values.shape}"
+        raise InputError(
+            f"the spectrum has {size}, but {cube.name} has {cube.shape[0]} bands{hint}"
+        )
+    return values
+
+
+def _numbers(spectrum: Any) -> Array:
+    try:
+        values = np.ma.asarray(spectrum)
+    except (TypeError, ValueError):
+        values = np.ma.asarray(None)
+    if values.dtype.kind not in "buif":
+        raise InputError(f"a spectrum is one number for each band, not {spectrum!r:.60}")
+    return np.ma.filled(values.astype(np.float64), np.nan)
+
+
+def _pixel_spectrum(cube: Cube, pixel: Any) -> Array:
+    position = np.asarray(pixel)
+    if position.shape != (2,) or position.dtype.kind not in "iu":
+        raise InputError(f"pixel must be (row, col), two whole numbers, not {pixel!r:.60}")
+    row, col = position.tolist()
+    if not (0 <= row < cube.shape[1] and 0 <= col < cube.shape[2]):
+        raise InputError(f"pixel {row, col} is outside the cube, of {cube.shape[1:]} pixels")
+    if (profile := pixel_profile(cube, (row, col))) is None:
+        raise InputError(f"pixel {row, col} is invalid: it is fill, NaN or masked")
+    return profile.values
+
+
+def _misfit(target: Array, spectra: Array, is_reference: bool) -> str | None:
+    """Why the target cannot be in the unit of the spectra, if it cannot. ACE subtracts them."""
+    own, sizes = np.abs(target).mean(), np.abs(spectra).mean(axis=1)
+    # Signed means, since the mean of a region has less noise than any of its pixels.
+    low, high = np.abs(spectra.mean(axis=1)).min() / _OTHER_UNIT, sizes.max() * _OTHER_UNIT
+    usual = sizes.mean()
+    if is_reference and own:
+        alike = np.argsort(-_angle_to(target)(spectra))[: max(1, len(spectra) // 100)]
+        usual = np.median(sizes[alike])
+        low, high = usual / _OTHER_LIGHT, usual * _OTHER_LIGHT
+    if low <= own <= high or not usual:
+        return None
+    return (
+        f"the spectrum is not in the cube's unit: its values are {own / usual:.3g} times as large"
+    )
+
+
+def _ace_to(target: Array, spectra: Array) -> Callable[[Array], Array]:
+    background = Background.of(spectra)
+    direction = background.whitened(target[None])[0]
+    if not (length := np.linalg.norm(direction)) > 1e-6:
+        raise InputError("the spectrum is the scene's mean, from which ACE measures; use the angle")
+    return partial(_ace, background, (direction / length).astype(np.float32))
+
+
+def _ace(background: Background, direction: Array, spectra: Array) -> Array:
+    whitened = background.whitened(spectra)
+    cosines = (whitened @ direction / np.maximum(row_lengths(whitened), 1e-20)).clip(-1, 1)
+    signed: Array = cosines * np.abs(cosines)
+    return signed
+
+
+def _angle_to(target: Array) -> Callable[[Array], Array]:
+    if not target.any():
+        raise InputError("the spectrum is all zeros, and so has no angle to any other")
+    target = target / np.abs(target).max()
+    return partial(_minus_angle, target / np.linalg.norm(target))
+
+
+def _minus_angle(direction: Array, spectra: Array) -> Array:
+    """From both legs, since in float32 a cosine cannot tell small angles apart. Black gets 90°."""
+    direction = direction.astype(spectra.dtype)
+    along = spectra @ direction
+    across = row_lengths(spectra - (direction[:, None] * along).T)
+    return np.where((along != 0) | (across != 0), -np.degrees(np.arctan2(across, along)), -90)
+
+
+def _scored(
+    compare: Callable[[Array], Array], known: Array | None, unit: float, spectra: Array
+) -> Array:
+    spectra *= 1 / unit
+    return compare(spectra if known is None else spectra[:, known])
+
+
+def _filled(score: Callable[[Array], Array], block: Block) -> Array:
+    return block.fill(np.full(len(block.valid), np.nan, np.float32), score, where=block.valid)

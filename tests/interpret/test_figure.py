@@ -1,0 +1,144 @@
+from dataclasses import replace
+from itertools import combinations
+from xml.etree import ElementTree
+
+import dask.array as da
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from PIL import Image
+
+import napari_hsviz as hsviz
+
+UTM = {"crs": "EPSG:32633", "transform": (30.0, 0.0, 365000.0, 0.0, -30.0, 5809000.0)}
+
+
+def texts(page):
+    """All that is drawn, with the box that it takes."""
+    renderer = FigureCanvasAgg(page).get_renderer()
+    page.draw(renderer)
+    labels = [t for a in page.axes for t in (*a.get_xticklabels(), *a.get_yticklabels())]
+    shown = [text for text in (*page.texts, *labels) if text.get_visible() and text.get_text()]
+    return [(text, text.get_window_extent(renderer)) for text in shown]
+
+
+def words(page):
+    return " ".join(text.get_text() for text in page.findobj(Text))
+
+
+def bar_in_pixels(page):
+    (bar,) = page.findobj(lambda artist: artist.get_gid() == "scale-bar")
+    ends = (
+        page.axes[0].transData.inverted().transform(bar.get_transform().transform(bar.get_xydata()))
+    )
+    return np.ptp(ends[:, 0])
+
+
+def test_it_holds_the_picture_the_spectra_the_method_and_the_scores(fields):
+    cube = fields.cube()
+    picture = hsviz.render(cube, "pca", distance="angle")
+    page = hsviz.figure(picture)
+    assert isinstance(page, Figure)
+    np.testing.assert_array_equal(page.axes[0].images[0].get_array(), picture.rgba)
+    drawn = [axes.lines[0].get_ydata() for axes in page.axes[1:]]
+    np.testing.assert_allclose(drawn, fields.materials[:3], atol=1e-3)
+    correlation = hsviz.assess(cube, picture, "angle").correlation
+    for part in ("pca (distance angle)", f"{correlation:.3f}", "wavelength (nm)", "50%"):
+        assert part in words(page)
+    assert not page.findobj(lambda artist: artist.get_gid() == "scale-bar")
+
+
+def test_names_stay_text_in_every_format(fields, tmp_path):
+    key = hsviz.legend(fields.cube(), fields.picture)
+    key.names = [r"$\x$", "<b>&", "_é"]
+    with mpl.rc_context({"text.usetex": True, "svg.fonttype": "path"}):
+        page = hsviz.figure(fields.picture, legend=key, title="$5 or $6")
+        for ending in ("svg", "pdf", "png"):
+            page.savefig(tmp_path / f"figure.{ending}")
+    found = ElementTree.parse(tmp_path / "figure.svg").iterfind(".//{*}text")
+    assert {*key.names, "$5 or $6"} <= {element.text for element in found}
+    assert b"/FontFile2" in (tmp_path / "figure.pdf").read_bytes()  # embedded TrueType
+    with Image.open(tmp_path / "figure.png") as image:
+        assert image.width == pytest.approx(89 / 25.4 * 300, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("width", "count", "crop"),
+    [
+        (89, 12, np.s_[:, :]),
+        (183, 12, np.s_[:, :]),
+        (60, 3, np.s_[:3, :]),
+        (183, 5, np.s_[:, 28:32]),
+    ],
+)
+def test_text_is_legible_inside_the_page_and_apart(fields, library_file, width, count, crop):
+    cube, picture = replace(fields.cube(), **UTM).cropped(*crop), fields.picture[crop]
+    key = hsviz.legend(cube, picture, count, library_file if count < 12 else None)
+    key.names[1] = "a long name for a material that needs more than one line"
+    page = hsviz.figure(picture, legend=key, width=width, title="A title")
+    assert page.get_figwidth() * 25.4 == pytest.approx(width)
+    assert page.get_figheight() * 25.4 < 247
+    drawn = texts(page)
+    for text, box in drawn:
+        assert text.get_fontsize() >= 6
+        assert all(page.bbox.padded(1).contains(*corner) for corner in box.corners()), text
+    for (first, one), (second, other) in combinations(drawn, 2):
+        assert not one.padded(-1.5).overlaps(other.padded(-1.5)), (first, second)
+
+
+@pytest.mark.parametrize(
+    ("place", "label", "pixels"),
+    [
+        (UTM, "500 m", 500 / 30),
+        ({"_pixel_size": (1e-6, 2e-6)}, "20 µm", 10),
+        ({"crs": "EPSG:4326", "transform": (2e-3, 0, 10, 0, -1e-3, 60)}, "2 km", 2000 / 111.6),
+        ({"crs": "EPSG:2263", "transform": (10, 0, 1e6, 0, -10, 2e5)}, "50 m", 50 / 3.048),
+    ],
+)
+def test_the_scale_bar_is_as_long_as_it_says(fields, place, label, pixels):
+    page = hsviz.figure(
+        fields.picture, replace(fields.cube(), **place), legend=False, caption=False
+    )
+    assert [text.get_text() for text in page.texts] == [label]
+    assert bar_in_pixels(page) == pytest.approx(pixels, rel=0.01)
+
+
+@pytest.mark.parametrize("turn", [0, 25])
+def test_ticks_are_where_the_map_has_their_coordinates(fields, turn):
+    cos, sin = 30 * np.cos(np.radians(turn)), 30 * np.sin(np.radians(turn))
+    cube = replace(fields.cube(), crs=UTM["crs"], transform=(cos, sin, 365e3, sin, -cos, 5809e3))
+    page = hsviz.figure(fields.picture, cube, legend=False)
+    across, down = page.axes[0].get_xticklabels(), page.axes[0].get_yticklabels()
+    assert min(len(across), len(down)) >= 2
+    for label in (*across, *down):
+        x, y = np.add(label.get_position(), 0.5)
+        expected = 365e3 + cos * x + sin * 50 if label in across else 5809e3 - cos * y
+        assert float("".join(label.get_text().split()[:-1])) == pytest.approx(expected, abs=0.01)
+    assert "UTM zone 33N" in words(page)
+
+
+def test_a_huge_picture_is_thinned():
+    page = hsviz.figure(da.full((40_000, 30_000, 3), 9, dtype=np.uint8, chunks=(10_000, 10_000, 3)))
+    assert page.axes[0].images[0].get_array().shape == (2000, 1500, 4)
+    assert page.axes[0].get_xlim() == (-0.5, 29_999.5)
+
+
+def test_refusals(fields, library_file, tmp_path):
+    cube = fields.cube()
+    for picture, keywords, cause in [
+        (cube, {}, "render"),
+        (fields.picture, {"hidden": True}, "cube"),
+        (fields.picture, {"width": 5}, "width"),
+        (fields.picture, {"view": "log"}, "view"),
+        (fields.picture[1:], {"legend": hsviz.legend(cube, fields.picture)}, "shape"),
+    ]:
+        with pytest.raises(hsviz.InputError, match=cause):
+            hsviz.figure(picture, **keywords)
+    (source := tmp_path / "cube.png").write_bytes(b"kept")
+    page = hsviz.figure(fields.picture, replace(cube, files=(source,)), legend=False, caption=False)
+    with pytest.raises(hsviz.InputError, match="overwrite the input"):
+        page.savefig(source)
+    assert source.read_bytes() == b"kept"
