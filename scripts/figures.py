@@ -27,6 +27,36 @@ LABELLED = [
 ]
 
 
+# The classes of the scene's ground truth, by Baumgardner, Biehl and Landgrebe, in broad groups.
+COVERS = {
+    "tilled fields": [2, 3, 4, 10, 11, 12],
+    "grass": [5, 6, 7],
+    "hay": [1, 8],
+    "small grain": [9, 13],
+    "woods": [14],
+    "farmsteads": [15],
+    "towers": [16],
+}
+
+
+def first_picture(pictures):
+    """An entry is named after the cover that most of its labelled pixels have, if enough are."""
+    key = hsviz.legend(CUBE, pictures["perceptual"])
+    entries, classes = key.labels.compute(), hsviz.sample_labels()
+    covers = []
+    for number in range(1, len(key) + 1):
+        shares = {
+            name: np.isin(classes[entries == number], own).mean() for name, own in COVERS.items()
+        }
+        covers.append(max(shares, key=shares.get) if max(shares.values()) > 0.15 else "unlabelled")
+    key.names = [
+        f"{name} {covers[: i + 1].count(name)}" if covers.count(name) > 1 else name
+        for i, name in enumerate(covers)
+    ]
+    page = hsviz.figure(pictures["perceptual"], legend=key, width=183)
+    page.savefig(IMAGES / "figure.png", dpi=200)
+
+
 def sheet(name, panels, across=4, key=False):
     across = min(across, len(panels))
     down = -(-len(panels) // across)
@@ -114,5 +144,5 @@ def trade_off(pictures):
 if __name__ == "__main__":
     plt.switch_backend("agg")
     rendered = {name: hsviz.render(CUBE, name) for name in hsviz.METHODS}
-    for draw in (families, tools, trade_off):
+    for draw in (first_picture, families, tools, trade_off):
         draw(rendered)
