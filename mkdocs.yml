@@ -7,6 +7,7 @@ nav:
   - index.md
   - tutorial.md
   - viewer.md
+  - reading.md
   - Methods:
       - methods/index.md
       - methods/perceptual.md
