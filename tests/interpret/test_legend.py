@@ -69,6 +69,14 @@ def test_a_cloud_takes_one_entry_and_leaves_the_others(fields):
     np.testing.assert_array_equal(labels, expected)
 
 
+def test_the_shades_of_a_cloud_do_not_fill_the_legend(fields):
+    values = fields.values.copy()
+    values[:4] += np.linspace(5, 30, 60)[:, None]
+    labels = hsviz.legend(fields.cube(values), fields.picture).labels.compute()
+    np.testing.assert_array_equal(labels[4:], fields.truth[4:] + 1)
+    assert (labels[:4] == 4).all()
+
+
 def test_spikes_are_no_material(fields):
     values, rng = fields.values.copy(), np.random.default_rng(1)
     values[rng.integers(50, size=40), rng.integers(60, size=40), rng.integers(60, size=40)] += 5

@@ -26,62 +26,88 @@ _BEYOND_NOISE, _APART = 3.5, 5.0
 _CANDIDATES, _FEWEST_RARE = 400, 3
 _RARE = 0.05  # of the pixels, at most
 _ALIKE = 0.5  # the cosine of two whitened pixels of one rare material
+_SAME_WAY = 0.9  # the cosine of two outliers of one material
 _STANDS_OUT = 10.0  # in standard deviations of the scene
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """A point goes to a rare material if it is over halfway there; else to the nearest center.
+    """A point goes to a rare material if it is over halfway there. Failing that, an outlier goes
+    to the nearest direction, and any other point to the nearest center.
 
-    Groups are numbered from 0, the centers first.
+    Groups are numbered from 0: the centers, the directions, and the rare materials.
     """
 
     axes: Array
-    radius: float  # features end here, or the shades of a cloud would take every entry
+    radius: float  # features end here, as the points of a fit do
     centers: Array
+    directions: Array  # as columns; one takes a cloud's shades, which would fill the legend
     filters: Array
     offsets: Array
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Array, far: Array) -> Array:
         both = points @ np.c_[self.axes, self.filters].astype(points.dtype)
         features, rare = np.split(both, [self.axes.shape[1]], axis=1)
         centers = self.centers.astype(points.dtype)
         closeness = pulled_in(features, self.radius) @ centers.T - row_lengths(centers) ** 2 / 2
         groups: Array = closeness.argmax(axis=1)
+        if self.directions.size:
+            groups[far] = len(centers) + (points[far] @ self.directions).argmax(axis=1)
         if rare.size:
             rare += self.offsets.astype(points.dtype)
-            groups = np.where(rare.max(axis=1) > 0, len(centers) + rare.argmax(axis=1), groups)
+            first = len(centers) + self.directions.shape[1]
+            groups = np.where(rare.max(axis=1) > 0, first + rare.argmax(axis=1), groups)
         return groups
 
     def only(self, groups: Array) -> Grouping:
         """With these groups, which ascend, and no others."""
-        common, rare = np.split(groups, [np.searchsorted(groups, len(self.centers))])
-        rare = rare - len(self.centers)
+        starts = np.cumsum([len(self.centers), self.directions.shape[1]])
+        common, far, rare = np.split(groups, np.searchsorted(groups, starts))
         return replace(
             self,
             centers=self.centers[common],
-            filters=self.filters[:, rare],
-            offsets=self.offsets[rare],
+            directions=self.directions[:, far - starts[0]],
+            filters=self.filters[:, rare - starts[1]],
+            offsets=self.offsets[rare - starts[1]],
         )
 
 
 def fit_grouping(
-    training: Training, points: Array, differences: Array, count: int | None
+    training: Training, points: Array, far: Array, differences: Array, count: int | None
 ) -> Grouping:
-    """`points` include the outliers, and `differences` lead to their neighbors in the image."""
+    """`far` marks the outliers, and `differences` lead to the points' neighbors in the image."""
     most = count or USUAL_COUNT
-    filters, offsets = _rare_materials(points, differences, most - 1)
-    ordinary = np.flatnonzero((points @ filters + offsets <= 0).all(axis=1))[:_CLUSTERED_POINTS]
-    axes = _feature_axes(training)
-    radius = outer_radius(training.points @ axes) / 2
-    features = snapped(pulled_in(points[ordinary] @ axes, radius))
+    filters, offsets = _rare_materials(points, far, differences, most - 1)
     # Rare materials may take a quarter of the entries, and any that the common ones leave.
-    labels = _clustered(features, most - min(len(offsets), most // 4), training)
+    reserved = min(len(offsets), most // 4)
+    claimed = points @ filters + offsets > 0
+    unclaimed = points[far & ~claimed[:, :reserved].any(axis=1)]
+    directions = _outlier_directions(unclaimed, min(most - 1, max(1, most // 4)))
+    most -= directions.shape[1]
+    ordinary = np.flatnonzero(~far & ~claimed.any(axis=1))[:_CLUSTERED_POINTS]
+    axes = _feature_axes(training)
+    radius = outer_radius(training.points @ axes)
+    features = snapped(pulled_in(points[ordinary] @ axes, radius))
+    labels = _clustered(features, most - reserved, training)
     if count is None:
         labels = _merged(features, labels, differences[ordinary] @ axes, training)
     centers = _centers(features, labels)
     kept = most - len(centers)
-    return Grouping(axes, radius, centers, filters[:, :kept], offsets[:kept])
+    return Grouping(axes, radius, centers, directions, filters[:, :kept], offsets[:kept])
+
+
+def _outlier_directions(points: Array, most: int) -> Array:
+    """The main ways in which these points leave the scene, as columns of length 1."""
+    units = points[:_CANDIDATES] / row_lengths(points[:_CANDIDATES]).clip(1e-30)[:, None]
+    alike, found = units @ units.T > _SAME_WAY, np.empty((points.shape[1], 0))
+    while found.shape[1] < most and alike.any():
+        members = alike[alike.sum(axis=1).argmax()].copy()
+        if members.sum() < max(_FEWEST_RARE, len(units) / 10):
+            break
+        mean = units[members].mean(axis=0)
+        found = np.c_[found, mean / np.linalg.norm(mean)]
+        alike[members], alike[:, members] = False, False
+    return found
 
 
 def _feature_axes(training: Training) -> Array:
@@ -128,7 +154,8 @@ def _clustered(features: Array, count: int, training: Training) -> Array:
 
 def _merged(features: Array, labels: Array, differences: Array, training: Training) -> Array:
     """Join clusters that only cut one material in two, or that noise alone would explain."""
-    scatter = features.var(axis=0).sum() * len(features)
+    # From the median, or the fringe of a cloud would make all other differences seem minor.
+    scatter = np.median(row_lengths(features - np.median(features, axis=0))) ** 2 * len(features)
     while labels.max() > 0:
         centers = _centers(features, labels)
         costs = _merging_costs(centers, np.bincount(labels))
@@ -136,7 +163,9 @@ def _merged(features: Array, labels: Array, differences: Array, training: Traini
         for pair in sorted(combinations(range(len(centers)), 2), key=lambda pair: costs[pair]):
             between = centers[pair[1]] - centers[pair[0]]
             gap = between @ between
-            spread = np.sqrt(np.mean([(features[members[i]] @ between).var() for i in pair]))
+            # By size, or a few motley objects far from a plain ground would count as part of it.
+            variances = [(features[members[i]] @ between).var() for i in pair]
+            spread = np.sqrt(np.average(variances, weights=[len(members[i]) for i in pair]))
             # Each side's own noise, since that of counts grows with their brightness.
             steps = [np.median(np.abs(differences[members[i]] @ between)) for i in pair]
             noise = np.sqrt(np.mean(np.square(steps))) / MEDIAN_STEP
@@ -150,14 +179,14 @@ def _merged(features: Array, labels: Array, differences: Array, training: Traini
     return labels
 
 
-def _rare_materials(points: Array, differences: Array, most: int) -> tuple[Array, Array]:
+def _rare_materials(points: Array, far: Array, differences: Array, most: int) -> tuple[Array, Array]:
     """Matched filters as columns, and offsets that put 0 halfway; the most distinct first.
 
     A rare material is a few pixels that leave the scene in one direction, with a gap behind them.
     Noise and spikes each go their own way, and the tail of a common material leaves no gap.
     """
     progress.report("Looking for rare materials")
-    first = points[:_CLUSTERED_POINTS]
+    first = points[np.flatnonzero(~far)[:_CLUSTERED_POINTS]]
     lengths = row_lengths(Background.of(first).whitened(first.astype(np.float32)))
     background = Background.of(first[lengths <= np.quantile(lengths, 0.95)])
     whitened = background.whitened(points.astype(np.float32))

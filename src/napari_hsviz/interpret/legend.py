@@ -29,6 +29,7 @@ from napari_hsviz.methods.fitting import Fitter
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.distances import Space
+from napari_hsviz.prepare.outliers import Ordinary
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
@@ -192,12 +193,16 @@ def legend(
     settings = METHODS["pca"]._settings(options)
     size = int(np.clip(_SAMPLE_VALUES // cube.shape[0], SAMPLE_SIZE, _MOST_PIXELS))
     recipe, training = Fitter([cube], "cpu", size).prepared(settings, is_shaded)
-    source = recipe.read(cube)
+    source = replace(recipe, options=settings).read(cube)
     sample = source.sample(settings["seed"], size)
+    # Where the distance ignores brightness, a glint is just its material.
+    far = source.outlying(sample.spectra) & (not recipe.space.ignores_unit)
     with single_threaded_blas():
-        points = recipe.space(sample.spectra.copy())
-        grouping = fit_grouping(training, points, sample.differences(None, recipe.space), count)
-        met, groups, sizes = np.unique(grouping(points), return_inverse=True, return_counts=True)
+        points, steps = recipe.space(sample.spectra.copy()), sample.differences(None, recipe.space)
+        grouping = fit_grouping(training, points, far, steps, count)
+        groups = grouping(points, far)
+    met, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    ordinary = source.ordinary if far.any() else None
     order = np.argsort(-sizes, kind="stable")
     members = [np.flatnonzero(groups == group) for group in order]
     pixels = [Pixels.of(sample, cube)[own[:_COLORED_PIXELS]] for own in members]
@@ -210,7 +215,7 @@ def legend(
         [],
         cube,
         source,
-        _Labeler(recipe.space, grouping.only(met), np.argsort(order) + 1),
+        _Labeler(recipe.space, ordinary, source.bands.used, grouping.only(met), np.argsort(order) + 1),
         pixels,
     )
     return suggested_by(key, library)
@@ -290,11 +295,16 @@ class _Labeler:
     """From spectra to their entries' numbers. It holds no cube, so tasks can carry it."""
 
     space: Space
+    ordinary: Ordinary | None
+    bands: Array
     grouping: Grouping
     numbers: Array
 
     def __call__(self, spectra: Array) -> Array:
-        numbers: Array = self.numbers[self.grouping(self.space(spectra))]
+        far = np.zeros(len(spectra), bool)
+        if self.ordinary is not None:
+            far = self.ordinary.lacks(spectra, self.bands)
+        numbers: Array = self.numbers[self.grouping(self.space(spectra), far)]
         return numbers
 
 
