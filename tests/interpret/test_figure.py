@@ -120,6 +120,19 @@ def test_ticks_are_where_the_map_has_their_coordinates(fields, turn):
     assert "UTM zone 33N" in words(page)
 
 
+@pytest.mark.parametrize("repeats", [1, 6])
+def test_a_hidden_material_is_outlined_where_it_is(fields, repeats):
+    values, picture = (np.tile(one, (1, repeats, 1)) for one in (fields.values, fields.picture))
+    values[10:14, 20:26] += fields.materials[3] - fields.materials[0]
+    page = hsviz.figure(picture, fields.cube(values), legend=False, hidden=True)
+    (inside,) = page.findobj(lambda artist: artist.get_gid() == "hidden-inside")
+    pixels = np.argwhere(np.ones(picture.shape[:2]))[:, ::-1]
+    marked = inside.get_path().contains_points(pixels).reshape(picture.shape[:2])
+    assert marked[10:14, 20:26].all()
+    assert marked.mean() < 0.03
+    assert "Outlined" in words(page)
+
+
 def test_a_huge_picture_is_thinned():
     page = hsviz.figure(da.full((40_000, 30_000, 3), 9, dtype=np.uint8, chunks=(10_000, 10_000, 3)))
     assert page.axes[0].images[0].get_array().shape == (2000, 1500, 4)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from napari_hsviz import progress
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
@@ -16,12 +18,14 @@ from napari_hsviz.interpret.legend import (
     input_files,
     look_alikes,
     one_line,
+    percent,
 )
 from napari_hsviz.interpret.legend import legend as fit_legend
 from napari_hsviz.io import atomic
 from napari_hsviz.methods.declaration import Option
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assess
+from napari_hsviz.quality.marks import marked_cells
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
 
 if TYPE_CHECKING:
@@ -34,6 +38,7 @@ WIDTH = Option(
 VIEW = Option("view", "values", "How spectra are drawn.", "choice", choices=tuple(VIEWS))
 _MILLIMETERS_PER_INCH = 25.4
 _MOST_PIXELS = 2000  # along a side of the picture
+_MOST_CELLS = 300  # of marks along a side: smaller ones would be all outline
 _NAMED_PAIRS = 3
 
 
@@ -61,7 +66,7 @@ def figure(
     legend
         One that you made and named, True to make one, or False for none.
     hidden
-        Whether to mark where the picture hides a difference.
+        Whether to mark where the picture hides a difference. This reads the whole cube.
     view
         The legend's spectra as "values", "normalized", or with the "continuum" removed.
     title
@@ -110,18 +115,31 @@ def figure(
 
     from napari_hsviz.interpret.drawing.entries import has_common_scale
     from napari_hsviz.interpret.drawing.layout import compose
+    from napari_hsviz.interpret.drawing.marks import Marks
     from napari_hsviz.interpret.drawing.picture import Ground
 
+    marks = None
+    if hidden and quality is not None:
+        side = -(-max(picture.shape) // _MOST_CELLS)
+        cells = marked_cells(quality.hidden, side)
+        stage = "Looking for hidden differences"
+        marks = Marks(
+            np.concatenate([part for _, (part,) in progress.strips([cells], stage)]), side
+        )
     progress.report("Drawing")
     ground = Ground.of(picture.shape, cube)
     if caption is True:
         sentences = [_about_colors(picture, quality)]
+        if marks is not None and quality is not None:
+            sentences.append(_about_marks(quality.hidden_share, marks.step))
         if key is not None:
             sentences += _about_entries(key, has_common_scale(key, view))
         if ground.system:
             sentences.append(f"Coordinates: {ground.system}{ground.unit and ', '}{ground.unit}.")
         caption = " ".join(filter(None, sentences))
-    page = compose(inches, rgba, step, ground, key, view, one_line(title), one_line(caption or ""))
+    page = compose(
+        inches, rgba, step, ground, marks, key, view, one_line(title), one_line(caption or "")
+    )
     page.inputs = (*(cube.files if cube else ()), *(input_files(key) if key else ()))
     return page
 
@@ -158,6 +176,12 @@ def _about_colors(picture: Rendering, quality: Quality | None) -> str:
             f"separability is {quality.separability:.0f}."
         )
     return " ".join(parts)
+
+
+def _about_marks(share: float, side: int) -> str:
+    cells = f", widened to squares of {side} pixels" if side > 1 else ""
+    shown = percent(share) if share else "none"
+    return f"Outlined: spectral differences that the colors hide ({shown} of the pixels{cells})."
 
 
 def _about_entries(key: Legend, has_common_scale: bool) -> list[str]:

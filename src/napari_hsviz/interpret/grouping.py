@@ -179,7 +179,9 @@ def _merged(features: Array, labels: Array, differences: Array, training: Traini
     return labels
 
 
-def _rare_materials(points: Array, far: Array, differences: Array, most: int) -> tuple[Array, Array]:
+def _rare_materials(
+    points: Array, far: Array, differences: Array, most: int
+) -> tuple[Array, Array]:
     """Matched filters as columns, and offsets that put 0 halfway; the most distinct first.
 
     A rare material is a few pixels that leave the scene in one direction, with a gap behind them.

@@ -215,7 +215,9 @@ def legend(
         [],
         cube,
         source,
-        _Labeler(recipe.space, ordinary, source.bands.used, grouping.only(met), np.argsort(order) + 1),
+        _Labeler(
+            recipe.space, ordinary, source.bands.used, grouping.only(met), np.argsort(order) + 1
+        ),
         pixels,
     )
     return suggested_by(key, library)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.interpret.drawing.entries import draw_entries
+from napari_hsviz.interpret.drawing.marks import Marks
 from napari_hsviz.interpret.drawing.page import LINE, SMALL_POINTS, Page, styled, wrapped
 from napari_hsviz.interpret.drawing.picture import Ground, draw_picture
 from napari_hsviz.interpret.legend import Legend
@@ -18,6 +19,7 @@ def compose(
     rgba: Array,
     step: int,
     ground: Ground,
+    marks: Marks | None,
     key: Legend | None,
     view: str,
     title: str,
@@ -31,15 +33,17 @@ def compose(
         if key is not None and width >= _WIDE and ground.aspect > 0.5:
             height = 0.62 * room
             box = _MARGIN, y, min(0.5 * room, max(1.0, height / ground.aspect + 0.2)), height
-            _, right, bottom = draw_picture(page, rgba, step, ground, box)
+            axes, right, bottom = draw_picture(page, rgba, step, ground, box)
             left = right + 0.15
             entries = draw_entries(page, key, view, left, y, width - _MARGIN - left, bottom - y)
             y = max(bottom, entries)
         else:
             box = _MARGIN, y, room, min(1.25 * room, 4.5 if key else 8)
-            y = draw_picture(page, rgba, step, ground, box)[2]
+            axes, _, y = draw_picture(page, rgba, step, ground, box)
             if key is not None:
                 y = draw_entries(page, key, view, _MARGIN, y + 0.09, room, None)
+        if marks is not None:
+            marks.draw(axes)
         for number, line in enumerate(wrapped(caption, room, SMALL_POINTS)):
             y += 0.85 * LINE + (0.06 if number == 0 else 0)
             page.write(_MARGIN, y - 0.4 * LINE, line, SMALL_POINTS)

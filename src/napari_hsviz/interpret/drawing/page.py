@@ -29,6 +29,7 @@ _STYLE: dict[Any, Any] = {
     "text.color": INK,
     "text.parse_math": False,
     "text.hinting": "no_hinting",  # which would make a line longer than it was measured
+    "hatch.linewidth": 0.3,
     "axes.linewidth": 0.5,
     "axes.edgecolor": FAINT,
     "savefig.dpi": DPI,

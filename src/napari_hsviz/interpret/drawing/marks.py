@@ -1,0 +1,49 @@
+"""Hidden differences as vector outlines and hatching, in black and white."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from napari_hsviz.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Which cells of `step` × `step` pixels are marked."""
+
+    cells: Array
+    step: int
+
+    def draw(self, axes: Axes) -> None:
+        """On axes that count pixels."""
+        if not self.cells.any():
+            return
+        row, left, right = _runs(self.cells)
+        boxes = [(left, row), (right, row), (right, row + 1), (left, row + 1), (left, row)]
+        inside = PathPatch(self._path(np.array(boxes)), gid="hidden-inside", hatch="//////")
+        inside.set(facecolor="none", edgecolor="white", linewidth=0)
+        axes.add_artist(inside)
+        padded = np.pad(self.cells, 1)
+        y, left, right = _runs(np.diff(padded, axis=0)[:, 1:-1])
+        x, top, bottom = _runs(np.diff(padded, axis=1)[1:-1].T)
+        edges = np.concatenate([[(left, y), (right, y)], [(x, top), (x, bottom)]], axis=2)
+        for color, width in (("black", 0.75), ("white", 0.3)):
+            outline = PathPatch(self._path(edges), fill=False, gid=f"hidden-outline-{color}")
+            outline.set(edgecolor=color, linewidth=width, capstyle="projecting", snap=False)
+            axes.add_artist(outline)
+
+    def _path(self, corners: Array) -> Path:
+        """From (corners, x and y, shapes), counted in cells."""
+        codes = np.tile([Path.MOVETO, *[Path.LINETO] * (len(corners) - 1)], corners.shape[2])
+        return Path(corners.transpose(2, 0, 1).reshape(-1, 2) * self.step - 0.5, codes)
+
+
+def _runs(mask: Array) -> tuple[Array, Array, Array]:
+    """The row, the start and the end of each run of true values."""
+    rows, cols = np.nonzero(np.diff(np.pad(mask, ((0, 0), (1, 1))), axis=1))
+    return rows[::2], cols[::2], cols[1::2]
