@@ -133,6 +133,12 @@ def test_a_hidden_material_is_outlined_where_it_is(fields, repeats):
     assert "Outlined" in words(page)
 
 
+def test_north_is_up(fields):
+    cube = replace(fields.cube(), crs=UTM["crs"], transform=(30, 0, 365e3, 0, 30, 5809e3))
+    axes = hsviz.figure(fields.picture, cube, legend=False, caption=False).axes[0]
+    assert (axes.get_xlim(), axes.get_ylim()) == ((-0.5, 59.5), (-0.5, 49.5))
+
+
 def test_a_huge_picture_is_thinned():
     page = hsviz.figure(da.full((40_000, 30_000, 3), 9, dtype=np.uint8, chunks=(10_000, 10_000, 3)))
     assert page.axes[0].images[0].get_array().shape == (2000, 1500, 4)

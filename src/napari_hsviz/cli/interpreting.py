@@ -17,7 +17,7 @@ from napari_hsviz.cli.flags import (
     picture_from,
     reading,
 )
-from napari_hsviz.cli.refining import _pixel
+from napari_hsviz.cli.refining import pixel_from
 from napari_hsviz.cli.rendering import _method_and_options
 from napari_hsviz.cli.terminal import say, say_notes, say_table
 from napari_hsviz.cube import Cube
@@ -49,7 +49,7 @@ def add_commands(commands: Commands) -> None:
 
     parser = add_command(commands, "find", _find)
     add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("--pixel", type=_pixel, metavar="ROW,COL", help="look for this pixel's spectrum")
+    add("--pixel", type=pixel_from, metavar="ROW,COL", help="look for this pixel's spectrum")
     add("--where", metavar="MASK", help="look for the mean where this image is not 0")
     add("--library", metavar="F", help=f"look for one of these {_LIBRARY}; a legend's CSV too")
     add = parser.add_argument

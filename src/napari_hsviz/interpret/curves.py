@@ -67,13 +67,6 @@ def runs(positions: Array, values: Array) -> list[Array]:
     return [piece for piece in pieces if len(piece) and np.isfinite(values[piece[0]])]
 
 
-def on_all_bands(source: Spectra, spectra: Array) -> Array:
-    """Rows of the used bands, spread out to all the cube's bands with NaN between."""
-    full = np.full((len(spectra), source.cube.shape[0]), np.nan)
-    full[:, source.bands.used] = spectra
-    return full
-
-
 def angles(spectrum: Array, others: Array) -> Array:
     """Degrees from a spectrum to each row, over the bands that both have; NaN without a shape."""
     shared = np.isfinite(spectrum) & np.isfinite(others)
@@ -106,7 +99,7 @@ def pixel_profile(cube: Cube, pixel: tuple[int, int]) -> Profile | None:
     if not source.decoder.valid(stored)[0] or (cube._mask is not None and not cube._mask[pixel]):
         return None
     spectra = source.decoder.spectra(stored, np.array(pixel[1:]), np.float64)
-    return Profile("row {}, column {}".format(*pixel), on_all_bands(source, spectra)[0])
+    return Profile("row {}, column {}".format(*pixel), source.on_all_bands(spectra)[0])
 
 
 def region_profile(cube: Cube, mask: Array, name: str = "", number: int = 0) -> Profile | None:
@@ -119,5 +112,5 @@ def region_profile(cube: Cube, mask: Array, name: str = "", number: int = 0) -> 
         spectra = source.sample(0).spectra
     except InputError:  # it holds only fill
         return None
-    mean, spread = on_all_bands(source, np.stack([spectra.mean(axis=0), spectra.std(axis=0)]))
+    mean, spread = source.on_all_bands(np.stack([spectra.mean(axis=0), spectra.std(axis=0)]))
     return Profile(name, mean, spread, number)

@@ -19,7 +19,7 @@ from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
-from napari_hsviz.interpret.curves import Profile, angles, on_all_bands
+from napari_hsviz.interpret.curves import Profile, angles
 from napari_hsviz.interpret.grouping import Grouping, fit_grouping
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library, open_library
@@ -208,8 +208,8 @@ def legend(
     pixels = [Pixels.of(sample, cube)[own[:_COLORED_PIXELS]] for own in members]
     key = Legend(
         _swatches(picture, pixels),
-        on_all_bands(source, np.array([sample.spectra[own].mean(axis=0) for own in members])),
-        on_all_bands(source, np.array([sample.spectra[own].std(axis=0) for own in members])),
+        source.on_all_bands(np.array([sample.spectra[own].mean(axis=0) for own in members])),
+        source.on_all_bands(np.array([sample.spectra[own].std(axis=0) for own in members])),
         sizes[order] / len(groups),
         [default_name(index) for index in range(len(order))],
         [],

@@ -91,6 +91,10 @@ def draw_picture(
     bottom = top + height + max(margin, spare)
     if ground.transform:
         _draw_coordinates(axes, ground, width, height)
+        across, b, _, d, down, _ = ground.transform
+        if ground.system and b == d == 0:  # north up, whichever way it is stored
+            axes.xaxis.set_inverted(across < 0)
+            axes.yaxis.set_inverted(down < 0)
     if ground.pixel_size:
         right = left + max(width, (width + min(room, 2 * _THINNEST)) / 2)
         _draw_scale_bar(page, right, bottom + 0.7 * LINE, width, cols * ground.pixel_size[1])

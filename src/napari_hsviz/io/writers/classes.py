@@ -20,6 +20,7 @@ from napari_hsviz.io import export as pictures
 from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.siblings import TIFF_ENDINGS
 from napari_hsviz.io.writers import envi_writer, geotiff_writer
+from napari_hsviz.io.writers.place import Place
 
 ENDINGS = tuple(ending for ending in pictures.ENDINGS if ending != ".png")
 _NO_CLASS = "Unclassified"
@@ -47,17 +48,22 @@ def export(
     text = pictures._json(record | {"names": list(names), "colors": colors})
     names, colors = [_NO_CLASS, *names], np.r_[np.zeros((1, 3), np.uint8), colors]
     files = (path, _sidecar(path)) if _is_tiff(path) else pictures._files(path)
+    place = Place.of(cube)
+    if place.table is not None:
+        (sensed,) = progress.compute(labels, stage="Classifying")
+        labels = pictures._lazy(place.table.on_map(sensed[..., None])[..., 0])
     with ExitStack() as renames:
         data, description = (renames.enter_context(atomic.replacing(file)) for file in files)
         if _is_tiff(path):
             description.write_bytes(_categories(names))
-            writer = _geotiff(data, labels.shape, names, colors, text, cube)
+            writer = _geotiff(data, labels.shape, names, colors, text, place)
         else:
-            description.write_bytes(_envi_header(labels.shape, names, colors, text, cube).encode())
+            description.write_bytes(_envi_header(labels.shape, names, colors, text, place).encode())
             writer = envi_writer.writer(data, labels.shape)
         with atomic.writing(path), writer as write:
             for _, (strip,) in progress.strips([labels], "Writing"):
                 write(strip)
+        pictures._set_sidecars_aside(files[0], cube.files)
 
 
 def _is_tiff(path: Path) -> bool:
@@ -80,7 +86,12 @@ def _categories(names: Sequence[str]) -> bytes:
 
 @contextmanager
 def _geotiff(
-    path: Path, shape: tuple[int, ...], names: Sequence[str], colors: Array, record: str, cube: Cube
+    path: Path,
+    shape: tuple[int, ...],
+    names: Sequence[str],
+    colors: Array,
+    record: str,
+    place: Place,
 ) -> Iterator[Callable[[Array], None]]:
     from rasterio.enums import Resampling
 
@@ -95,7 +106,7 @@ def _geotiff(
         lambda n: max(shape) >> n > geotiff_writer.TILE, itertools.count()
     )
     factors = [2 << n for n in halvings]
-    profile = {**geotiff_writer._profile(shape, cube), "dtype": "uint8", "nodata": 0}
+    profile = {**geotiff_writer._profile(shape, place), "dtype": "uint8", "nodata": 0}
     with gdal.geotiff(path, "w", photometric="palette", **profile) as dataset:
         dataset.write_colormap(1, dict(enumerate(map(tuple, colors.tolist()))))
         dataset.update_tags(**{geotiff_writer.RECORD_ITEM: record})
@@ -107,7 +118,7 @@ def _geotiff(
 
 
 def _envi_header(
-    shape: tuple[int, ...], names: Sequence[str], colors: Array, record: str, cube: Cube
+    shape: tuple[int, ...], names: Sequence[str], colors: Array, record: str, place: Place
 ) -> str:
     entries = {
         "file type": "ENVI Classification",
@@ -117,6 +128,6 @@ def _envi_header(
         "class lookup": f"{{{', '.join(map(str, colors.ravel()))}}}",
         "class names": f"{{{', '.join(name.translate(_NOT_ENVI_SYNTAX) for name in names)}}}",
     }
-    of_floats = envi_writer.header_text(shape, record, cube)
+    of_floats = envi_writer.header_text(shape, record, place)
     common = re.sub(rf"^({'|'.join(entries)}) = .*\n", "", of_floats, flags=re.MULTILINE)
     return common + "".join(f"{key} = {value}\n" for key, value in entries.items())
