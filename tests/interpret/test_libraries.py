@@ -169,7 +169,7 @@ def test_libraries_that_do_not_fit_are_refused(tmp_path):
     ],
 )
 def test_damaged_files_are_refused_by_name(tmp_path, text, cause):
-    with pytest.raises(hsviz.InputError, match=f"spectra.csv.*{cause}"):
+    with pytest.raises(hsviz.InputError, match=f"{cause}.*spectra.csv"):
         opened(tmp_path, text)
 
 

@@ -153,9 +153,8 @@ def check_destination(path: PathLike, cube: Cube) -> None:
 
 
 def _assessed(cube: Cube, picture: Rendering) -> Quality:
-    options = picture._origin.get("options", {})
-    distance = options.get("distance", "euclidean")
-    return assess(cube, picture, distance, vision=options.get("vision"), device=picture._device)
+    vision = picture._origin.get("options", {}).get("vision")
+    return assess(cube, picture, picture._distance, vision=vision, device=picture._device)
 
 
 def _about_colors(picture: Rendering, quality: Quality | None) -> str:

@@ -188,7 +188,7 @@ def legend(
     if library is not None:
         library.resampled(cube)  # so that one that does not fit is refused before the work
     is_shaded = distance is None and picture._shaded_by is not None
-    distance = distance or picture._origin.get("options", {}).get("distance", "euclidean")
+    distance = distance or picture._distance
     options = {"seed": seed, "distance": distance, "clean": picture._is_cleaned}
     settings = METHODS["pca"]._settings(options)
     size = int(np.clip(_SAMPLE_VALUES // cube.shape[0], SAMPLE_SIZE, _MOST_PIXELS))
