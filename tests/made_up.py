@@ -36,6 +36,19 @@ def bent_sheet(count=700, turn=4.7, seed=0):
     return np.c_[np.cos(flat[:, 0]), np.sin(flat[:, 0]), flat[:, 1]], flat
 
 
+def hidden_from_pca():
+    """Four materials that fill three axes, and in the last row one more: the first, on a fourth."""
+    materials = 1000 + 500 * np.eye(8)[[0, 1, 2, 3, 0]]
+    materials[4, 5] += 300
+    labels = np.repeat([0, 1, 2, 3, 4], [6, 6, 6, 6, 1])
+    return materials[labels, None] + np.random.default_rng(0).normal(0, 8, (25, 24, 8))
+
+
+def first_to_last_row(picture):
+    """The CIELAB distance between the mean colors of those rows."""
+    return np.linalg.norm(np.subtract(*lab_of(picture)[[0, -1]].mean(axis=1)))
+
+
 def cube_of(array, **keywords):
     return hsviz.Cube.from_array(array, wavelengths=(400, 900), **keywords)
 

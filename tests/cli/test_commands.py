@@ -138,6 +138,7 @@ def test_enhance_lens_and_align_match_a_script(run):
     picture = hsviz.render(cube, "pca2")
     for line, expected in {
         "enhance a.hdr p.tif": hsviz.enhance(cube, picture),
+        "enhance a.hdr p.tif --whole": hsviz.enhance(cube, picture, whole=True),
         "lens a.hdr p.tif --where mask.png": hsviz.spatial_lens(cube, picture, mask),
         "lens a.hdr p.tif --pixel 3,4 --radius 0.5": hsviz.spectral_lens(
             cube, picture, (3, 4), 0.5

@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from made_up import bent_sheet, counts, cube_of, curved_cylinder, lab_of, levels_apart
+from made_up import (
+    bent_sheet,
+    counts,
+    cube_of,
+    curved_cylinder,
+    first_to_last_row,
+    hidden_from_pca,
+    levels_apart,
+)
 from scipy.spatial import procrustes
 from scipy.spatial.distance import cdist, pdist
 
@@ -80,18 +88,9 @@ def test_spe_with_a_short_cutoff_straightens_a_bent_sheet(method):
 
 @pytest.mark.parametrize("method", ["fspe", "spe", "cca", "cda", "sfspe", "sspe", "scca"])
 def test_a_material_that_pca_hides_gets_a_color_of_its_own(method):
-    """Four materials fill three axes, and a rare one differs from the first along a fourth."""
-    materials = 1000 + 500 * np.eye(8)[[0, 1, 2, 3, 0]]
-    materials[4, 5] += 300
-    labels = np.repeat([0, 1, 2, 3, 4], [6, 6, 6, 6, 1])
-    cube = cube_of(materials[labels, None] + np.random.default_rng(0).normal(0, 8, (25, 24, 8)))
-
-    def gap(name):
-        lab = lab_of(hsviz.render(cube, name))
-        return np.linalg.norm(lab[labels == 0].mean(axis=(0, 1)) - lab[-1].mean(axis=0))
-
-    assert gap("pca-lab") < 8
-    assert gap(method) > 15
+    cube = cube_of(hidden_from_pca())
+    assert first_to_last_row(hsviz.render(cube, "pca-lab")) < 8
+    assert first_to_last_row(hsviz.render(cube, method)) > 15
 
 
 @pytest.mark.parametrize("method", ["fspe", "scca", "cda"])

@@ -1,6 +1,15 @@
 import numpy as np
 import pytest
-from made_up import Watched, counts, cube_of, lab_of, levels_apart, separability
+from made_up import (
+    Watched,
+    counts,
+    cube_of,
+    first_to_last_row,
+    hidden_from_pca,
+    lab_of,
+    levels_apart,
+    separability,
+)
 from matplotlib.path import Path
 from scipy.spatial.transform import Rotation
 
@@ -15,14 +24,57 @@ MASK = np.zeros((30, 34), bool)
 MASK[8:18, 5:20] = True
 
 
-def test_automatic_enhancement_makes_pca2_faithful(pines):
+def test_a_whole_repair_makes_pca2_faithful_and_keeps_it_vivid(pines):
     picture = hsviz.render(pines, "pca2")
-    enhanced = hsviz.enhance(pines, picture)
+    enhanced = hsviz.enhance(pines, picture, whole=True)
+    assert enhanced.details["after"]["separability"] > 55
     assert hsviz.assess(pines, enhanced.rgb.compute(), seed=3).correlation >= 0.95
     assert enhanced.details["before"] == hsviz.assess(pines, picture).to_dict()
     assert enhanced.details["after"] == hsviz.assess(pines, enhanced).to_dict()
     with pytest.raises(hsviz.InputError, match="no mapping"):
         enhanced.mapping  # noqa: B018
+
+
+def test_by_default_only_the_worst_pixels_move_and_the_look_stays(pines):
+    picture = hsviz.render(pines, "pca2")
+    enhanced, before = hsviz.enhance(pines, picture), hsviz.assess(pines, picture)
+    moved = (enhanced.rgb != picture.rgb).any(axis=2).compute()
+    quality = before.per_pixel.compute()
+    assert 0.1 < moved.mean() < 0.3
+    assert quality[moved].max() <= np.quantile(quality, 0.3)
+    after = hsviz.assess(pines, enhanced)
+    assert after.per_pixel.compute()[moved].mean() > quality[moved].mean() + 0.15
+    assert after.separability > 0.8 * before.separability
+    assert "whole repair" in enhanced.notes[0]
+
+
+def test_the_replay_parts_two_materials_that_no_projection_of_the_picture_does():
+    cube = cube_of(hidden_from_pca())
+    picture = hsviz.render(cube, "pca-lab")
+    where = np.indices(picture.shape)[0] == 24
+    assert first_to_last_row(picture) < 8
+    assert first_to_last_row(hsviz.enhance(cube, picture, where)) > 15
+
+
+@pytest.mark.parametrize("kind", ["gray", "noise", "hot pixel", "one band", "not cleaned"])
+def test_any_picture_can_be_repaired_whole(kind):
+    array = counts(bands=1 if kind == "one band" else 14).astype(np.float32)
+    if kind == "hot pixel":
+        array[3, 3] = 1e25
+    cube, picture = cube_of(array), np.random.default_rng(0).integers(0, 256, (22, 25, 3), np.uint8)
+    if kind == "gray":
+        picture[:] = 128
+    if kind == "not cleaned":
+        picture = hsviz.render(cube, "pca-he", clean=False)
+    assert hsviz.assess(cube, hsviz.enhance(cube, picture, whole=True)).correlation >= 0.95
+
+
+def test_a_mask_of_all_pixels_is_a_whole_repair_but_both_are_refused():
+    picture, everything = hsviz.render(CUBE, "pca2"), np.ones_like(MASK)
+    whole = hsviz.enhance(CUBE, picture, whole=True)
+    assert levels_apart(hsviz.enhance(CUBE, picture, everything), whole) == 0
+    with pytest.raises(hsviz.InputError, match="takes no mask"):
+        hsviz.enhance(CUBE, picture, MASK, whole=True)
 
 
 @pytest.mark.parametrize("automatic", [False, True])

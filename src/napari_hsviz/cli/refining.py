@@ -33,7 +33,9 @@ from napari_hsviz.rendering import Rendering
 def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "enhance", _enhance)
     _add_paths(parser)
-    parser.add_argument("--where", metavar="MASK", help="an image; by default the worst pixels")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--where", metavar="MASK", help="an image; by default the worst pixels")
+    add("--whole", action="store_true", help="move all pixels, until the correlation is 0.95")
     parser.add_argument("--distance", choices=DISTANCES, help="by default the picture's own")
 
     parser = add_command(commands, "lens", _lens)
@@ -85,10 +87,8 @@ def _enhance(arguments: Arguments) -> None:
     cube, picture = _inputs(arguments)
     where = read_plane(arguments.where) if arguments.where else None
     culprit = arguments.where or arguments.file
-    _finish(
-        blaming(culprit, enhance, cube, picture, where, distance=arguments.distance),
-        arguments.output,
-    )
+    options = {"distance": arguments.distance, "whole": arguments.whole}
+    _finish(blaming(culprit, enhance, cube, picture, where, **options), arguments.output)
 
 
 def _lens(arguments: Arguments) -> None:
