@@ -19,7 +19,7 @@ from napari_hsviz.prepare.distances import fit_space, pulled_in
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.training import Training
 from napari_hsviz.quality import scores
-from napari_hsviz.quality.geodesic import GEODESIC, Paths
+from napari_hsviz.quality.geodesic import GEODESIC, LANDMARKS, Paths
 from napari_hsviz.quality.reference import PAIR_PIXELS
 
 _OF_COLOR = ("colors", "tails")
@@ -138,7 +138,8 @@ def assess_embedding(
     seed
         Chooses the 3,000.
     distance
-        "euclidean", or "geodesic" for the shortest paths through each point's 25 nearest.
+        "euclidean", or "geodesic" for the shortest paths between 1,000 of them, through a graph
+        that links each of the 3,000 to its 25 nearest.
 
     Returns
     -------
@@ -168,17 +169,19 @@ def assess_embedding(
     )
     chosen = np.random.default_rng(SEED.checked(seed)).permutation(len(table))[:PAIR_PIXELS]
     if distance == GEODESIC:
-        sums = Paths.through(table[chosen], len(chosen)).sums(table, placed, placed[chosen])
+        paired = chosen[:LANDMARKS]
+        sums = Paths.through(table[chosen]).sums(table, placed, placed[paired])
     else:
+        paired = chosen
         sums = backend_for("cpu").distance_sums(table, placed, table[chosen], placed[chosen])
-    overall = scores.pair_scores(sums[chosen])
+    overall = scores.pair_scores(sums[paired])
     neighbors = (scores.nearest_neighbors(values[chosen]) for values in (table, placed))
     return EmbeddingQuality(
         overall.correlation,
         overall.separability * unit,
         overall.stress,
         scores.continuity(*neighbors),
-        scores.pearson(sums, len(chosen)).astype(np.float32),
+        scores.pearson(sums, len(paired)).astype(np.float32),
     )
 
 

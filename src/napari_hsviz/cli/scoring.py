@@ -29,6 +29,7 @@ from napari_hsviz.quality import report
 from napari_hsviz.quality.assessment import Quality, assess
 from napari_hsviz.quality.comparison import USUAL_METHODS, contest
 from napari_hsviz.quality.explanation import explain
+from napari_hsviz.quality.geodesic import GEODESIC
 
 
 def add_commands(commands: Commands) -> None:
@@ -60,7 +61,12 @@ def add_commands(commands: Commands) -> None:
 
 def _add_score_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("how to score").add_argument
-    add("--distance", choices=DISTANCES, default="euclidean", help="how spectra are compared")
+    add(
+        "--distance",
+        choices=(*DISTANCES, GEODESIC),
+        default="euclidean",
+        help="how spectra are compared",
+    )
     add("--labels", metavar="FILE", help="an image of classes, 0 for none; adds class accuracy")
     add("--vision", choices=VISIONS, default="normal", help="score as this viewer sees colors")
     add("--seed", type=int, default=0, help="chooses the sample")

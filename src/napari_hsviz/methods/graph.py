@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute import Backend
+from napari_hsviz.compute import Backend, backend_for
 from napari_hsviz.compute.algebra import distances
 from napari_hsviz.methods.declaration import Option
 from napari_hsviz.methods.steps import Step
@@ -18,6 +18,7 @@ ENTRIES = 8
 _DETOUR = 0.02
 _TOUCHING = 1e-9  # sparse graphs take a length of 0 for no edge
 _SOURCES = 100
+_TREE_COORDINATES = 32  # with more, a tree is slower than comparing all
 
 
 def neighbors_option(default: int) -> Option:
@@ -43,7 +44,10 @@ def neighbor_graph(nodes: Array, neighbors: int) -> Any:
     from scipy.spatial import KDTree
 
     count = len(nodes)
-    gaps, indices = KDTree(nodes).query(nodes, min(neighbors + 1, count))
+    if nodes.shape[1] <= _TREE_COORDINATES:
+        gaps, indices = KDTree(nodes).query(nodes, min(neighbors + 1, count))
+    else:
+        indices, gaps = backend_for("cpu").nearest(nodes, nodes, min(neighbors + 1, count))
     starts = np.repeat(np.arange(count), indices.size // count)
     lengths = np.maximum(gaps.ravel(), _TOUCHING)
     graph = sparse.csr_matrix((lengths, (starts, indices.ravel())), (count, count))

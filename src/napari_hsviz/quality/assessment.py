@@ -28,6 +28,7 @@ from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality import scores, verdict
 from napari_hsviz.quality.colormap import quality_colors
+from napari_hsviz.quality.geodesic import GEODESIC, LANDMARKS
 from napari_hsviz.quality.hidden import Detector, fit_detector
 from napari_hsviz.quality.layers import Judge, per_pixel_image
 from napari_hsviz.quality.marks import hidden_grays
@@ -169,7 +170,8 @@ class Quality:
             chunks, paint = (*image.chunks, (4,)), hidden_grays if hidden else quality_colors
             image = image.map_blocks(paint, new_axis=2, chunks=chunks, dtype=np.uint8)
         name = "hidden differences" if hidden else "per-pixel correlation"
-        layer = {"layer": name, "distance": self._judge.space.distance}
+        distance = GEODESIC if self._reference.geodesic else self._judge.space.distance
+        layer = {"layer": name, "distance": distance}
         return Output(Path(path), image, self._picture._record | layer | {"scores": self.to_dict()})
 
     def _lines(self, **others: float) -> list[tuple[str, str]]:
@@ -208,7 +210,8 @@ def assess(
     picture
         A `Rendering`, or any uint8 array (rows, cols, 3); with a fourth channel, 0 is invalid.
     distance
-        The spectral distance that colors should follow.
+        The spectral distance that colors should follow: one of those of `render`, or "geodesic"
+        for the shortest paths between the spectra through a graph of their neighbors.
     labels
         Whole numbers (rows, cols), 0 for unlabelled, to add `class_accuracy`.
     vision
@@ -238,6 +241,8 @@ def judged(
     device: str = "auto",
 ) -> Quality:
     """`assess`, on a sample that several pictures can share."""
+    if exact and reference.geodesic:
+        raise InputError("geodesic distances run through a sample, so their scores cannot be exact")
     backend = backend_for(device)
     reference, rgb = reference.suited_to(picture).shown_in(picture)
     lab = srgb_to_lab(rgb, vision).astype(np.float32)
@@ -248,7 +253,14 @@ def judged(
             lambda: scores.continuity(reference.neighbors, scores.nearest_neighbors(colors))
         )
         sampled = partial(Judge.sampled, reference.space, reference.points, lab, vision, device)
-        judge, sums = sampled(), backend.distance_sums(points, colors, points, colors)
+        if reference.geodesic:
+            landmarks = points[:LANDMARKS], colors[:LANDMARKS]
+            judge = Judge(
+                reference.space, None, *landmarks, vision, device, len(points), reference.paths
+            )
+            sums = judge.point_sums(*landmarks)
+        else:
+            judge, sums = sampled(), backend.distance_sums(points, colors, points, colors)
     if exact:
         everything = _everything(reference, picture, vision)
         judge = Judge(reference.space, None, *everything, vision, device, len(everything[0]))

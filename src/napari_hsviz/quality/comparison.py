@@ -100,7 +100,8 @@ def contest(
         start = time.perf_counter()
         try:
             if isinstance(contestant, Method):
-                options: dict[str, Any] = {"seed": seed, "distance": distance, "clean": clean}
+                options: dict[str, Any] = {"seed": seed, "clean": clean}
+                options["distance"] = reference.space.distance
                 if any(option.name == "vision" for option in contestant.options):
                     options["vision"] = vision
                 contestant = Mapping(fitter.fit(contestant, options), cube.files).apply(

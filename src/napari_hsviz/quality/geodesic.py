@@ -13,21 +13,22 @@ from napari_hsviz.methods import graph
 
 GEODESIC = "geodesic"
 NEIGHBORS = 25  # as in `isomap`
+LANDMARKS = 1000
 _BATCH = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Shortest paths from any point to the first few nodes of a graph, its landmarks."""
+    """Shortest paths from any point to the first 1,000 nodes of a graph, its landmarks."""
 
     lengths: graph.Geodesics
 
     @classmethod
-    def through(cls, nodes: Array, landmarks: int) -> Paths:
+    def through(cls, nodes: Array) -> Paths:
         # Copies of one spectrum would be each other's only neighbors.
         distinct, index = np.unique(nodes, axis=0, return_inverse=True)
         links = graph.neighbor_graph(distinct.astype(np.float64), NEIGHBORS)
-        paths = graph.path_lengths(links, index.ravel()[:landmarks])
+        paths = graph.path_lengths(links, index.ravel()[:LANDMARKS])
         return cls(graph.Geodesics(distinct, paths, min(graph.ENTRIES, len(distinct))))
 
     def sums(self, points: Array, colors: Array, landmark_colors: Array) -> Array:

@@ -17,6 +17,7 @@ from napari_hsviz.prepare.distances import Space, pulled_in
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.training import principal_axes
 from napari_hsviz.quality import scores
+from napari_hsviz.quality.geodesic import Paths
 from napari_hsviz.quality.reference import PAIR_PIXELS
 from napari_hsviz.rendering import Rendering
 
@@ -57,6 +58,7 @@ class Judge:
     vision: Array | None
     device: str
     population: int  # the pixels that the references stand for
+    paths: Paths | None = None  # to the references, if distances are geodesic
 
     @classmethod
     def sampled(
@@ -87,6 +89,8 @@ class Judge:
         return self.point_sums(self.space(spectra), srgb_to_lab(rgb, self.vision))
 
     def point_sums(self, points: Array, lab: Array) -> Array:
+        if self.paths:
+            return self.paths.sums(points, lab, self.lab)
         backend = backend_for(self.device)
         return backend.distance_sums(self._reduced(points), lab, self.references, self.lab)
 

@@ -17,6 +17,7 @@ from napari_hsviz.prepare.distances import Space, check_distance, fit_space
 from napari_hsviz.prepare.spectra import Sample, Spectra
 from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality import scores
+from napari_hsviz.quality.geodesic import GEODESIC, Paths
 from napari_hsviz.rendering import Rendering
 
 PAIR_PIXELS = 3000
@@ -34,9 +35,12 @@ class Reference:
     points: Array = field(repr=False)
     seed: int
     sample: Sample = field(repr=False)  # with the outliers
+    geodesic: bool = False  # distances are measured along the points, not straight
 
     @classmethod
     def of(cls, cube: Cube, distance: str, seed: int = 0, shaded: bool = False) -> Reference:
+        if isinstance(distance, str) and distance == GEODESIC:
+            return replace(cls.of(cube, "euclidean", seed), geodesic=True)
         check_distance(distance)
         seed = SEED.checked(seed) + _OWN_SEEDS
         spectra = Spectra.of(cube)
@@ -59,13 +63,21 @@ class Reference:
 
     def suited_to(self, picture: Rendering) -> Reference:
         """A picture that takes shape and brightness apart is judged by that distance."""
-        if picture._shaded_by != self.space.distance or self.space.light is not None:
+        if (
+            self.geodesic
+            or picture._shaded_by != self.space.distance
+            or self.space.light is not None
+        ):
             return self
         return Reference.of(self.spectra.cube, self.space.distance, self.seed - _OWN_SEEDS, True)
 
     @cached_property
     def neighbors(self) -> Array:
         return scores.nearest_neighbors(self.points[:PAIR_PIXELS])
+
+    @cached_property
+    def paths(self) -> Paths:
+        return Paths.through(self.points[:PAIR_PIXELS])
 
     def shown_in(self, picture: Rendering) -> tuple[Reference, Array]:
         """The part of the sample that the picture does not leave transparent, and its RGB."""

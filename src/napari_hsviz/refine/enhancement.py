@@ -88,13 +88,14 @@ def enhance(
     if whole and where is not None:
         raise InputError("a whole repair moves every pixel, so it takes no mask")
     picture = as_rendering(picture, as_cube(cube))
-    distance = distance or picture._origin.get("options", {}).get("distance", "euclidean")
     surveyed = cleaned(cube, picture._is_cleaned)
     region = surveyed if where is None else within_mask(surveyed, where)
     spectra = Spectra.of(region)
     if where is not None:
         spectra.sample(0, least=1)  # refuses a mask that holds only invalid pixels
-    reference = Reference.of(surveyed, distance).suited_to(picture)
+    reference = Reference.for_picture(cube, picture, distance)
+    if reference.geodesic:
+        raise InputError("enhance keeps straight distances; for geodesic ones, render with `cda`")
     before = judged(reference, picture, device=picture._device)
     with single_threaded_blas():
         trial = _Trial.of(reference, picture, before._judge)
@@ -134,9 +135,7 @@ class _Placement:
     positions: Array
     start: Array  # an affine map, so that equal spectra get equal colors
     scale: float  # CIELAB units per spectral unit
-    fade: tuple[float, float] | None = (
-        None  # correlations: moves fully, and not at all
-    )
+    fade: tuple[float, float] | None = None  # correlations: moves fully, and not at all
 
     def lab(self, reduced: Array) -> Array:
         backend = backend_for(self.judge.device)
