@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -110,6 +110,18 @@ def cube_from(path: str, arguments: Arguments) -> Cube:
         cube = reading(cube, arguments.mask)
         cube = blaming(arguments.mask, cube.masked, read_plane(arguments.mask))
     return cube.cropped(*arguments.crop) if arguments.crop else cube
+
+
+def distinct_names(files: Sequence[Path]) -> list[str]:
+    """The files' stems, each after as many of its folders as tell it from the others."""
+    parts = [(*file.parent.parts[1:], file.stem) for file in files]
+    folded = [tuple(part.casefold() for part in one) for one in parts]
+    names = []
+    for own, key in zip(parts, folded, strict=True):
+        alike = [other for other in folded if other != key]
+        lengths = (n for n in range(1, len(key)) if all(o[-n:] != key[-n:] for o in alike))
+        names.append("_".join(own[-next(lengths, len(key)) :]))
+    return names
 
 
 def reading(cube: Cube, *paths: str | None) -> Cube:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from napari_hsviz.cli.flags import (
     add_compute_flags,
     blaming,
     cube_from,
+    distinct_names,
 )
 from napari_hsviz.cli.terminal import complain, say, say_notes
 from napari_hsviz.compute import backend_for
@@ -134,10 +134,7 @@ def _opened(path: str, arguments: Arguments) -> Cube:
 def _destinations(arguments: Arguments) -> list[dict[str, Path]]:
     """The outputs of each file. Files of one name are told apart by their folders."""
     files = [Path(path).absolute() for path in arguments.files]
-    counts = Counter(file.stem.casefold() for file in files)
-    names = [
-        f.stem if counts[f.stem.casefold()] == 1 else f"{f.parent.name}_{f.stem}" for f in files
-    ]
+    names = distinct_names(files)
     patterns = {"output": _pattern(arguments.output, f"{_NAME}.png", len(files))}
     for layer in _LAYERS:
         if given := getattr(arguments, layer):

@@ -99,6 +99,7 @@ class Fitter:
         space, points = fit_space(
             pool.spectra, distance, pool.differences, label, bands.positions, shaded
         )
+        axis = bands.other_axis
         training = Training(
             pulled_in(points),
             seed,
@@ -110,6 +111,7 @@ class Fitter:
             partial(pool.differences, space=space),
             partial(pool.windows, space=space),
             outliers=space(pool.outliers) if len(pool.outliers) else None,
+            other_axis=axis and replace(axis, values=space.positions(axis.values[bands.used])),
         )
         base = Recipe("", {}, bands, space, (), denoising, tuple(notes), {}, mending, flags)
         return base, training

@@ -39,7 +39,9 @@ def _fit_bands(
     wavelengths: tuple[float, ...] | None,
     tails: float,
 ) -> Fit:
-    known = training.wavelengths
+    other = training.other_axis
+    known, unit = (other.values, other.unit) if other else (training.wavelengths, "nm")
+    digits = ".6g" if other else ".0f"
     if bands is not None and wavelengths is not None:
         raise InputError("choose bands either by index or by wavelength, not both")
     if bands is not None:
@@ -47,15 +49,15 @@ def _fit_bands(
             raise InputError(f"the cube has bands 0 to {training.band_count - 1}, not {max(bands)}")
         chosen = _nearest(training.indices, np.array(bands))
     elif wavelengths is not None:
-        known = _wavelengths(training, "choosing bands by wavelength")
-        margin = max(20, 0.05 * np.ptp(known))
+        known = other.values if other else _wavelengths(training, "choosing bands by wavelength")
+        margin = max(0 if other else 20, 0.05 * np.ptp(known))
         if min(wavelengths) < known.min() - margin or max(wavelengths) > known.max() + margin:
             raise InputError(
-                f"the cube's usable bands span {known.min():.0f}–{known.max():.0f} nm, "
-                f"which does not cover {', '.join(f'{w:g}' for w in wavelengths)}"
+                f"the cube's usable bands span {known.min():{digits}}–{known.max():{digits}} "
+                f"{unit}, which does not cover {', '.join(f'{w:g}' for w in wavelengths)}"
             )
         chosen = _nearest(known, np.array(wavelengths))
-    elif known is not None and known.min() < 490 and known.max() > 610:
+    elif known is not None and not other and known.min() < 490 and known.max() > 610:
         chosen = _nearest(known, _RED_GREEN_BLUE)
     else:
         order = np.argsort(training.indices if known is None else known)
@@ -63,7 +65,7 @@ def _fit_bands(
     indices = [int(index) for index in training.indices[chosen]]
     note = f"Red, green and blue are bands {', '.join(map(str, indices))}"
     if known is not None:
-        note += f" ({', '.join(f'{w:.0f}' for w in known[chosen])} nm)"
+        note += f" ({', '.join(format(w, digits) for w in known[chosen])} {unit})"
     if bands is not None and list(bands) != indices:
         note += ", the nearest usable ones"
     pick = Affine.linear((np.arange(len(training.indices))[:, None] == chosen).astype(float))
@@ -138,7 +140,7 @@ BANDS = Method(
         Option(
             "wavelengths",
             None,
-            "Or their wavelengths, in nanometers.",
+            "Or their wavelengths, in nanometers or the unit of the cube's axis.",
             "float",
             0,
             triple=True,

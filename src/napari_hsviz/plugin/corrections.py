@@ -73,8 +73,12 @@ def corrected(layer: Layer, settings: dict[str, Any], mask: Regions | None) -> L
             raise InputError("to choose the variable or the band axis, open the file from the menu")
         opening = from_file
     data, attributes, kind = cube_layer(opening, scene.identity)
-    placement = scenes.Placement.of(layer, range(3)).shifted(back + opening.corner)
-    return data, attributes | placement.attributes | {"name": layer.name}, kind
+    count = len(attributes["axis_labels"])
+    placement = scenes.Placement.of(layer, range(-min(count, layer.ndim), 0))
+    placed = placement.shifted(back + opening.corner).attributes
+    if count > layer.ndim:  # a plane becomes the series again
+        placed = {"scale": (1, *placed["scale"]), "translate": (0, *placed["translate"])}
+    return data, attributes | placed | {"name": layer.name}, kind
 
 
 def exchange(viewer: ViewerModel, old: Layer, new: LayerData | None) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from napari_hsviz.arrays import Array
@@ -30,25 +31,35 @@ LayerData = tuple[Any, dict[str, Any], str]
 class CubeRecord(Record):
     """`identity` outlasts corrections. `limits` has a (low, high) row for each band."""
 
-    cube: Cube
+    cubes: tuple[Cube, ...]  # one, or the planes of a file with depth or time
     opening: Opening
     identity: Hashable
     limits: Array
+
+    @property
+    def cube(self) -> Cube:
+        return self.cubes[0]
+
+    @property
+    def band_axis(self) -> int:
+        """In a series, the bands come after the frames."""
+        return int(len(self.cubes) > 1)
 
 
 def cube_layer(opening: Opening, identity: Hashable = None) -> LayerData:
     """Open the cube, and describe its layer as a reader does."""
     cube = opening.open()
-    data = _band_images(cube)
+    cubes = cube._series
+    data, leading = _band_images(cubes), ("frame", "band") if cubes[1:] else ("band",)
     overall, limits = _contrast_limits(cube)
-    record = CubeRecord(cube, opening, identity or uuid.uuid4(), limits, finest=finest_level(data))
+    record = CubeRecord(cubes, opening, identity or uuid.uuid4(), limits, finest=finest_level(data))
     attributes = {
         "name": cube.name,
         "rgb": False,
         "multiscale": isinstance(data, list),
         "contrast_limits": overall,
-        "axis_labels": ("band", "row", "column"),
-        "translate": (0, *opening.corner),
+        "axis_labels": (*leading, "row", "column"),
+        "translate": (*[0] * len(leading), *opening.corner),
         "projection_mode": "none",
         "cache": False,  # napari's dask cache is not safe beside our threads
         "metadata": {KEY: record, "wavelengths": cube.wavelengths, "notes": cube.notes},
@@ -56,17 +67,23 @@ def cube_layer(opening: Opening, identity: Hashable = None) -> LayerData:
     return data, attributes, "image"
 
 
-def _band_images(cube: Cube) -> Any:
-    window = cube._window
-    if math.prod(cube.shape) * window.dtype.itemsize <= _QUICK_BYTES:
-        return window.lazy((1, *cube.shape[1:]))
+def _band_images(cubes: tuple[Cube, ...]) -> Any:
+    shape = cubes[0].shape
+    is_quick = math.prod(shape) * cubes[0]._window.dtype.itemsize <= _QUICK_BYTES
     windows = [
-        window.narrowed((slice(None), slice(None, None, step), slice(None, None, step)))
-        for step in steps_for(cube.shape[1:], _SINGLE_SCALE_PIXELS)
+        [cube._window.narrowed(np.s_[:, ::step, ::step]) for cube in cubes]
+        for step in ([1] if is_quick else steps_for(shape[1:], _SINGLE_SCALE_PIXELS))
     ]
-    side = _TILE if len(windows) > 1 else max(cube.shape[1:])
-    levels = [part.lazy((1, side, side)) for part in windows]
-    return Pyramid(levels, 1, read=lambda level, key: windows[level][key]).layer_data()
+    side = _TILE if len(windows) > 1 else max(shape[1:])
+    frames = [[window.lazy((1, side, side)) for window in level] for level in windows]
+    levels = [da.stack(level) if cubes[1:] else level[0] for level in frames]
+    if is_quick:
+        return levels[0]
+
+    def read(level: int, key: tuple[Any, ...]) -> Array:
+        return windows[level][key[0] if cubes[1:] else 0][key[-3:]]
+
+    return Pyramid(levels, levels[0].ndim - 2, read=read).layer_data()
 
 
 def _contrast_limits(cube: Cube) -> tuple[tuple[float, float], Array]:

@@ -73,11 +73,13 @@ class _Readout:
         self._band = ""
         for layer in viewer.layers:
             record = CubeRecord.of(layer)
-            if record is None or (band := band_shown(viewer, layer)) is None:
+            if record is None or (band := band_shown(viewer, layer, record.band_axis)) is None:
                 continue
             cube = record.cube
             self._band = f"band {band}"
-            self._band += "" if cube.wavelengths is None else f", {cube.wavelengths[band]:.1f} nm"
+            if axis := cube.axis:
+                value = format(axis.values[band], ".1f" if axis.unit == "nm" else ".6g")
+                self._band += f", {value} {axis.unit}".rstrip()
             self._band += "" if cube.good_bands[band] else " (left out)"
             # Limits that the user has set stay as they are.
             if self._limits.setdefault(layer, layer.contrast_limits) == layer.contrast_limits:

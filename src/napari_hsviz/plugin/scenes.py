@@ -99,8 +99,10 @@ class Scene:
         if layer is None:
             raise InputError("there is no cube; open one, or try File > Open Sample")
         if record := CubeRecord.of(layer):
-            placement = Placement.of(layer, (1, 2))
-            return cls((record.cube,), layer.name, record.identity, record.opening, placement, 0)
+            planes = layer.data.shape[:2] if record.band_axis else ()
+            placement = Placement.of(layer, range(4) if planes else (1, 2))
+            origin = layer.name, record.identity, record.opening
+            return cls(record.cubes, *origin, placement, record.band_axis, planes)
         if not isinstance(layer, Image):
             kind = type(layer).__name__
             raise InputError(f"a cube must be an Image layer, not {kind}")

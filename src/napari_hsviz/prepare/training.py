@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
+from napari_hsviz.cube import SpectralAxis
 from napari_hsviz.prepare.distances import Space, pulled_in
 from napari_hsviz.prepare.noise import Noise, fit_noise
 
@@ -32,6 +33,7 @@ class Training:
     windows: Callable[[Array, int], tuple[Array, Array]] | None = None
     dimensions: int = 3
     outliers: Array | None = None  # the sample's points that the survey set aside
+    other_axis: SpectralAxis | None = None  # where the coordinates lie, without wavelengths
 
     def rng(self) -> np.random.Generator:
         """A fresh generator, so that a fit does not depend on the fits before it."""
