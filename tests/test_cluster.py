@@ -64,7 +64,7 @@ def test_scores_and_edits_run_unchanged(client, header):
         cube = hsviz.open_cube(header)
         picture = hsviz.enhance(cube, hsviz.render(cube, "pca2", denoise=True))
         quality = hsviz.assess(cube, picture)
-        return quality.correlation, quality.per_pixel.compute()
+        return quality.correlation, np.stack(dask.compute(quality.per_pixel, quality.hidden))
 
     with dask.config.set(scheduler="threads"):
         expected = results()

@@ -43,12 +43,12 @@ def snapshot():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
-def test_demo_without_a_display_writes_both_pictures_and_prints_scores(run, monkeypatch):
+def test_demo_without_a_display_writes_its_pictures_and_prints_scores(run, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     lines = run("demo").splitlines()
-    for line in lines[:2]:
+    for line in lines[:3]:
         assert Image.open(line.split(": ")[1]).size == (145, 145)
-    assert lines[3].startswith("correlation     0.9")
+    assert lines[4].startswith("correlation     0.9")
     assert "no display" in run("view a.hdr", 2)
 
 
@@ -78,6 +78,23 @@ def test_render_gives_the_picture_and_layer_of_a_script_with_the_map_position(ru
         assert levels_apart(file.read().transpose(1, 2, 0), picture) == 0
         assert (file.crs.to_epsg(), tuple(layer.transform)[:6]) == (32616, cube.transform)
         np.testing.assert_allclose(layer.read(1), hsviz.assess(cube, picture, "angle").per_pixel)
+
+
+def test_what_is_hidden_or_set_aside_is_written_in_place_and_explained(run):
+    run("render a.hdr -o out.png -m mnf --hidden h.tif --set-aside s.tif")
+    cube = hsviz.open_cube("a.hdr")
+    quality = hsviz.assess(cube, hsviz.render(cube, "mnf"))
+    with rasterio.open("h.tif") as hidden, rasterio.open("s.tif") as aside:
+        assert (hidden.crs.to_epsg(), tuple(hidden.transform)[:6]) == (32616, cube.transform)
+        np.testing.assert_allclose(hidden.read(1), quality.hidden)
+        assert not aside.read().any()
+    row, col = np.argwhere(quality.hidden.compute() > 1)[0]
+    scores = json.loads(run(f"assess a.hdr out.png --json --explain {row},{col}"))
+    assert scores["hidden_share"] == quality.hidden_share
+    assert "is marked" in scores["explanation"]
+    run(f"lens a.hdr out.png --pixel {row},{col} --hidden -o lens.png")
+    red, _, blue, _ = read_picture("lens.png")[row, col]
+    assert int(red) - int(blue) > 100
 
 
 def test_a_shared_mapping_is_saved_and_applied_again(run):

@@ -1,6 +1,7 @@
 """Applying mappings to other cubes, and their files."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from made_up import counts, cube_of, levels_apart, write_envi
 
 import napari_hsviz as hsviz
+from napari_hsviz.cube import SpectralAxis
 from napari_hsviz.methods.steps import STEP_KINDS
 
 FORMAT_1 = Path(__file__).parent.parent / "data" / "mappings-1"
@@ -110,6 +112,17 @@ def test_the_steps_that_came_with_format_2_keep_their_colors(name):
     with np.load(folder / "expected.npz") as expected:
         picture = hsviz.load_mapping(folder / f"{name}.npz").apply(cube_of(expected["cube"]))
         assert levels_apart(picture.rgb, expected[name]) <= 1
+
+
+def test_a_saved_mapping_keeps_an_axis_of_wavenumbers(tmp_path):
+    def shifted(array, low, high):
+        axis = SpectralAxis(np.linspace(low, high, array.shape[2]), "1/cm", "Raman shift")
+        return replace(hsviz.Cube.from_array(array), _other_axis=axis)
+
+    picture = hsviz.render(shifted(ARRAY, 200, 1500), "pca2", distance="continuum")
+    picture.mapping.save(tmp_path / "m.npz")
+    later = hsviz.load_mapping(tmp_path / "m.npz").apply(shifted(ARRAY[..., ::-1], 1500, 200))
+    assert levels_apart(later, picture) <= 1
 
 
 def test_a_format_1_file_mends_nothing():

@@ -11,6 +11,7 @@ from napari_hsviz.plugin.openings import Opening
 from napari_hsviz.plugin.readout import watch
 from napari_hsviz.plugin.scenes import Scene
 from napari_hsviz.plugin.tiles import STORE, TileStore
+from napari_hsviz.quality.marks import outline_distance
 
 
 class Gated:
@@ -69,7 +70,7 @@ def test_every_level_is_the_exact_picture_thinned(model, source):
 
 def test_the_window_draws_a_draft_while_scripts_get_exact_values(viewer, wait, source):
     layer = add_cube(viewer, source)
-    prepared = rendering.rendered(Scene.of(layer), "pca2", {}, "linear", quality=False)
+    prepared = rendering.rendered(Scene.of(layer), "pca2", {}, "linear", alone=True)
     rgba = np.asarray(prepared[0].result.pictures[0].rgba)
     wait(lambda: drawn(layer, source.array[..., viewer.dims.current_step[0]]))
     source.gate.clear()
@@ -91,7 +92,7 @@ def test_only_what_is_on_screen_is_computed_and_updates_show(viewer, wait, sourc
     watch(viewer)
     viewer.scene.camera.update({"center": (0, 170, 60), "zoom": 100})
     for method in ("pca2", "pca"):
-        prepared = rendering.rendered(Scene.of(layer), method, {}, "linear", quality=False)
+        prepared = rendering.rendered(Scene.of(layer), method, {}, "linear", alone=True)
         rgba = np.asarray(prepared[0].result.pictures[0].rgba)
         wait(lambda: STORE.idle)
         source.rows.clear()
@@ -101,6 +102,16 @@ def test_only_what_is_on_screen_is_computed_and_updates_show(viewer, wait, sourc
     held = STORE.nbytes
     viewer.layers.remove(picture)
     assert STORE.nbytes < held
+
+
+def test_marks_are_drawn_across_the_seams_of_tiles(viewer, wait, source):
+    picture, marks = hsviz.add_rendering(
+        viewer, add_cube(viewer, source), "mnf", quality=False, hidden=True
+    )
+    marked = results.Result.of(picture).qualities[0].hidden.compute() > 1
+    assert marked.any()
+    np.testing.assert_array_equal(marks.data[0] < 0, marked)
+    wait(lambda: drawn(marks, outline_distance(marked)))
 
 
 def test_a_failing_read_is_reported_once(viewer, wait, source, notices):

@@ -4,6 +4,7 @@ import shlex
 import dask.array as da
 import numpy as np
 import pytest
+from app_model.types import KeyBinding
 from made_up import counts
 from PIL import Image
 
@@ -11,7 +12,7 @@ import napari_hsviz as hsviz
 from napari_hsviz.cli import main
 from napari_hsviz.plugin import commands, corrections, rendering, results, writer
 from napari_hsviz.plugin.openings import parse_crop, parse_ranges
-from napari_hsviz.plugin.readout import OVERLAY
+from napari_hsviz.plugin.readout import OVERLAY, SCALE_TITLE
 from napari_hsviz.plugin.regions import Regions
 from napari_hsviz.plugin.results import Result
 from napari_hsviz.plugin.scenes import Scene
@@ -32,13 +33,43 @@ def test_the_layers_hold_what_the_functions_give(model, opened, header):
     assert (picture.metadata["method"], picture.metadata["options"]["tails"]) == ("pca2", 5)
     assert picture.metadata["scores"] == scores.to_dict()
     assert quality.contrast_limits == [0.5, 1]
+    assert not quality.visible
+    quality.visible = True
     model.cursor.position = (0, 3, 4)
-    assert f"quality {quality.data[3, 4]:.3f}" in model.canvas.overlays[OVERLAY].text
+    assert model.canvas.overlays[SCALE_TITLE].text == "correlation"
+    assert f"correlation {quality.data[3, 4]:.3f}" in model.canvas.overlays[OVERLAY].text
+
+
+def test_the_marks_keep_their_width_on_the_screen_and_one_key_hides_them(model, opened, tmp_path):
+    picture, _, marks = hsviz.add_rendering(model, opened, "mnf", hidden=True)
+    hidden = Result.of(picture).qualities[0].hidden.compute()
+    assert 0 < (hidden > 1).mean() < 1
+    np.testing.assert_array_equal(marks.data < 0, hidden > 1)
+    assert not np.ptp(marks.colormap.colors[:, :3], axis=1).any()
+    for zoom in (4, 50):
+        model.scene.camera.zoom = zoom
+        assert marks.contrast_limits[1] * zoom == pytest.approx(1.5)
+    for visible in (False, True):
+        model.keymap[KeyBinding.from_str("H")](model)
+        assert (picture.visible, marks.visible) == (True, visible)
+    (file,) = writer.save(Result.of(marks), tmp_path / "hidden.hdr")
+    np.testing.assert_array_equal(np.fromfile(file.with_suffix(".img"), "f4"), hidden.ravel())
+
+
+def test_what_the_survey_set_aside_gets_a_layer(model, values):
+    values = values.astype(np.float32)
+    values[3, 4, 5] = values[6, 7] = np.nan
+    layer = model.add_image(values.transpose(2, 0, 1))
+    aside = results.place(model, rendering.rendered(Scene.of(layer), "pca2", {}, "linear"))[-1]
+    assert (aside.visible, aside.data[3, 4], aside.data[6, 7], aside.data.sum()) == (False, 2, 1, 3)
+    aside.visible = True
+    assert "estimated" in aside.get_status((0, 3, 4), world=True)["coordinates"]
 
 
 def test_one_color_bar_follows_the_map_on_top(model, opened):
     _, lower = hsviz.add_rendering(model, opened, "pca2")
     picture, upper = hsviz.add_rendering(model, opened, "pca2")
+    lower.visible = upper.visible = True
     assert (lower.colorbar.visible, upper.colorbar.visible) == (False, True)
     model.layers.remove(upper)
     assert not lower.colorbar.visible
@@ -127,18 +158,18 @@ def test_a_duplicate_is_still_the_same_cube(model, opened):
 
 
 def test_a_tool_updates_its_layers_unless_both_are_kept(model, opened):
-    def render(method, quality=True, keep=False):
-        prepared = rendering.rendered(Scene.of(opened), method, {}, "linear", quality)
+    def render(method, alone=False, keep=False):
+        prepared = rendering.rendered(Scene.of(opened), method, {}, "linear", alone)
         return results.place(model, prepared, keep=keep)
 
-    picture, quality = render("pca")
+    picture, quality, marks = render("pca")
     quality.name = "mine"
-    assert render("pca2") == [picture, quality]
+    assert render("pca2") == [picture, quality, marks]
     assert (picture.name, quality.name) == ("pca2 · it's a scene", "mine")
     kept = picture.data
-    newer, _ = render("mnf", keep=True)
-    assert render("pca", quality=False) == [newer]
-    assert list(model.layers) == [opened, picture, quality, newer]
+    newer, *_ = render("mnf", keep=True)
+    assert render("pca", alone=True) == [newer]
+    assert list(model.layers) == [opened, picture, quality, marks, newer]
     assert picture.data is kept
 
 

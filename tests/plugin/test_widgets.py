@@ -7,6 +7,7 @@ from pathlib import Path
 import napari
 import numpy as np
 import pytest
+from made_up import lab_of
 from PIL import Image
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
@@ -95,7 +96,8 @@ def test_the_first_entry_renders_at_once_and_exports(
     viewer, cube_layer, dock, wait, save_as, tmp_path
 ):
     widget = dock("Render")
-    _, picture, quality = viewer.layers
+    _, picture, quality, marks = viewer.layers
+    assert (quality.visible, marks.visible) == (False, True)
     assert picture.metadata["method"] == DEFAULT
     assert f"{picture.metadata['scores']['correlation']:.3f}" in widget.scores.summary.text()
     for entry, name in (("Picture…", "out"), ("Quality layer…", "q.tif"), ("Mapping…", "m.npz")):
@@ -105,14 +107,29 @@ def test_the_first_entry_renders_at_once_and_exports(
     np.testing.assert_array_equal(Image.open(tmp_path / "out.png"), picture.data)
     assert (tmp_path / "q.tif").is_file()
     widget.quality.click()
-    assert not quality.visible
+    widget.marks.click()
+    assert (quality.visible, marks.visible) == (True, False)
     widget.apply_mapping(tmp_path / "m.npz")
     wait(widget)
-    assert len(viewer.layers) == 4
-    np.testing.assert_array_equal(viewer.layers[-1].data, picture.data)
+    assert len(viewer.layers) == 7
+    np.testing.assert_array_equal(viewer.layers[-3].data, picture.data)
     widget.scores.actions["Shell line"].trigger()
     wait(widget)
     assert "--mapping" in QApplication.clipboard().text()
+
+
+def test_a_click_on_a_mark_says_why_and_another_opens_a_lens(viewer, values, dock, wait, click):
+    values = np.tile(values, (2, 2, 1)).transpose(2, 0, 1)
+    values[6, 10, 12] *= np.uint16(0)
+    viewer.add_image(values, metadata={"wavelengths": np.arange(400, 540, 10)})
+    widget = dock("Render")
+    click(10, 12)
+    wait(widget)
+    assert "is marked: its spectrum is lower at 460 nm" in widget.why.text.text()
+    np.testing.assert_array_equal(widget.why.plot.listDataItems()[1].yData, values[:, 10, 12])
+    widget.why.lens_button.click()
+    wait(widget)
+    assert np.argwhere(lab_of(viewer.layers[-1].data[..., :3])[..., 2] > 40).tolist() == [[10, 12]]
 
 
 @pytest.mark.parametrize("render", [False, True])
@@ -121,7 +138,7 @@ def test_the_shell_opens_a_window(viewer, header, wait, monkeypatch, render):
     monkeypatch.setattr(napari, "run", lambda: None, raising=False)
     launch.show([hsviz.open_cube(header)], render=render)
     wait(*viewer.window.dock_widgets.values())
-    assert len(viewer.layers) == (3 if render else 1)
+    assert len(viewer.layers) == (4 if render else 1)
     shown = viewer.scene.camera.zoom * np.array(viewer.layers[0].data.shape[1:])
     assert (shown <= viewer.canvas.size).all()
 
@@ -135,10 +152,10 @@ def test_a_family_offers_its_methods_with_their_defaults(viewer, cube_layer, doc
         assert widget.options() == method._settings({}) | {"device": "auto"}
         assert widget.citation.text() == method.citation
         assert all(control.native.toolTip() for control in widget.settings.controls.values())
-    widget.quality.setChecked(False)
     widget.render_button.click()
     wait(widget)
     wanted = [f"{methods[0].name} · it's a scene"]
+    wanted += [f"{role} · {wanted[0]}" for role in ("quality", "hidden")]
     wanted += [f"outliers · {wanted[0]}"] * (family == "pdadvs")
     assert [layer.name for layer in viewer.layers[1:]] == wanted
     assert widget.minimumSizeHint().height() < 400
@@ -159,7 +176,7 @@ def test_a_released_slider_recolors_without_a_fit(viewer, cube_layer, dock, wait
     wait(widget)
     rotation = picture.metadata["options"]["rotation"]
     turned = mapping.recolored(rotation=rotation).apply(Result.of(picture).scene.cube)
-    assert (len(viewer.layers), rotation > 0) == (3, True)
+    assert (len(viewer.layers), rotation > 0) == (4, True)
     np.testing.assert_array_equal(picture.data, turned.rgba)
 
 
@@ -227,6 +244,7 @@ def test_the_last_click_wins_over_a_rename(viewer, cube_layer, dock, wait, endle
     assert [layer.name for layer in viewer.layers[1:]] == [
         "mnf · renamed",
         "quality · mnf · renamed",
+        "hidden · mnf · renamed",
     ]
 
 
@@ -309,7 +327,7 @@ def test_compare(viewer, dock, wait, values, qtbot, tmp_path):
     assert widget.entries[0].quality.class_accuracy > 0.7
     assert viewer.canvas.grid.enabled
     qtbot.mouseClick(table.viewport(), LEFT, pos=table.visualItemRect(table.item(0, 0)).center())
-    assert [one.name for one in viewer.layers if one.visible] == ["pca-lab", "quality · pca-lab"]
+    assert [one.name for one in viewer.layers if one.visible] == ["pca-lab", "hidden · pca-lab"]
     widget.save(tmp_path / "report.csv")
     wait(widget)
     assert len(Path(tmp_path / "report.csv").read_text().splitlines()) == 4

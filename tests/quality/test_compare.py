@@ -50,7 +50,7 @@ def test_names_stay_text_in_reports(tmp_path):
     page = (tmp_path / "r.html").read_text("utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;é" in page
-    assert page.count("<img") == page.count('src="data:image/png;base64,') == 2
+    assert page.count("<img") == page.count('src="data:image/png;base64,') == 3
 
 
 def test_explain_finds_the_false_and_the_missed_neighbors_that_were_planted():

@@ -1,4 +1,4 @@
-"""What the hidden layer, its verdict and its explanation claim, against scenes with a known truth."""
+"""What the hidden layer, its verdict and its explanation claim, against a known truth."""
 
 import dask.array as da
 import numpy as np

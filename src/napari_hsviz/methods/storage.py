@@ -14,7 +14,7 @@ import numpy as np
 
 from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import MAX_BANDS
+from napari_hsviz.cube import MAX_BANDS, SpectralAxis
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import replacing
 from napari_hsviz.methods import table  # noqa: F401  (importing the methods registers their steps)
@@ -44,6 +44,7 @@ _DAMAGE = (
 
 def save_recipe(recipe: Recipe, path: Path) -> None:
     """Write the file whole or not at all."""
+    axis = recipe.bands.other_axis
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -53,6 +54,7 @@ def save_recipe(recipe: Recipe, path: Path) -> None:
         "notes": recipe.notes,
         "details": recipe.details or {},
         "band_count": recipe.bands.count,
+        "axis": axis and {"unit": axis.unit, "name": axis.name},
         "distance": recipe.space.distance,
         "unit": recipe.space.unit,
         "spread": recipe.space.spread,
@@ -66,6 +68,7 @@ def save_recipe(recipe: Recipe, path: Path) -> None:
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
         "bands": recipe.bands.used.astype(np.int64),
         "wavelengths": recipe.bands.wavelengths,
+        "axis": axis and axis.values,
         "center": recipe.space.center,
         "whitening": recipe.space.whitening,
         "denoising": recipe.denoising,
@@ -130,7 +133,10 @@ def _read_arrays(path: Path) -> dict[str, Array]:
 
 
 def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
-    bands = Bands(int(header["band_count"]), arrays["bands"], arrays.get("wavelengths"))
+    axis = None
+    if named := header.get("axis"):
+        axis = SpectralAxis(arrays["axis"], str(named["unit"]), str(named["name"]))
+    bands = Bands(int(header["band_count"]), arrays["bands"], arrays.get("wavelengths"), axis)
     used = len(bands.used)
     has_bands = (
         bands.used.dtype.kind == "i"
@@ -154,6 +160,7 @@ def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
         "version": header["version"] in range(1, VERSION + 1),
         "bands": has_bands,
         "wavelengths": bands.wavelengths is None or bands.wavelengths.shape == (bands.count,),
+        "axis": axis is None or axis.values.shape == (bands.count,),
         "distance": space.distance in DISTANCES,
         "scale": 0 < space.unit < math.inf and 0 < space.spread < math.inf,
         "center": space.center.shape == (size,),

@@ -47,8 +47,9 @@ class Bands:
 
     @property
     def positions(self) -> Array:
-        """The wavelengths of the used bands, or failing that their indices."""
-        return self.used.astype(float) if self.wavelengths is None else self.wavelengths[self.used]
+        """Where the used bands lie on the spectral axis, or failing that their indices."""
+        values = self.wavelengths if self.other_axis is None else self.other_axis.values
+        return self.used.astype(float) if values is None else values[self.used]
 
     def narrowed(self, keep: Array) -> Bands:
         """Only the used bands for which `keep` is true."""

@@ -123,8 +123,8 @@ def fit_space(
     if not spread > (0 if distance == "euclidean" else 1e-6) * magnitude:
         under = "" if distance == "euclidean" else f" under the {distance} distance"
         raise InputError(
-            f"there is nothing to tell apart: only one spectrum{under} is in the sample of "
-            f"{len(points):,} pixels of {label}; if it holds a small object, crop to that"
+            f"{label} has only one spectrum{under} in a sample of {len(points):,} pixels, so "
+            "there is nothing to tell apart; if it holds a small object, crop to that"
         )
     points -= center
     points *= 1 / spread

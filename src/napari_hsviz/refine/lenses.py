@@ -106,7 +106,7 @@ def spectral_lens(
     picture = as_rendering(picture, as_cube(cube))
     radius, dim = RADIUS.checked(radius), DIM.checked(dim)
     method, options = _method_of(picture)
-    reference = Reference.for_picture(cube, picture, options["distance"])
+    reference = Reference.of(cleaned(cube, picture._is_cleaned), options["distance"])
     point, _ = reference.point_at(pixel, picture)
     gaps = row_lengths(reference.points - point)
     if radius is None:
