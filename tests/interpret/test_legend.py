@@ -200,7 +200,7 @@ def test_refusals(fields, placed, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("shape", [(1, 2, 5), (1, 40, 9), (12, 12, 1), (6, 6, 2), (5, 5, 700)])
+@pytest.mark.parametrize("shape", [(1, 2, 5), (1, 40, 9), (12, 12, 1), (6, 6, 2), (5, 5, 700), (3, 3, 8000)])
 def test_tiny_cubes(shape):
     values = np.random.default_rng(0).random(shape)
     key = hsviz.legend(hsviz.Cube.from_array(values), np.zeros((*shape[:2], 3), np.uint8))

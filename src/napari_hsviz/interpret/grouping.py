@@ -13,11 +13,13 @@ from napari_hsviz.compute.algebra import row_lengths, squared_distances
 from napari_hsviz.interpret.background import MEDIAN_STEP, Background
 from napari_hsviz.methods.clusters import k_means, median_cut
 from napari_hsviz.prepare.distances import outer_radius, pulled_in
-from napari_hsviz.prepare.training import Training, snapped
+from napari_hsviz.prepare.noise import leading_axes
+from napari_hsviz.prepare.training import Training, signed, snapped
 
 USUAL_COUNT = 12
 _COMPONENTS = 10
 _ABOVE_NOISE = 1.5  # a component's variance, where that of noise is 1
+_ROUNDING = 1e-9  # of the first variance
 _CLUSTERED_POINTS = 12_000
 _FINE_CLUSTERS = 64
 _WORTH_AN_ENTRY = 0.02  # of the scatter
@@ -113,14 +115,14 @@ def _outlier_directions(points: Array, most: int) -> Array:
 def _feature_axes(training: Training) -> Array:
     """Principal components tell materials apart that look different, and those of the minimum
     noise fraction ones that differ faintly. Each is weighed halfway between its size and 1."""
-    principal = training.principal[0]
-    floors = principal[_COMPONENTS] if len(principal) > _COMPONENTS else 0, 1
+    # Not the training's own components, whose covariance of thousands of bands takes minutes.
+    principal = leading_axes(training.points - training.points.mean(axis=0), _COMPONENTS + 1)
+    least = principal[0][_COMPONENTS] if len(principal[0]) > _COMPONENTS else 0
+    floors = max(least, _ROUNDING * principal[0][0]), 1
     parts = []
-    for (variances, axes), floor in zip(
-        (training.principal, training.noise_fraction), floors, strict=True
-    ):
+    for (variances, axes), floor in zip((principal, training.noise.fractions), floors, strict=True):
         kept = np.clip(np.count_nonzero(variances > _ABOVE_NOISE * floor), 1, _COMPONENTS)
-        weighed = axes[:, :kept] / variances[:kept].clip(1e-30) ** 0.25
+        weighed = signed(axes[:, :kept]) / variances[:kept].clip(1e-30) ** 0.25
         parts.append(weighed / (np.sqrt((training.points @ weighed).var(axis=0).sum()) or 1))
     return np.concatenate(parts, axis=1)
 
