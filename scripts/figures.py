@@ -48,7 +48,7 @@ def first_picture(pictures):
         shares = {
             name: np.isin(classes[entries == number], own).mean() for name, own in COVERS.items()
         }
-        covers.append(max(shares, key=shares.get) if max(shares.values()) > 0.15 else "unlabelled")
+        covers.append(max(shares, key=shares.get) if max(shares.values()) > 0.4 else "other cover")
     key.names = [
         f"{name} {covers[: i + 1].count(name)}" if covers.count(name) > 1 else name
         for i, name in enumerate(covers)

@@ -90,6 +90,13 @@ def test_a_reference_is_resampled_and_in_another_unit_compared_by_angle(
     assert roc_auc_score(fields.truth.ravel() == 1, likeness.ravel()) > 0.99
 
 
+def test_the_scenes_mean_is_sought_by_angle(mixed):
+    cube, mean = hsviz.Cube.from_array(mixed), mixed.mean(axis=(0, 1))
+    np.testing.assert_array_equal(hsviz.find(cube, mean), hsviz.find(cube, mean, measure="angle"))
+    with pytest.raises(hsviz.InputError, match="scene's mean"):
+        hsviz.find(cube, mean, measure="ace")
+
+
 def test_a_threshold_keeps_its_share(mixed):
     search = Search.of(hsviz.Cube.from_array(mixed), pixel=(3, 4))
     threshold, likeness = search.threshold(0.1), search.image().compute()

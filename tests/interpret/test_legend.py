@@ -10,7 +10,7 @@ from skimage.color import rgb2lab
 
 import napari_hsviz as hsviz
 from napari_hsviz.cube import SpectralAxis
-from napari_hsviz.interpret.legend import in_colors_of, suggested_by, thinned_labels
+from napari_hsviz.interpret.legend import entry_profiles, in_colors_of, suggested_by, thinned_labels
 
 TRANSFORM = (30.0, 0.0, 365000.0, 0.0, -30.0, 5809000.0)
 
@@ -91,6 +91,14 @@ def test_light_and_shade_are_one_material_by_the_angle(fields):
     assert len(hsviz.legend(cube, fields.picture)) > 3
     key = hsviz.legend(cube, hsviz.render(cube, "pca", distance="angle"))
     np.testing.assert_array_equal(key.labels, fields.truth + 1)
+
+
+def test_the_spread_of_normalized_spectra_is_without_brightness(fields):
+    values = fields.values * np.linspace(0.5, 1.5, 50)[:, None, None]
+    key = hsviz.legend(fields.cube(values), fields.picture, 3, distance="angle")
+    own = values[fields.truth == 0]
+    expected = (own / np.sqrt((own**2).mean(axis=1, keepdims=True))).std(axis=0)
+    np.testing.assert_allclose(entry_profiles(key, "normalized")[0].spread, expected, rtol=0.25)
 
 
 def test_invalid_pixels_bad_bands_and_calibration(fields):
@@ -200,7 +208,9 @@ def test_refusals(fields, placed, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("shape", [(1, 2, 5), (1, 40, 9), (12, 12, 1), (6, 6, 2), (5, 5, 700), (3, 3, 8000)])
+@pytest.mark.parametrize(
+    "shape", [(1, 2, 5), (1, 40, 9), (12, 12, 1), (6, 6, 2), (5, 5, 700), (3, 3, 8000)]
+)
 def test_tiny_cubes(shape):
     values = np.random.default_rng(0).random(shape)
     key = hsviz.legend(hsviz.Cube.from_array(values), np.zeros((*shape[:2], 3), np.uint8))

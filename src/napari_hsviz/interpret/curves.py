@@ -33,17 +33,23 @@ class Profile:
         known = np.isfinite(self.values)
         if view == "values" or not known.any():
             return self
-        own, values = self.values[known], np.full(len(known), np.nan)
-        if view == "normalized":
-            values[known] = own / (np.sqrt(np.mean(own**2)) or 1)
-        else:
-            from napari_hsviz.compute.hull import continuum_removed
-
-            values[known] = continuum_removed(own[None], positions[known])[0]
+        values = np.full(len(known), np.nan)
+        values[known] = shapes_of(self.values[None, known], view, positions[known])[0]
         if self.spread is None:
             return Profile(self.name, values, None, self.number)
         factors = np.divide(values, self.values, out=np.zeros(len(known)), where=self.values != 0)
         return Profile(self.name, values, self.spread * np.abs(factors), self.number)
+
+
+def shapes_of(spectra: Array, view: str, positions: Array) -> Array:
+    """Rows without NaN, "normalized" or with the "continuum" removed."""
+    if view == "normalized":
+        sizes = np.sqrt(np.mean(np.square(spectra), axis=1, keepdims=True))
+        normalized: Array = spectra / np.where(sizes > 0, sizes, 1)
+        return normalized
+    from napari_hsviz.compute.hull import continuum_removed
+
+    return continuum_removed(spectra, positions)
 
 
 def band_positions(cube: Cube) -> Array:

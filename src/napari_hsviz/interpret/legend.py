@@ -19,7 +19,7 @@ from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
-from napari_hsviz.interpret.curves import Profile, angles
+from napari_hsviz.interpret.curves import Profile, angles, band_positions, shapes_of
 from napari_hsviz.interpret.grouping import Grouping, fit_grouping
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library, open_library
@@ -37,7 +37,7 @@ from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_ren
 COUNT = Option("count", 12, "How many entries the legend has.", "int", 1, 64)
 ENDINGS = (".csv", *classes.ENDINGS)
 _SAMPLE_VALUES, _MOST_PIXELS = 1 << 23, 40_000  # more than for a picture, to meet rare materials
-_COLORED_PIXELS = 1500  # of each entry
+_COLORED_PIXELS, _SHAPED_PIXELS = 1500, 200  # of each entry
 _SAME_COLOR = 10.0  # in CIELAB
 _SUGGESTIONS = 3
 _LEAST_OVERLAP = 0.5  # of the bands that the best-covering reference has
@@ -254,10 +254,17 @@ def look_alikes(key: Legend) -> list[tuple[int, int]]:
     return [(i, j) for i, j in pairs if np.linalg.norm(lab[i] - lab[j]) < _SAME_COLOR]
 
 
-def entry_profiles(key: Legend) -> list[Profile]:
-    """The entries as curves, numbered like their labels."""
-    entries = zip(clean_names(key), key.spectra, key.spreads, strict=True)
-    return [Profile(*entry, number) for number, entry in enumerate(entries, 1)]
+def entry_profiles(key: Legend, view: str = "values") -> list[Profile]:
+    """The entries as curves in one of the `VIEWS`, numbered like their labels."""
+    positions, source, profiles = band_positions(key.cube), key._source, []
+    for i, name in enumerate(clean_names(key)):
+        profile = Profile(name, key.spectra[i], key.spreads[i], i + 1).viewed(view, positions)
+        if view != "values":  # most of the plain spread is brightness, which the view takes out
+            spectra = key._pixels[i][:_SHAPED_PIXELS].spectra(source)[1].astype(np.float64)
+            shapes = shapes_of(spectra, view, positions[source.bands.used])
+            profile = replace(profile, spread=source.on_all_bands(shapes.std(axis=0)[None])[0])
+        profiles.append(profile)
+    return profiles
 
 
 def input_files(key: Legend) -> tuple[Path, ...]:

@@ -28,6 +28,7 @@ from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.rendering import as_cube
 
 MEASURES = {"ace": "signed ACE", "angle": "minus the spectral angle in degrees"}
+_IS_MEAN = "the spectrum is the scene's mean, from which ACE measures"
 _OTHER_UNIT = 10  # times brighter or darker than any pixel
 _OTHER_LIGHT = 5  # times brighter or darker than the pixels of the same shape
 
@@ -127,16 +128,18 @@ class Search:
                 measure = "angle"
                 notes.append(f"The angle was used, since {misfit}.")
             # ACE weighs all directions alike, and in most of them one pixel is only noise.
-            measure = measure or ("ace" if pixel is None else "angle")
-            usual = spectra[ordinary]
-            # A given spectrum is taken as it is, wherever ACE as published is defined.
-            if measure == "ace" and (
-                spectrum is None or measurable_axes(*usual.shape) < len(target)
-            ):
-                pixels = None if where is None else int(np.count_nonzero(np.nan_to_num(where)))
-                steps = sample[ordinary].differences()[:, known] / unit
-                target = without_noise(target, usual, steps, 1 if pixel is not None else pixels)
-            compare = _ace_to(target, usual) if measure == "ace" else _angle_to(target)
+            compare = None
+            if measure == "ace" or (measure is None and pixel is None):
+                usual, sought = spectra[ordinary], target
+                # A given spectrum is taken as it is, wherever ACE as published is defined.
+                if spectrum is None or measurable_axes(*usual.shape) < len(target):
+                    steps = sample[ordinary].differences()[:, known] / unit
+                    sought = without_noise(target, usual, steps, _pixel_count(pixel, where))
+                if (compare := _ace_to(sought, usual)) is None:
+                    if measure:
+                        raise InputError(f"{_IS_MEAN}; search by the measure 'angle'")
+                    notes.append(f"The angle was used, since {_IS_MEAN}.")
+            measure, compare = ("ace", compare) if compare else ("angle", _angle_to(target))
             sampled = np.sort(compare(spectra[:4096].astype(np.float32)))
         score = partial(_scored, compare, None if known.all() else known, unit)
         return cls(source, measure, score, sampled, tuple(notes))
@@ -201,6 +204,13 @@ def _target(cube: Cube, spectrum: Any, pixel: Any, where: Any) -> Array:
     return values
 
 
+def _pixel_count(pixel: Any, where: Any) -> int | None:
+    """Of how many pixels the target is the mean, if that is known."""
+    if where is not None:
+        return int(np.count_nonzero(np.nan_to_num(where)))
+    return None if pixel is None else 1
+
+
 def _numbers(spectrum: Any) -> Array:
     try:
         values = np.ma.asarray(spectrum)
@@ -240,11 +250,11 @@ def _misfit(target: Array, spectra: Array, is_reference: bool) -> str | None:
     )
 
 
-def _ace_to(target: Array, spectra: Array) -> Callable[[Array], Array]:
+def _ace_to(target: Array, spectra: Array) -> Callable[[Array], Array] | None:
     background = Background.of(spectra)
     direction = background.whitened(target[None])[0]
     if not (length := np.linalg.norm(direction)) > 1e-6:
-        raise InputError("the spectrum is the scene's mean, from which ACE measures; use the angle")
+        return None
     return partial(_ace, background, (direction / length).astype(np.float32))
 
 

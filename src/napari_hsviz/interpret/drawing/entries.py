@@ -23,7 +23,7 @@ from napari_hsviz.interpret.drawing.page import (
 from napari_hsviz.interpret.legend import Legend, entry_profiles, percent
 
 _NARROWEST, _GAP = 0.85, 0.11  # of a plot, in inches
-_LOWEST, _USUAL_HEIGHT, _HIGHEST = 0.3, 0.45, 0.9
+_LOWEST, _USUAL_HEIGHT, _HIGHEST = 0.3, 0.45, 1.4
 _SWATCH = 0.1
 _NAME_POINTS = 6.5
 _UNEVEN = 5  # if one spectrum is so many times higher than the typical one, each gets its own scale
@@ -33,7 +33,7 @@ _FRINGE, _MOST_WINDOWS = 3, 6
 
 def has_common_scale(key: Legend, view: str) -> bool:
     positions = band_positions(key.cube)
-    heights = [np.ptp(_range(positions, [profile])) for profile in _viewed(key, view)]
+    heights = [np.ptp(_range(positions, [profile])) for profile in entry_profiles(key, view)]
     return bool(max(heights) <= _UNEVEN * np.median(heights))
 
 
@@ -41,7 +41,7 @@ def draw_entries(
     page: Page, key: Legend, view: str, left: float, top: float, room: float, height: float | None
 ) -> float:
     """Fill about this height, if one is given. Returns the bottom."""
-    cube, profiles = key.cube, _viewed(key, view)
+    cube, profiles = key.cube, entry_profiles(key, view)
     positions, common = band_positions(cube), has_common_scale(key, view)
     ranges = [_range(positions, profiles if common else [profile]) for profile in profiles]
     ticks = [_value_ticks(*limits) for limits in ranges]
@@ -93,14 +93,10 @@ def draw_entries(
     return y + 1.6 * LINE
 
 
-def _viewed(key: Legend, view: str) -> list[Profile]:
-    positions = band_positions(key.cube)
-    return [profile.viewed(view, positions) for profile in entry_profiles(key)]
-
-
 def _columns(count: int, fitting: float, is_beside: bool) -> int:
     """As many as fit, but no more than a squarish grid with even rows needs."""
-    most = max(1, min(int(fitting), math.ceil(math.sqrt(count / (1.4 if is_beside else 0.7)))))
+    needed = min(count / 4, math.sqrt(count / 1.4)) if is_beside else math.sqrt(count / 0.7)
+    most = max(1, min(int(fitting), math.ceil(needed)))
     return math.ceil(count / math.ceil(count / most))
 
 

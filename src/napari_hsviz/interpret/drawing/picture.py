@@ -57,6 +57,7 @@ class Ground:
             size = math.hypot(b * east, e * north), math.hypot(a * east, d * north)
         name = re.search(r'"([^"]{1,60})"', crs.to_wkt())
         system = name[1].replace("_", " ") if name else ""
+        system = "an unnamed system" if system.lower() in ("", "unnamed", "unknown") else system
         unit = {"metre": "m", "meter": "m", "unknown": ""}.get(crs.linear_units, crs.linear_units)
         return cls(shape, size, cube.transform, system, crs.is_geographic, unit)
 
