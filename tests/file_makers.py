@@ -25,6 +25,13 @@ def stored(cube):
     return cube._window[:, :, :]
 
 
+def has_data(cube):
+    """The pixels that neither a mask nor a fill leaves out."""
+    values = stored(cube)
+    valid = ~(np.isnan(values) | (values == cube.nodata)).all(axis=0)
+    return valid if cube._mask is None else valid & cube._mask
+
+
 def braced(values):
     return "{" + ", ".join(map(str, values)) + "}"
 
@@ -118,6 +125,23 @@ def write_netcdf3(path, values, *, unlimited=False, version=1):
             file.createDimension(name, None if unlimited and name == "band" else size)
         file.createVariable("cube", values.dtype, ("band", "y", "x"))[:] = values
         file.createVariable("wavelength", "f4", ("band",))[:] = 400 + 5 * np.arange(len(values))
+    return path.with_suffix(".nc")
+
+
+def write_netcdf4(path, variables, **global_attributes):
+    """From {name: ("its dimensions", values, attributes)}."""
+    with h5py.File(path.with_suffix(".nc"), "w") as file:
+        file.attrs.update(global_attributes)
+        for name, (dims, values, attributes) in variables.items():
+            file.create_dataset(name, data=values).attrs.update(attributes)
+            if dims == name:
+                file[name].make_scale(name)
+        for name, (dims, values, _) in variables.items():
+            for axis, dim in enumerate(dims.split() if dims != name else ()):
+                if dim not in file:
+                    bare = file.create_dataset(dim, np.shape(values)[axis : axis + 1], "f4")
+                    bare.make_scale("This is a netCDF dimension but not a netCDF variable.")
+                file[name].dims[axis].attach_scale(file[dim])
     return path.with_suffix(".nc")
 
 

@@ -12,8 +12,9 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.units import OPTICAL_UNIT, is_index, other_quantity
 
 _WORD = r"(?<![a-z])(?:{})(?![a-z])"
-_NO_POSITION = r"fwhm|width|breite|largeur|ancho|resol|sigma|uncert|error|spacing|interval|δ|" + (
-    _WORD.format("err|unc|std|sd|bw|delta|step|diff|offset|index|idx|id|no|nr|number|pixel|px|file")
+WIDTH_TITLE = r"fwhm|width|breite|largeur|ancho|resol|sigma|uncert|error|spacing|interval|δ"
+_NO_POSITION = f"{WIDTH_TITLE}|" + _WORD.format(
+    "err|unc|std|sd|bw|delta|step|diff|offset|index|idx|id|no|nr|number|pixel|px|file"
 )
 _LOWER = _WORD.format("min|minimum|low|lower|lo|start|from|begin|left|cut-?on|von")
 _UPPER = _WORD.format("max|maximum|high|upper|hi|end|stop|to|right|cut-?off|bis")
@@ -27,26 +28,33 @@ def rank(title: str) -> int:
     """How surely this is the title of the bands' positions; 0 if it is not."""
     title = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", title[:200]).lower()
     title = re.sub(r"wave[ _]n", "waven", title)
-    if re.search(_NO_POSITION, title):
+    if re.search(_NO_POSITION, title) or re.search(r"/ ?(sr|m2|m\^2)", title):  # a radiance
         return 0
     if other_quantity(title):
         return 1
     is_length, has_unit = bool(re.search(_LENGTH, title)), bool(re.search(_UNIT, title))
     if re.search(f"{_LOWER}|{_UPPER}", title):
         return 2 * (is_length or has_unit)
-    if re.search(_CENTER, title) and (is_length or has_unit or re.search("cent|cwl|zentr", title)):
-        return 6 if is_length or has_unit or "cwl" in title else 4
+    if re.search(_CENTER, title):
+        if is_length or has_unit or "cwl" in title:
+            return 6
+        return 4 if re.search("cent|zentr", title) else 2
     return 5 if is_length else 3 * has_unit
 
 
-def by_title(titles: Sequence[str], columns: Sequence[Array]) -> Array:
-    """The one answer of columns whose titles rank alike."""
-    edges = [[bool(re.search(end, title.lower())) for title in titles] for end in (_LOWER, _UPPER)]
-    if len(columns) == 2 and sorted(edges) == [[False, True], [True, False]]:
-        return np.asarray((columns[0] + columns[1]) / 2)
-    if all(_is_same(columns[0], other) for other in columns[1:]):
-        return columns[0]
-    named = " and ".join(f"{title!r:.40}" for title in titles[:4])
+def by_title(titles: Sequence[str], columns: Sequence[Array]) -> tuple[str, Array] | None:
+    """The one answer of columns whose titles rank alike, and its title."""
+    pairs = list(zip(titles, columns, strict=True))
+    is_vague = rank(titles[0]) == 2
+    if not (pairs := [pair for pair in pairs if is_orderly(pair[1])] or pairs * (not is_vague)):
+        return None
+    lower, upper = ([p for p in pairs if re.search(end, p[0].lower())] for end in (_LOWER, _UPPER))
+    if len(pairs) == 2 and len(lower) == len(upper) == 1 and lower[0] is not upper[0]:
+        return lower[0][0], (lower[0][1] + upper[0][1]) / 2
+    pairs = [p for p in pairs if not re.search(f"{_LOWER}|{_UPPER}", p[0].lower())] or pairs
+    if all(_is_same(pairs[0][1], other) for _, other in pairs[1:]):
+        return pairs[0]
+    named = " and ".join(f"{title!r:.40}" for title, _ in pairs[:4])
     raise InputError(f"the columns {named} could each be the wavelengths; {_ADVICE}")
 
 

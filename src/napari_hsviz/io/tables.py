@@ -121,6 +121,8 @@ def _under(titles: list[str], body: Rows, kind: str = "line") -> Table | None:
     # A second line of titles, such as their units; then remarks at the end.
     if not (filled := [index for index, row in body.items() if any(map(_value, row))]):
         return None
+    if all(_value(body[index][0]) for index in filled[:2]):  # then "mean" or "total" is no band
+        filled = [index for index in filled if not re.fullmatch(r"\D+", body[index][0])]
     for more in [row for index, row in body.items() if index < filled[0]][:3]:
         if len(more) <= len(titles):
             titles = [" ".join(pair).strip() for pair in zip_longest(titles, more, fillvalue="")]
@@ -145,8 +147,8 @@ def _under(titles: list[str], body: Rows, kind: str = "line") -> Table | None:
     if is_index(values[0]):
         return None
     unit = next((cell[1] for cell in found[0] if cell), "")
-    position = columns.by_title([titles[at] for at in chosen], values)
-    return Table(position, unit or titles[chosen[0]], list(body.values()))
+    answer = columns.by_title([titles[at] for at in chosen], values)
+    return answer and Table(answer[1], unit or answer[0], list(body.values()))
 
 
 def _value(cell: str) -> tuple[float, str] | None:
@@ -177,8 +179,16 @@ def _untitled(every: dict[int, str], comments: set[int]) -> Table:
     values = _wavelengths([[cell[0] for cell in rows[index] if cell] for index in body])
     # The unit may stand after a number, before the list, or in the lines above it.
     above = [line for index, line in every.items() if index < body[0]][:-4:-1]
+    titles = _cells(above[0], separator) if above else []
+    for title, first in zip(titles, rows[body[0]], strict=False) if titles[1:] else ():
+        if first and first[0] == values[0] and re.search(columns.WIDTH_TITLE, title.lower()):
+            raise InputError(f"it has the column {title!r:.40}, but none of wavelengths")
     unit = UNIT_AFTER_NUMBER.search(lines[body[0]])
     labels = [unit[1]] if unit else [re.split(r"(?<![-^\w])\d", lines[body[0]])[0], *above]
+    # In prose, as in "Raman spectrometer", these words name no axis.
+    labels = [
+        re.sub(r"(?i)(raman|energy|frequency) (?!shift|loss|in )(?=\w)", "", t) for t in labels
+    ]
     labels = [text for text in labels if other_quantity(text) or nanometers_per(text)]
     if labels and other_quantity(labels[0]) and re.search(r"wavel|lambda", labels[0].lower()):
         raise InputError(f"the title {labels[0]!r:.60} does not say which column is which")

@@ -48,7 +48,9 @@ def _stack(
     attrs = {k: v for k, v in first.attrs.items() if k not in (*_CENTER_KEYS, "fwhm")}
     for key, usual in (("scale_factor", 1), ("add_offset", 0)):
         attrs[key] = [number(part.attrs.get(key)) or usual for part in parts]
-    attrs["band_names"] = [f"{n:g}{after}" if "m" in after[:3] else f"{n:g}" for n, _ in members]
+    unit = after if "m" in after[:3] else ""
+    if unit or sum(n % 1 > 0 for n, _ in members) != 1 or members[0][0] > 100:  # but for B8A
+        attrs["band_names"] = [f"{n:g}{unit}" for n, _ in members]
     for key in _CENTER_KEYS:
         if all(centers := [number(part.attrs.get(key)) for part in parts]):
             unit = first.text(f"{key}_units", f"{key}_unit")

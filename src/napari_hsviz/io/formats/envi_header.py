@@ -42,7 +42,7 @@ def read_header(path: Path) -> Header:
         value = _COMMENT_LINE.sub("", found[1]) if braced else re.split(r"[;#]", found[1])[0]
         if not braced and key in ("wavelength", "bbl") and found[1].count(";") > 1:
             value = found[1]
-        if value := value.strip().strip("\"'"):
+        if value := value.strip().strip("\"'\0"):
             if key in _LAYOUT_KEYS and header.get(key, value).lower() != value.lower():
                 raise InputError(
                     f"the header gives {key!r} twice, as {header[key]!r:.40} and {value!r:.40}"

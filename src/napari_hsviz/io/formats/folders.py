@@ -139,13 +139,13 @@ def read(folder: Path, table: Table | None = None) -> Cube:
 def _named_by(table: Table, images: list[Path]) -> tuple[list[Path], list[Path]] | None:
     """The images that a column of the table names, in its order, and the other images."""
     known: dict[str, list[Path]] = defaultdict(list)
-    for image in images:
-        words = _words(image.stem)
-        parts = {"".join(words[i:j]) for j in range(len(words) + 1) for i in range(j)}
-        for part in parts - {"".join(words)}:
-            known[part].append(image)
-    for image in images:  # a whole name outweighs a part of another, as red does red_edge
-        known["".join(_words(image.stem))] = known["".join(_words(image.name))] = [image]
+    lengths = {image: len(_words(image.name)) for image in images}
+    for image in sorted(images, key=lambda image: lengths[image]):
+        words = _words(image.name)
+        for part in {"".join(words[i:j]) for j in range(len(words) + 1) for i in range(j)}:
+            # "red" means red.png rather than red_edge.png.
+            if not known[part] or lengths[known[part][0]] == lengths[image]:
+                known[part].append(image)
     for column in zip(*table.rows, strict=False):
         cells = [re.split(r"[/\\]", cell)[-1] for cell in column]
         found = [known.get("".join(_words(cell)), []) for cell in cells]

@@ -16,6 +16,7 @@ from napari_hsviz.io.common import metadata
 from napari_hsviz.io.common.locators import ControlPoints, Rpcs
 from napari_hsviz.io.common.siblings import beside
 from napari_hsviz.io.common.text import numbers, parse_xml
+from napari_hsviz.io.common.world_files import projection_beside
 from napari_hsviz.io.formats.envi_header import plain_key
 
 Items = dict[str, dict[int | None, str]]
@@ -120,7 +121,7 @@ def with_aux_file(
     free = replace(cube, transform=None, _locator=None)
     if overrides or cube.transform is None:
         size = cube._pixel_size if cube.transform is None else None
-        placed = _placed(replace(free, _pixel_size=size), root)
+        placed = _placed(replace(free, _pixel_size=size), root, data)
         if metadata.is_placed(placed):
             is_moved = cube.transform not in (None, placed.transform)
             note = f"The position is that in {aux.name}, not the file's own, as in a GIS."
@@ -132,9 +133,10 @@ def with_aux_file(
     return described(cube, renumbered(items, [b for b in range(count) if b not in alphas]))
 
 
-def _placed(cube: Cube, root: Element) -> Cube:
+def _placed(cube: Cube, root: Element, data: Path) -> Cube:
     if (stated := numbers(root.findtext("GeoTransform"))).size == 6:
         crs = root.findtext("SRS", "").strip() or cube.crs
+        cube, crs = (cube, crs) if crs else projection_beside(cube, data)
         return metadata.with_georeferencing(cube, crs, stated[[1, 2, 0, 4, 5, 3]].tolist())
     if (listed := root.find("GCPList")) is not None:
         keys, crs = ("Line", "Pixel", "X", "Y", "Z"), listed.get("Projection", "")

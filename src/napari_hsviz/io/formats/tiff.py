@@ -176,7 +176,7 @@ def _stacks(path: Path, series: Any, choices: Choices) -> tuple[list[Source], st
     if source.shape[0] != np.prod(list(counts.values())):
         raise InputError(f"its {len(pages)} pages of {samples} do not fill {series.shape}")
     if _is_renamed(series):
-        axis = series.axes.index("Y")
+        axis = list(sizes)[-3]
     others = [i for i in counts if i != axis]
     names = [series.axes[i] + str(i) * (series.axes.count(series.axes[i]) > 1) for i in others]
     position = {name: i for name, i in choices.position.items() if name.lower() != "series"}
@@ -191,10 +191,10 @@ def _stacks(path: Path, series: Any, choices: Choices) -> tuple[list[Source], st
 
 
 def _is_renamed(series: Any) -> bool:
-    """Whether an array was saved as YXC or the like, so that each page is a row of the image."""
-    return bool(
-        series.axes[-3:-1] == "YX" and series.keyframe.samplesperpixel == 1 < series.shape[-1]
-    )
+    """Whether an array was saved as YXC or the like, so that a page is no band's image."""
+    letters, is_gray = series.axes[-3:], series.keyframe.samplesperpixel == 1
+    is_image = {"Y", "X"} < set(letters) and min(series.shape[-3:]) > 1
+    return bool(is_gray and is_image and not letters.endswith("YX"))
 
 
 def _axes(series: Any, planes: Source, choices: Choices) -> tuple[tuple[int, ...], str | None]:
@@ -205,7 +205,9 @@ def _axes(series: Any, planes: Source, choices: Choices) -> tuple[tuple[int, ...
     if choices.band_axis is not None:
         bands = stored[choices.band_axis]
     elif _is_renamed(series):
-        bands = 2
+        letters = series.axes[-3:]
+        rows, cols = letters.index("Y"), letters.index("X")
+        return (3 - rows - cols, rows, cols), None
     elif series.axes in ("QYX", "QQQ", "SYX") and series.kind == "shaped":
         # An array saved whole: its first axis became the pages, whatever it meant.
         pages, height, width = planes.shape
@@ -214,7 +216,7 @@ def _axes(series: Any, planes: Source, choices: Choices) -> tuple[tuple[int, ...
         elif height == width or min(planes.shape) < 8:
             is_last = min(pages, height) >= max(128, 2 * width)
         elif (seems_last := are_bands_last(Window.whole(planes))) is None:
-            is_last = min(pages, height) >= max(64, 2 * width)
+            is_last = min(pages, height) > 2 * width
         else:
             is_last = seems_last
         bands = 2 if is_last else 0

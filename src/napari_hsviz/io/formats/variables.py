@@ -118,7 +118,7 @@ def candidates(variables: Sequence[Variable]) -> list[Variable]:
     numeric = [variable for variable in variables if variable.is_numeric]
     solid = [v for v in numeric if len(v.long_axes) == 3 or (v.long_axes[3:] and any(v.dims))]
     tables = [v for v in numeric if len(v.shape) == 2 and _unfolded_size(v, variables)]
-    thin = [v for v in numeric if len(v.shape) == 3]
+    thin = [v for v in numeric if len(v.shape) == 3 or (v.axis and v.axis.values.size > 1)]
     return [*solid, *tables] or thin
 
 
