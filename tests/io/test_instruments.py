@@ -59,3 +59,15 @@ def test_prisma_level_1_has_two_swaths_and_0_as_fill(base, values):
         cube = open_cube(path, variable=variable)
         assert_array_equal(cube.data, values + added)
         assert (cube.wavelengths[0], cube.nodata) == (400, 0)
+
+
+def test_a_sentinel_2_folder_of_jpeg_2000(tmp_path, values):
+    options = {"dtype": "uint16", "reversible": "yes", "quality": 100, **make.UTM}
+    names = ["B04", "B07", "B08", "B8A", "B11", "B12", "SCL"]
+    for name, band in zip(names, [*values, values[0]], strict=True):
+        path = tmp_path / f"T33UUP_20240612T101031_{name}_20m.jp2"
+        with rasterio.open(path, "w", "JP2OpenJPEG", 9, 7, 1, **options) as image:
+            image.write(band, 1)
+    cube = open_cube(tmp_path)
+    assert_array_equal(cube.data, values)
+    assert (cube.axis, cube.transform) == (None, make.UTM["transform"][:6])

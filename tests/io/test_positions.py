@@ -13,7 +13,7 @@ from rasterio.rpc import RPC
 from rasterio.transform import RPCTransformer, from_gcps
 from rasterio.warp import transform
 
-from napari_hsviz import Cube
+from napari_hsviz import Cube, InputError
 from napari_hsviz.cli.flags import picture_from
 from napari_hsviz.io import open_cube
 from napari_hsviz.io.export import Output, export
@@ -173,3 +173,15 @@ def test_the_old_files_sidecars_are_set_aside(tmp_path, values):
     saved(Cube.from_array(values, 0), tmp_path / "a.tif")
     names = {"a.tif", "a.tif.aux.xml.old", "a.tif.ovr.old", "a.tfw.old"}
     assert {file.name for file in tmp_path.iterdir()} == names
+
+
+def test_a_png_is_not_written_under_another_images_world_file(tmp_path, values):
+    (tmp_path / "a.wld").write_text("1\n0\n0\n-1\n5\n5\n")
+    with pytest.raises(InputError, match=r"a\.wld"):
+        saved(Cube.from_array(values, 0), tmp_path / "a.png")
+
+
+def test_an_unknown_projection_says_that_there_is_no_place(base, values):
+    cube = open_cube(make.write_envi(base, values, map_info="{Unheard Of, 1, 1, 5, 5, 2, 2}"))
+    assert cube.crs is None
+    assert "no map position" in " ".join(cube.notes)

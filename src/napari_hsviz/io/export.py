@@ -101,6 +101,10 @@ def check_destination(
     if path.suffix.lower() not in allowed:
         what = "an image of floats" if floats else "a picture"
         raise cannot_write(path, f"{what} must end in one of {', '.join(allowed)}")
+    # It may be another image's, so it is not set aside. A PNG has no place that would outweigh it.
+    world = beside(path, f"{path.stem}.wld") if path.suffix.lower() == ".png" else None
+    if world is not None and world.absolute() not in inputs:
+        raise cannot_write(path, f"a GIS would place it by {world.name}; choose another name")
     if path.suffix.lower() in _ENVI_ENDINGS:
         data, header = _files(path)
         for file in (data, header):

@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_hsviz._version import __version__
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.atomic import refuse_inputs
+from napari_hsviz.io.atomic import cannot_write, refuse_inputs
 from napari_hsviz.io.export import Output, export
 from napari_hsviz.plugin.cube_layers import CubeRecord
 from napari_hsviz.plugin.messages import warn
@@ -51,6 +51,6 @@ def _as_napari_does(path: str, data: Any, attributes: dict[str, Any]) -> list[st
     from napari_builtins.io import napari_write_image  # type: ignore[import-untyped]
 
     if Path(path).suffix.lower() == ".hdr":
-        raise InputError(f"cannot write {path}: only pictures and maps are written as ENVI")
+        raise cannot_write(path, "only pictures and maps are written as ENVI")
     written = napari_write_image(path, data, attributes)
     return [written] if written else []

@@ -175,7 +175,8 @@ def with_georeferencing(cube: Cube, crs: str | None, transform: Sequence[float] 
         if b == d == 0 and (a < 0 or e > 0):
             cube = noted(cube, "The grid is not stored north up; a PNG is turned so that it is.")
         cube = with_pixel_size(cube, math.hypot(b, e), math.hypot(a, d), gdal.meters_per_unit(crs))
-    return replace(cube, crs=crs or None, transform=affine, notes=_notes_once_placed(cube))
+        cube = replace(cube, notes=_notes_once_placed(cube))
+    return replace(cube, crs=crs or None, transform=affine)
 
 
 def with_locator(cube: Cube, locator: ControlPoints | Rpcs) -> Cube:
@@ -187,6 +188,8 @@ def with_locator(cube: Cube, locator: ControlPoints | Rpcs) -> Cube:
     if not np.isfinite(values).all() or (len(values) < 3 if is_points else len(values) != 90):
         return unplaced(cube, f"The file's {locator} cannot be used")
     note = f"The position is given by {locator}, which GeoTIFF and ENVI exports keep."
+    if isinstance(locator, ControlPoints) and locator.crs is None:
+        note = f"The {locator} have no coordinate system; only a GeoTIFF export keeps them."
     return replace(cube, _locator=locator, notes=(*_notes_once_placed(cube), note))
 
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from napari_hsviz.cube import MAX_BANDS, Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common import gdal, metadata
 from napari_hsviz.io.common.limits import blaming
 from napari_hsviz.io.common.siblings import TIFF_ENDINGS, listing
 from napari_hsviz.io.common.sources import Joined
 from napari_hsviz.io.common.text import numbers
 from napari_hsviz.io.common.world_files import with_world_file
-from napari_hsviz.io.formats import dlr_products, pairs, tiff, tiff_extras, tiff_source
+from napari_hsviz.io.formats import dlr_products, pairs, rasters, tiff, tiff_extras, tiff_source
 from napari_hsviz.io.formats.images import plane_source
 from napari_hsviz.io.references import reference_kind
 from napari_hsviz.io.tables import Table
@@ -24,7 +24,7 @@ from napari_hsviz.io.wavelengths import read_table, with_table
 from napari_hsviz.io.writers import envi_writer, png
 from napari_hsviz.io.writers.geotiff_writer import RECORD_ITEM
 
-_IMAGE_ENDINGS = (".png", *TIFF_ENDINGS, ".jpg", ".jpeg", ".bmp", ".pgm")
+_IMAGE_ENDINGS = (".png", *TIFF_ENDINGS, ".jpg", ".jpeg", ".jp2", ".bmp", ".pgm")
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 _TABLE = re.compile(r"(wavelengths?|wavenumbers?|bands)\.(txt|csv|tsv)")
 _LOADED_AT_ONCE_BYTES = 128 << 20  # a PNG decodes only whole, so decode a small set only once
@@ -123,6 +123,9 @@ def read(folder: Path, table: Table | None = None) -> Cube:
             cube, _ = tiff_extras.with_geo_tags(cube, files[0], first.pages.first)
             cube = tiff.with_resolution(cube, first, first.pages.first)
             cube = metadata.with_fill(cube, first.pages.first.tags.valueof(tiff.GDAL_NODATA))
+    elif files[0].suffix.lower() == ".jp2":
+        with gdal.opened(files[0], rasters.JPEG_2000) as dataset:
+            cube = rasters.with_position(cube, dataset)
     cube = metadata.noted(with_world_file(cube, files[0]), remark)
     if table and not named and not _NUMBER.search(files[0].stem):
         order = ", ".join(file.stem for file in files[:12])

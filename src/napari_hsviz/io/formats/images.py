@@ -10,9 +10,10 @@ import numpy as np
 
 from napari_hsviz.arrays import Array, Source
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.limits import blaming
 from napari_hsviz.io.common.siblings import TIFF_ENDINGS
-from napari_hsviz.io.formats import tiff_source
+from napari_hsviz.io.formats import rasters, tiff_source
 
 _FORMATS = ("PNG", "JPEG", "BMP", "PPM", "TIFF", "WEBP")
 _GRAY_TYPES = {"1": "?", "L": "u1", "I;16": "u2", "I;16B": "u2", "I": "i4", "F": "f4"}
@@ -49,6 +50,11 @@ def plane_source(path: Path) -> Source:
                     return tiff_source.planes(path, [tiff.series[0].keyframe])
                 if len(tiff.series[0].pages) > 1 or tiff.pages.first.samplesperpixel > 4:
                     raise InputError("it holds several planes, not one")
+        if path.suffix.lower() == ".jp2":
+            with gdal.opened(path, rasters.JPEG_2000) as dataset:
+                if dataset.count > 1:
+                    raise InputError("it holds several planes, not one")
+                return rasters.source_of(path, rasters.JPEG_2000, dataset)
         with open_image(path) as image:
             shape = (1, image.height, image.width)
             return _Plane(path, shape, np.dtype(_GRAY_TYPES.get(image.mode, "u1")), shape)

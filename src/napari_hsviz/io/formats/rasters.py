@@ -22,8 +22,9 @@ from napari_hsviz.io.formats import gdal_items
 from napari_hsviz.io.formats.dlr_products import with_product_metadata
 from napari_hsviz.io.formats.envi_header import plain_key
 
+JPEG_2000 = "JP2OpenJPEG"
 _DRIVERS = {  # by what a file has near its start
-    rb"\A(\0\0\0\x0cjP  |\xffO\xffQ)": "JP2OpenJPEG",
+    rb"\A(\0\0\0\x0cjP  |\xffO\xffQ)": JPEG_2000,
     rb"\AEHFA_HEADER_TAG": "HFA",
     rb"\ALBLSIZE *=": "VICAR",
     rb"\A\s*Object *= *IsisCube": "ISIS3",
@@ -75,6 +76,15 @@ def driver_of(start: bytes) -> str | None:
     return next((name for mark, name in _DRIVERS.items() if re.search(mark, start)), None)
 
 
+def source_of(path: Path, driver: str, dataset: Any) -> Raster:
+    """The values of an open dataset, to be read when it is closed."""
+    shape, dtype = (dataset.count, *dataset.shape), np.dtype(dataset.dtypes[0])
+    height, width = dataset.block_shapes[0]
+    # ISIS has five special values, for no data and for saturation, which GDAL's mask knows.
+    fill = dataset.nodata if driver == "ISIS3" else None
+    return Raster(path, driver, shape, dtype, (1, height, width) if height > 1 else None, fill)
+
+
 def read(path: Path, driver: str) -> Cube:
     """The cube in a file of one of these formats."""
     with gdal.opened(path, driver) as dataset:
@@ -85,15 +95,10 @@ def read(path: Path, driver: str) -> Cube:
                 raise InputError(f"its values are in {file.name}, which is not followed")
         if dataset.count < 2:
             raise InputError("it is one 2-D image, not a cube")
-        shape, dtype = (dataset.count, *dataset.shape), np.dtype(dataset.dtypes[0])
-        height, width = dataset.block_shapes[0]
-        chunks = (1, height, width) if height > 1 else None
-        # ISIS has five special values, for no data and for saturation, which GDAL's mask knows.
-        fill = dataset.nodata if driver == "ISIS3" else None
-        cube = metadata.new_cube(Raster(path, driver, shape, dtype, chunks, fill), path, *files)
+        cube = metadata.new_cube(source_of(path, driver, dataset), path, *files)
         cube = with_product_metadata(with_position(cube, dataset), path)
         cube = gdal_items.described(metadata.with_fill(cube, dataset.nodata), _items(dataset))
-    if driver not in ("JP2OpenJPEG", "HFA"):
+    if driver not in (JPEG_2000, "HFA"):
         cube = _with_band_bins(cube, decode(first_bytes(path, _LABEL_BYTES).partition(b"\0")[0]))
     return gdal_items.with_aux_file(cube, path)
 
