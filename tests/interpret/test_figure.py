@@ -12,6 +12,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import napari_hsviz as hsviz
+from napari_hsviz.interpret.drawing.marks import Marks
 
 UTM = {"crs": "EPSG:32633", "transform": (30.0, 0.0, 365000.0, 0.0, -30.0, 5809000.0)}
 
@@ -131,6 +132,16 @@ def test_a_hidden_material_is_outlined_where_it_is(fields, repeats):
     assert marked[10:14, 20:26].all()
     assert marked.mean() < 0.03
     assert "Outlined" in words(page)
+
+
+def test_scattered_marks_do_not_bury_a_large_picture():
+    hidden = np.where(np.random.default_rng(0).random((1500, 1200)) < 0.02, 1.1, 0.5)
+    hidden[500:600, 500:600], hidden[7, 7], hidden[-9:] = 1.1, 9, np.nan
+    marks = Marks.of(da.from_array(hidden, chunks=(333, 444)), 0.025)
+    assert (marks.step, marks.is_complete) == (5, False)
+    assert marks.cells[100:120, 100:120].all()
+    assert marks.cells[1, 1]
+    assert marks.cells.mean() < 0.1
 
 
 def test_north_is_up(fields):

@@ -69,6 +69,12 @@ def test_widths_and_errors_are_no_spectra_but_a_standard_is(tmp_path):
     assert "FWHM" in library.notes[0]
 
 
+def test_a_row_without_a_wavelength_is_left_out_with_a_note(tmp_path):
+    library = opened(tmp_path, TABLE.replace("450", "#N/A"))
+    assert library["grass"].values.tolist() == GRASS[1:]
+    assert library.notes == ("Bands left out for having no wavelength: 1.",)
+
+
 def test_an_envi_library_of_spectral_python(tmp_path):
     header = {
         "wavelength": [x / 1000 for x in NM],
@@ -165,6 +171,7 @@ def test_libraries_that_do_not_fit_are_refused(tmp_path):
         ("", "no numbers"),
         ("\0\0\1\2\3" * 9, "not a text file"),
         (TABLE.replace("0.05", "O.05"), "line 4"),
+        (TABLE.replace("450", "45O"), "line 2"),
         (TABLE.replace(",0.05", ""), "line 4"),
     ],
 )

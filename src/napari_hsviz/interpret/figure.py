@@ -5,8 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from napari_hsviz import progress
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
@@ -25,7 +23,6 @@ from napari_hsviz.io import atomic
 from napari_hsviz.methods.declaration import Option
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assess
-from napari_hsviz.quality.marks import marked_cells
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
 
 if TYPE_CHECKING:
@@ -38,7 +35,6 @@ WIDTH = Option(
 VIEW = Option("view", "values", "How spectra are drawn.", "choice", choices=tuple(VIEWS))
 _MILLIMETERS_PER_INCH = 25.4
 _MOST_PIXELS = 2000  # along a side of the picture
-_MOST_CELLS = 300  # of marks along a side: smaller ones would be all outline
 _NAMED_PAIRS = 3
 
 
@@ -120,18 +116,13 @@ def figure(
 
     marks = None
     if hidden and quality is not None:
-        side = -(-max(picture.shape) // _MOST_CELLS)
-        cells = marked_cells(quality.hidden, side)
-        stage = "Looking for hidden differences"
-        marks = Marks(
-            np.concatenate([part for _, (part,) in progress.strips([cells], stage)]), side
-        )
+        marks = Marks.of(quality.hidden, quality.hidden_share)
     progress.report("Drawing")
     ground = Ground.of(picture.shape, cube)
     if caption is True:
         sentences = [_about_colors(picture, quality)]
         if marks is not None and quality is not None:
-            sentences.append(_about_marks(quality.hidden_share, marks.step))
+            sentences.append(_about_marks(quality.hidden_share, marks.step, marks.is_complete))
         if key is not None:
             sentences += _about_entries(key, has_common_scale(key, view))
         if ground.system:
@@ -177,8 +168,9 @@ def _about_colors(picture: Rendering, quality: Quality | None) -> str:
     return " ".join(parts)
 
 
-def _about_marks(share: float, side: int) -> str:
+def _about_marks(share: float, side: int, is_complete: bool) -> str:
     cells = f", widened to squares of {side} pixels" if side > 1 else ""
+    cells = cells if is_complete else f"; only the squares of {side} pixels with the most"
     shown = percent(share) if share else "none"
     return f"Outlined: spectral differences that the colors hide ({shown} of the pixels{cells})."
 

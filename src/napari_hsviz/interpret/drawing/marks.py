@@ -9,7 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from napari_hsviz.arrays import Array
+from napari_hsviz import progress
+from napari_hsviz.arrays import Array, LazyArray
+
+_MOST_CELLS = 300  # along a side: smaller ones would be all outline
+_CROWDED = 0.05  # of the cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,24 @@ class Marks:
 
     cells: Array
     step: int
+    is_complete: bool
+
+    @classmethod
+    def of(cls, hidden: LazyArray, share: float) -> Marks:
+        """Every cell with a marked pixel; but if those would bury the picture, the fullest."""
+        import dask.array as da
+
+        step = -(-max(hidden.shape) // _MOST_CELLS)
+        above = da.pad(
+            da.where(hidden > 1, hidden, 0), [(0, -size % step) for size in hidden.shape]
+        )
+        strips = progress.strips(
+            [da.coarsen(np.sum, above, {0: step, 1: step})], "Looking for hidden differences"
+        )
+        sums = np.concatenate([strip for _, (strip,) in strips])
+        least = 0 if step == 1 else np.quantile(sums, max(0, 1 - max(_CROWDED, 1.5 * share)))
+        cells = (sums > 0) & (sums >= least)
+        return cls(cells, step, bool(cells.sum() == np.count_nonzero(sums)))
 
     def draw(self, axes: Axes) -> None:
         """On axes that count pixels."""

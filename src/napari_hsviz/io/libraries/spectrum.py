@@ -50,6 +50,8 @@ class Reading:
             placed = is_measured(positions)
             if not placed.any():
                 raise InputError("its wavelengths are not numbers")
+            if lost := np.isfinite(rows[:, ~placed]).any(axis=0).sum():
+                self.notes.append(f"Bands left out for having no wavelength: {lost}.")
             positions, rows = positions[placed], rows[:, placed]
             axis = self._axis(positions, title)
             is_bare = not (nanometers_per(title) or other_quantity(title))

@@ -63,7 +63,10 @@ def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     start = next(
         i for i, (_, c) in enumerate(rows) if (is_data[i] or is_number(c[0])) and len(c) >= usual
     )
-    body = [row for row in rows[start:] if not row[1][0].startswith("#")]
+    if start > 1 and len(rows[start - 2][1]) == len(last := rows[start - 1][1]) == usual > 1:
+        # Under the titles, so does a line whose first cell alone is no number.
+        start -= all(map(is_number, last[1:])) and not any(map(is_number, rows[start - 2][1]))
+    body = [(line, c) for line, c in rows[start:] if not c[0].startswith("#") or is_value(c[0])]
     for line, cells in body:
         if len(cells) < usual or any(cells[usual:]):
             raise InputError(f"line {line} has {len(cells)} cells, and most others have {usual}")
