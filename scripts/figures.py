@@ -40,15 +40,14 @@ COVERS = {
 
 
 def first_picture(pictures):
-    """An entry is named after the cover that most of its labelled pixels have, if enough are."""
+    """An entry is named after the cover that most of its labelled pixels have."""
     key = hsviz.legend(CUBE, pictures["perceptual"])
     entries, classes = key.labels.compute(), hsviz.sample_labels()
     covers = []
     for number in range(1, len(key) + 1):
-        shares = {
-            name: np.isin(classes[entries == number], own).mean() for name, own in COVERS.items()
-        }
-        covers.append(max(shares, key=shares.get) if max(shares.values()) > 0.4 else "other cover")
+        labelled = classes[(entries == number) & (classes > 0)]
+        shares = {name: np.isin(labelled, own).mean() for name, own in COVERS.items()}
+        covers.append(max(shares, key=shares.get) if max(shares.values()) > 0.5 else "mixed cover")
     key.names = [
         f"{name} {covers[: i + 1].count(name)}" if covers.count(name) > 1 else name
         for i, name in enumerate(covers)
