@@ -28,6 +28,7 @@ LABELLED = [
 
 
 # The classes of the scene's ground truth, by Baumgardner, Biehl and Landgrebe, in broad groups.
+# The towers are too few to name an entry after.
 COVERS = {
     "tilled fields": [2, 3, 4, 10, 11, 12],
     "grass": [5, 6, 7],
@@ -35,7 +36,6 @@ COVERS = {
     "small grain": [9, 13],
     "woods": [14],
     "farmsteads": [15],
-    "towers": [16],
 }
 
 

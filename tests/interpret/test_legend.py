@@ -11,6 +11,7 @@ from skimage.color import rgb2lab
 import napari_hsviz as hsviz
 from napari_hsviz.cube import SpectralAxis
 from napari_hsviz.interpret.legend import entry_profiles, in_colors_of, suggested_by, thinned_labels
+from napari_hsviz.io.common.locators import LookupTable
 
 TRANSFORM = (30.0, 0.0, 365000.0, 0.0, -30.0, 5809000.0)
 
@@ -181,6 +182,14 @@ def test_gdal_reads_the_classified_geotiff(fields, placed, tmp_path):
         assert (file.crs.to_epsg(), file.transform[:6], file.nodata) == (32633, TRANSFORM, 0)
         assert [file.tags(1)[f"CLASS_{i}"] for i in (2, 3)] == ["<&>", "material 3"]
     assert "<Category>&lt;&amp;&gt;</Category>" in (tmp_path / "classes.tif.aux.xml").read_text()
+
+
+def test_classes_of_a_swath_go_onto_its_map(fields, tmp_path):
+    rows, cols = np.array([[-1, 0], [5, 9]]), np.array([[-1, 59], [35, 0]])
+    cube = replace(fields.cube(), _locator=LookupTable(rows, cols, "EPSG:32633", TRANSFORM))
+    hsviz.legend(cube, fields.picture).save(tmp_path / "classes.tif")
+    with rasterio.open(tmp_path / "classes.tif") as file:
+        assert (file.read(1).tolist(), file.transform[:6]) == ([[0, 3], [2, 1]], TRANSFORM)
 
 
 def test_spectral_python_reads_the_envi_classification(fields, placed, tmp_path):

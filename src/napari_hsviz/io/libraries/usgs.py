@@ -22,7 +22,9 @@ from napari_hsviz.io.libraries.spectrum import Reading
 
 _RECORD = re.compile(r"\s*+\S++ +Record=\s*+\d++:(.*)")
 _ABOUT_BANDS = re.compile(r"(wavelengths?|wavenumbers?|bandpass|resolution|srf|errorbars)\b", re.I)
-_OLD_HEADING = re.compile(r"\s*+USGS Digital Spectral Library(?s:.{,2000}?)\n-{9,}+ *+\n(.*)\n.*\n")
+_OLD_HEADING = re.compile(
+    r"\s*+USGS Digital Spectral Library(?s:.{,2000}?)\n *+-{9,}+ *+\n(.*)\n.*\n"
+)
 _SPECTROMETER = re.compile(r"\b(ASD|BECK|NIC4|AVIRIS)\w* +[A-Z]{4}$")
 
 
