@@ -73,7 +73,6 @@ def repairs(cube):
     layers = [hsviz.assess(cube, stretched, exact=exact).per_pixel for exact in (False, True)]
     error = np.sqrt(np.nanmean(np.square((layers[0] - layers[1]).compute())))
     return {
-        "`pca2` → enhanced": correlations(stretched, hsviz.enhance(cube, stretched)),
         "`fspe` → a rectangle inverted → enhanced there": correlations(
             faithful, spoiled, hsviz.enhance(cube, spoiled, mask)
         ),

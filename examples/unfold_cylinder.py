@@ -9,17 +9,17 @@ import numpy as np
 import napari_hsviz as hsviz
 
 
-def curved_cylinder(count=2000, seed=0):
-    """The upper half of the surface: a closed tube cannot lie flat without a tear."""
-    u, v = np.random.default_rng(seed).random((2, count)) * [[np.pi], [2 * np.pi]]
+def curved_cylinder(count=3200, seed=0):
+    """As in Figure 5.1 of the thesis. The tube is closed, so it must tear to lie flat."""
+    u, v = np.random.default_rng(seed).random((2, count)) * [[4 * np.pi], [1.5 * np.pi]]
     radius = 7 + 2 * np.cos(u)
     return np.c_[radius * np.cos(v), radius * np.sin(v), 2 * np.sin(u)]
 
 
 def add_unfolded(viewer, points):
     """Add a Points layer of the embedding, and return it with the scores."""
-    unfolded = hsviz.embed(points, "fspe", dimensions=2, radius=100)
-    quality = hsviz.assess_embedding(points, unfolded)
+    unfolded = hsviz.embed(points, "fspe", dimensions=2)
+    quality = hsviz.assess_embedding(points, unfolded, distance="geodesic")
     layer = viewer.add_points(
         unfolded,
         name="unfolded cylinder",
