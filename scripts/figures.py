@@ -100,12 +100,9 @@ def tools(pictures):
     default, stretched = pictures["perceptual"], pictures["pca2"]
     panels = {"pca2": stretched, "quality of pca2": layer(stretched), "perceptual": default}
     sheet("quality", panels | {"quality of perceptual": layer(default)}, key=True)
-    enhanced = hsviz.enhance(CUBE, stretched)
-    sheet(
-        "enhance",
-        {"pca2": stretched, "enhanced": enhanced, "its quality": layer(enhanced)},
-        key=True,
-    )
+    worst, whole = (hsviz.enhance(CUBE, stretched, whole=whole) for whole in (False, True))
+    panels = {"pca2": stretched, "the worst mended": worst, "repaired whole": whole}
+    sheet("enhance", panels | {"its quality": layer(whole)}, key=True)
     mask = np.zeros((145, 145), bool)
     mask[88:140, 85:140] = True
     spatial = hsviz.spatial_lens(CUBE, default, mask)

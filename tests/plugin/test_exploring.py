@@ -137,9 +137,9 @@ def test_the_gallery_pairs_layers_and_leaves_the_viewer_as_it_was(model, opened,
 
 def test_the_example_unfolds_the_cylinder(model):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "unfold_cylinder.py"))
-    points = example["curved_cylinder"](400)
+    points = example["curved_cylinder"]()
     layer, quality = example["add_unfolded"](model, points)
-    assert layer.data.shape == (400, 2)
-    assert quality.correlation > 0.9
+    assert layer.data.shape == (3200, 2)
+    assert quality.continuity > 0.82
     np.testing.assert_array_equal(layer.features["quality"], quality.per_point)
     assert len(np.unique(layer.face_color, axis=0)) > 10
