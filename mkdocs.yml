@@ -21,6 +21,7 @@ nav:
       - methods/manifold.md
   - Judging and repairing:
       - scores.md
+      - untidy.md
       - compare.md
       - lenses.md
       - enhance.md
