@@ -39,6 +39,7 @@ def main():
     print_row("scene", "hue", "lightness", "correlation / separability", "classes", header=True)
     for cube, labels in scenes:
         picture = hsviz.render(cube, "materials")
+        labels = labels if labels is not None and labels.max() > 1 else None
         quality = hsviz.assess(cube, picture, labels=labels)
         hue, lightness = trials.like_a_photograph(trials.values_of(cube), picture)
         classes = "" if labels is None else f"{quality.class_accuracy:.3f}"

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_hsviz import decoded
+
 if TYPE_CHECKING:
     import dask.array
 
@@ -81,8 +83,9 @@ class Window:
         key = [slice(None)] * 3
         for axis, extent in zip(self.axes, self.extent, strict=True):
             key[axis] = slice(extent.start, extent[-1] + 1, extent.step)
-        part = self.source[tuple(key)]
-        return (part if is_dask(part) else np.asarray(part)).transpose(self.axes)
+        if is_dask(self.source) or isinstance(self.source, Window):
+            return self.source[tuple(key)].transpose(self.axes)
+        return decoded.read(self.source, tuple(key)).transpose(self.axes)
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> Array:
         # dask folds a user's integer index into the slices that it asks for.

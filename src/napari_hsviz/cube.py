@@ -17,7 +17,7 @@ from napari_hsviz.errors import InputError
 MAX_BANDS = 16_384
 _CHUNK_PIXELS = 1 << 15
 _CHUNK_VALUES = 1 << 23
-_CHUNK_COLS = 1024
+_CHUNK_COLS = 2048
 _LARGEST_CHUNK_BYTES = 1 << 27
 
 
@@ -143,7 +143,7 @@ class Cube:
             return _even_share(rows, pixels // width), width
         height, width = min(stored[1], rows), min(stored[2], cols)
         if not is_dask(self._window.source):
-            width = min(cols, width * max(1, _CHUNK_COLS // 4 // width))
+            width = min(cols, width * max(1, _CHUNK_COLS // 8 // width))
             height = min(rows, height * max(1, pixels // (height * width)))
         most = _LARGEST_CHUNK_BYTES // (bands * self._window.dtype.itemsize)
         return min(height, max(1, most // width)), min(width, most)

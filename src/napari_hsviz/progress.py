@@ -17,6 +17,7 @@ Watcher = Callable[[str, float | None], None]
 """Gets the current stage, and how much of it is done if known. It may raise `Cancelled`."""
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_listeners: list[Callable[[str], object]] = []
 _CHUNKS_PER_WORKER = 8
 _SAFE_STOPS = ("_kl_divergence", "eigh", "solve", "svd", "qr")
 
@@ -39,6 +40,21 @@ def report(stage: str, done: float | None = None) -> None:
     """Tell the watcher, if there is one. Long loops call this several times a second."""
     if watcher := _watcher.get():
         watcher(stage, done)
+
+
+@contextmanager
+def listening(listener: Callable[[str], object]) -> Iterator[None]:
+    """Hear why work takes longer than usual, whichever thread does it."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def announce(reason: str) -> None:
+    for listener in list(_listeners):
+        listener(reason)
 
 
 @contextmanager

@@ -19,8 +19,8 @@ def default(pines):
 def test_the_gradient_matches_finite_differences(vision, detail):
     rng = np.random.default_rng(0)
     inputs = rng.normal(size=(30 + 4 + 10, 5))
-    spectral, material = cdist(inputs[:34], inputs[:30]), cdist(inputs[:34, 2:], inputs[:30, 2:])
-    batch = Batch(inputs, spectral, material, inputs[:30, 0] - inputs[:30, 0].mean())
+    spectral = cdist(inputs[14:30], inputs[:14])
+    batch = Batch.of(inputs, spectral, cdist(inputs[14:34, 2:], inputs[:14, 2:]), inputs[:30, 0])
     layers = Layers(*(rng.normal(0, 0.8, shape) for shape in [(5, 3), (5, 4), 4, (4, 3), 3]))
     objective = Objective(40.0, detail, vision_matrix(vision))
     gradient = objective(layers, batch)[1]

@@ -1,5 +1,7 @@
 """Cubes with noise, spikes, clouds, gaps and fill, each beside the same cube without."""
 
+import re
+
 import numpy as np
 import pytest
 import trials
@@ -63,7 +65,8 @@ def test_spikes_are_removed_counted_and_shown(scene):
     array, hit = trials.with_spikes(scene)
     picture = hsviz.render(as_cube(array))
     assert correlation(scene, picture) >= 0.94
-    assert said(picture, f"Spikes were removed from {hit.mean():.0%}")
+    (share,) = re.findall(r"Spikes were removed from (.*)% of", " ".join(picture.notes))
+    assert float(share) == pytest.approx(100 * hit.mean(), abs=0.5)
     assert ((picture.set_aside.compute() == 3) != hit).mean() < 0.001
 
 

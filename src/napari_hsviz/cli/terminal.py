@@ -6,7 +6,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from napari_hsviz import progress
@@ -45,10 +45,20 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[None]:
-    """Show the work's progress, if standard error is a terminal."""
-    if not sys.stderr.isatty():
+    """Say why the work is slow, and show its progress if standard error is a terminal."""
+    said: set[str] = set()
+
+    def say_once(reason: str) -> None:
+        if reason not in said:
+            said.add(reason)
+            say_notes([reason])
+
+    with progress.listening(say_once), _bar() if sys.stderr.isatty() else nullcontext():
         yield
-        return
+
+
+@contextmanager
+def _bar() -> Iterator[None]:
     from tqdm import tqdm
 
     layout = "{desc:28} {percentage:3.0f}%|{bar}| {elapsed}"

@@ -1,14 +1,24 @@
 """The heavy kernels, and the choice between their CPU and CUDA versions."""
 
-from napari_hsviz.compute.backend import DEVICES, Backend, Course, Layers, Rule
+from napari_hsviz.compute.backend import (
+    DEVICES,
+    STORED_TYPES,
+    Backend,
+    Course,
+    Layers,
+    Projection,
+    Rule,
+)
 from napari_hsviz.compute.devices import backend_for, describe_device
 from napari_hsviz.compute.threads import single_threaded_blas
 
 __all__ = [
     "DEVICES",
+    "STORED_TYPES",
     "Backend",
     "Course",
     "Layers",
+    "Projection",
     "Rule",
     "backend_for",
     "describe_device",

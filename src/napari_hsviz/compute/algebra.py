@@ -34,9 +34,11 @@ def distances(points: Any, others: Any) -> Any:
 
 def network(points: Any, layers: Layers, xp: Any = np) -> Any:
     """The outputs of the `perceptual` network, from 0 to 1."""
-    hidden = xp.tanh(points @ layers.inner + layers.bias)
-    logits = points @ layers.direct + hidden @ layers.outer + layers.shift
-    return 0.5 + 0.5 * xp.tanh(0.5 * logits)
+    # With a point in each column, every loop runs along the points.
+    hidden = layers.inner.T @ points.T
+    hidden += layers.bias[:, None]
+    logits = layers.outer.T @ xp.tanh(hidden) + layers.direct.T @ points.T + layers.shift[:, None]
+    return (0.5 + 0.5 * xp.tanh(0.5 * logits)).T
 
 
 def row_lengths(points: Any) -> Any:

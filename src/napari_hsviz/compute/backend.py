@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from napari_hsviz.arrays import Array
 
 DEVICES = ("auto", "cpu", "cuda")
+STORED_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 
 
 class Rule(IntEnum):
@@ -37,6 +38,15 @@ class Layers(NamedTuple):
     shift: Array
 
 
+class Projection(NamedTuple):
+    """From stored values to ``x = (stored[bands] - center) * gain``, and on to ``x @ matrix``."""
+
+    bands: Array
+    center: Array
+    gain: Array
+    matrix: Array
+
+
 class Backend(Protocol):
     """The kernels. All are safe to call from several threads, and work in float32."""
 
@@ -45,6 +55,9 @@ class Backend(Protocol):
 
     def project(self, points: Array, matrix: Array) -> Array:
         """``points @ matrix``."""
+
+    def project_stored(self, stored: Array, projection: Projection) -> Array:
+        """From (rows, cols, bands) of `STORED_TYPES` to a row per pixel: products, then Σ x²."""
 
     def gram(self, points: Array) -> Array:
         """``points.T @ points``, in float64."""

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
-from napari_hsviz.compute.backend import Course, Layers
+from napari_hsviz.compute.backend import Course, Layers, Projection
 
 _BATCH = 128  # points whose distances to a thousand others stay in the L2 cache
 _OTHERS = 1024
@@ -63,9 +64,44 @@ class Cpu:
         product: Array = (matrix.T @ points.T).T
         return product
 
+    def project_stored(self, stored: Array, projection: Projection) -> Array:
+        from napari_hsviz.compute import fused
+
+        rows, cols, size = stored.shape
+        bands, center, gain, matrix = projection
+        outputs, exact = matrix.shape[1], np.result_type(stored.dtype, np.float32)
+        kernel: Callable[..., None]
+        lines: Array
+        if stored.flags.c_contiguous:
+            kernel, lines = fused.by_pixel, stored.reshape(-1, size)
+            places, chosen = bands, np.zeros(size, bool)
+            chosen[bands] = True
+        else:
+            kernel, lines = fused.by_band, stored.transpose(0, 2, 1)
+            if not lines.flags.c_contiguous:
+                lines = np.ascontiguousarray(stored.transpose(2, 0, 1)).reshape(1, size, -1)
+            places = np.arange(len(bands))
+            chosen = np.append(bands, bands[:1].repeat(-len(bands) % 4)).astype(np.int64)
+        terms = np.zeros((2, len(chosen)), exact)
+        terms[:, places] = center, gain
+        weights = np.zeros((outputs + -outputs % 3, len(chosen)), np.float32)
+        weights[:outputs, places] = matrix.T
+        out = np.empty((len(weights) + 1, rows * cols), np.float32)
+        lines = lines.view()
+        lines.flags.writeable = False  # one type for numba, whatever the source gives
+        kernel(lines, chosen, terms[0], terms[1], weights, out)
+        out[outputs] = out[-1]
+        return out[: outputs + 1].T
+
     def gram(self, points: Array) -> Array:
         values = np.asarray(points, np.float64)
-        return values.T @ values
+        if values.size < 1 << 20:
+            return values.T @ values
+        # Always in two halves, so that the number of cores cannot change the rounding.
+        first, second = np.array_split(values, 2)
+        with ThreadPoolExecutor(1) as beside:
+            half = beside.submit(np.matmul, first.T, first)
+            return np.asarray(second.T @ second + half.result())
 
     def replay(self, points: Array, start: Array, pivots: Array, course: Course) -> Array:
         left = _left_factor(points)

@@ -8,10 +8,14 @@ import threading
 import warnings
 from dataclasses import dataclass
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from napari_hsviz.compute.backend import DEVICES, Backend
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.errors import InputError
+
+if TYPE_CHECKING:
+    from napari_hsviz.compute.cuda import Cuda
 
 _DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 
@@ -20,7 +24,7 @@ _DRIVER = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 class _Finding:
     """What the search for a GPU gave: a back end and the GPU's name, or why there is none."""
 
-    gpu: Backend | None
+    gpu: Cuda | None
     reason: str
     needs_warning: bool = False  # a GPU seems to be there, but does not work
 
@@ -37,7 +41,7 @@ def backend_for(device: str) -> Backend:
         return Cpu()
     found = _found()
     if found.gpu is not None:
-        return found.gpu
+        return found.gpu if device == "cuda" else found.gpu.frugal
     if device == "cuda":
         raise InputError(f"device 'cuda' is not available: {found.reason}")
     with _lock:
@@ -98,5 +102,7 @@ def _tried_gpu() -> _Finding:
     # Not `gpu` itself: short of memory, it would hand the work to the CPU and so agree with it.
     if wrong := disagreements(gpu.launches):
         reason = f"{name} and the CPU give different results for {', '.join(wrong)}"
+        if wrong == ["full precision"]:
+            reason = f"{name} multiplies with reduced precision; unset CUPY_TF32"
         return _Finding(None, reason, needs_warning=True)
     return _Finding(gpu, f"{name}, whose results agree with the CPU's")

@@ -13,7 +13,6 @@ from napari_hsviz.compute.algebra import row_lengths, squared_distances
 from napari_hsviz.interpret.background import MEDIAN_STEP, Background
 from napari_hsviz.methods.clusters import k_means, median_cut
 from napari_hsviz.prepare.distances import outer_radius, pulled_in
-from napari_hsviz.prepare.noise import leading_axes
 from napari_hsviz.prepare.training import Training, signed, snapped
 
 USUAL_COUNT = 12
@@ -115,8 +114,7 @@ def _outlier_directions(points: Array, most: int) -> Array:
 def _feature_axes(training: Training) -> Array:
     """Principal components tell materials apart that look different, and those of the minimum
     noise fraction ones that differ faintly. Each is weighed halfway between its size and 1."""
-    # Not the training's own components, whose covariance of thousands of bands takes minutes.
-    principal = leading_axes(training.points - training.points.mean(axis=0), _COMPONENTS + 1)
+    principal = training.principal
     least = principal[0][_COMPONENTS] if len(principal[0]) > _COMPONENTS else 0
     floors = max(least, _ROUNDING * principal[0][0]), 1
     parts = []

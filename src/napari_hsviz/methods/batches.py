@@ -2,43 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.color.placement import first_best
-from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import as_left_factor, as_right_factor, row_lengths
 from napari_hsviz.methods.perceptual_loss import Batch
-from napari_hsviz.methods.steps import Step
+from napari_hsviz.methods.steps import Compress, Step
 from napari_hsviz.prepare.distances import center_and_spread, outer_radius, pulled_in
 from napari_hsviz.prepare.training import Training, principal_axes, signed
 
 _PRINCIPAL = 8
 _MATERIALS = 10
 _ODD_DIRECTIONS = 2
-_FAR_SLOPE = 0.35
 _FAR_SHARE = 0.05  # of the sample, at most, are outliers: enough for a color of their own
 _FAIR, _RARE, _BESIDE = 256, 16, 96  # pixels in a batch
-
-
-@dataclass(frozen=True, eq=False)
-class Compress(Step):
-    """Beyond `radius`, distance from the origin grows only as its logarithm."""
-
-    kind = "compress"
-    radius: float
-
-    def __call__(self, points: Array, backend: Backend) -> Array:
-        beyond = np.maximum(row_lengths(points) / self.radius, 1)
-        compressed: Array = points * ((1 + _FAR_SLOPE * np.log(beyond)) / beyond)[:, None]
-        return compressed
-
-    def _outputs(self, sizes: dict[str, int]) -> int:
-        self._require(self.radius > 0)
-        return sizes["in"]
+_BATCHES = 39
 
 
 def _material_axes(training: Training) -> Array:
@@ -62,12 +44,13 @@ def signal_axes(training: Training) -> Array:
     return filtered
 
 
-def _odd_axes(points: Array, known: Array) -> Array:
-    """Towards the points that the known axes miss most: a small target has no component."""
-    basis = np.linalg.qr(known)[0]
-    rests = row_lengths(points) ** 2 - row_lengths(points @ basis) ** 2
+def _odd_axes(points: Array, basis: Array, rests: Array) -> Array:
+    """Towards the points that known axes miss most: a small target has no component.
+
+    `rests` are the squared lengths of what they miss.
+    """
     usual = float(np.percentile(rests, 99))
-    axes = np.zeros((len(known), _ODD_DIRECTIONS))
+    axes = np.zeros((len(basis), _ODD_DIRECTIONS))
     for i in range(_ODD_DIRECTIONS):
         oddest = rests.argmax()
         if rests[oddest] > max(2 * usual, 1e-2):
@@ -93,31 +76,38 @@ class _Distances:
         return distances
 
 
+def _second_least(values: Array) -> Array:
+    values[np.arange(len(values)), values.argmin(axis=1)] = np.inf
+    return np.asarray(np.abs(values.min(axis=1)))
+
+
 class Batches:
     """An endless supply of batches from the sample."""
 
     def __init__(self, training: Training) -> None:
         points, principal = training.points, training.principal[1]
         material, leading = _material_axes(training), signal_axes(training)
-        differences = training.differences
+        differences, sharing = training.differences, slice(len(training.differences))
         self.first: tuple[Step, ...] = ()
         if training.outliers is not None:
             self.first = (Compress(float(np.quantile(row_lengths(points), 0.995)) or 1.0),)
             far = training.outliers[: int(_FAR_SHARE * len(points)) + 1]
             points = self.first[0](np.r_[points, far], training.backend)
-            order = training.rng().permutation(len(points))
-            points, differences = points[order], np.r_[differences, 0 * far][order]
-        self.axes = np.c_[material, leading, _odd_axes(points, principal[:, :_PRINCIPAL])]
+        count = training.components_for(0.9999, 30)
+        scores = points @ np.c_[principal[:, : max(count, _PRINCIPAL)], material, leading]
+        kept, squares = scores[:, :count], np.square(row_lengths(points))
+        common = scores[:, : min(_PRINCIPAL, principal.shape[1])]
+        odd = _odd_axes(points, principal[:, :_PRINCIPAL], squares - row_lengths(common) ** 2)
+        self.axes = np.c_[material, leading, odd]
         self.first_principal = material.shape[1]
-        inputs = points @ self.axes
+        inputs = np.c_[scores[:, _ODD_DIRECTIONS - self.axes.shape[1] :], points @ odd]
         self.radius = outer_radius(inputs)
         self.inputs = pulled_in(inputs, self.radius).astype(np.float32)
-        beside = pulled_in(inputs + differences @ self.axes, self.radius)
+        beside = pulled_in(inputs[sharing] + differences @ self.axes, self.radius)
         self.beside = beside.astype(np.float32)
         self.material = _Distances(inputs[:, : self.first_principal])
 
-        kept = points @ principal[:, : training.components_for(0.9999, 30)]
-        rests = np.maximum(row_lengths(points) ** 2 - row_lengths(kept) ** 2, 0)
+        rests = np.maximum(squares - row_lengths(kept) ** 2, 0)
         # The contrast is per mean distance, so that mean is measured on the whole sample.
         squared = row_lengths(kept - np.roll(kept, 1, axis=0)) ** 2 + rests + np.roll(rests, 1)
         mean = float(np.sqrt(squared).mean()) if len(points) > 2048 else 1.0
@@ -130,26 +120,36 @@ class Batches:
         count = len(self.inputs)
         between = _Distances(self.inputs)
         # The second nearest, or a target that is among these by chance would count as common.
-        near = between(np.arange(count), np.arange(min(_FAIR, count)))
-        gaps = np.partition(near, 1, axis=1)[:, 1]
+        gaps = np.concatenate(
+            [
+                _second_least(between.left[start : start + 512] @ between.right[:_FAIR].T)
+                for start in range(0, count, 512)
+            ]
+        )
         chosen, isolation = np.zeros(_RARE, int), np.zeros((_RARE, 1), np.float32)
         for i in range(_RARE):
             chosen[i] = first_best(gaps)
-            isolation[i] = gaps[chosen[i]] ** 2
-            gaps = np.minimum(gaps, between(np.arange(count), chosen[i : i + 1])[:, 0])
+            isolation[i] = gaps[chosen[i]]
+            gaps = np.minimum(gaps, np.abs(between.left @ between.right[chosen[i]]))
         return chosen, isolation / (isolation.max() or 1)
 
     def __iter__(self) -> Iterator[Batch]:
+        """A few dozen batches over and over: they hold more pairs than the network can learn."""
+        return itertools.cycle(itertools.islice(self._fresh(), _BATCHES))
+
+    def _fresh(self) -> Iterator[Batch]:
         count = len(self.inputs)
         size = min(_FAIR, count)
+        half = size // 2
         while True:
             for fair in self.rng.permutation(count)[: count - count % size].reshape(-1, size):
+                # Those whose neighbors are known come first.
+                known = np.flatnonzero(fair < len(self.beside))[:_BESIDE]
+                fair[:] = np.r_[fair[known], np.delete(fair, known)]
                 members = np.concatenate([fair, self.rare])
-                spectral, material = self.spectral(members, fair), self.material(members, fair)
-                spectral.flat[: size * size : size + 1] = 0
-                material[size:] = self.isolation * (material[size:] + spectral[size:])
-                inputs = np.concatenate([self.inputs[members], self.beside[fair[:_BESIDE]]])
+                pairs, common = (members[half:], fair[:half]), size - half
+                spectral, material = self.spectral(*pairs), self.material(*pairs)
+                material[common:] = self.isolation * (material[common:] + spectral[common:])
+                inputs = np.concatenate([self.inputs[members], self.beside[fair[: len(known)]]])
                 brightness = inputs[:size, self.first_principal]
-                brightness = brightness - brightness.sum() / size
-                brightness /= np.sqrt(brightness @ brightness / size) + 1e-6
-                yield Batch(inputs, spectral, material, brightness)
+                yield Batch.of(inputs, spectral[:common], material, brightness)

@@ -26,6 +26,7 @@ from napari_hsviz.prepare.windows import read_windows
 
 _PREPARATION = ("seed", "distance", "screen", "min_correlation", "min_snr", "denoise", "clean")
 _FEWEST_PER_CUBE = 200
+_NEIGHBORS = 5120
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ class Fitter:
             bands.count,
             space.positions(bands.used.astype(float)),
             None if bands.wavelengths is None else space.positions(bands.wavelengths[bands.used]),
-            partial(pool.differences, space=space),
+            partial(pool.differences, _NEIGHBORS, space),
             partial(pool.windows, space=space),
             outliers=space(pool.outliers) if len(pool.outliers) else None,
             other_axis=axis and replace(axis, values=space.positions(axis.values[bands.used])),

@@ -80,7 +80,7 @@ def _fit_decorrelation(
     chosen = natural.BANDS._fit(training, bands=bands, wavelengths=wavelengths, tails=tails)
     pick = chosen.steps[0]
     assert isinstance(pick, Affine)
-    variances, axes = principal_axes(pick.matrix.T @ training.covariance @ pick.matrix)
+    variances, axes = principal_axes(np.cov((training.points @ pick.matrix).T, bias=True))
     whitening = axes / np.sqrt(np.where(variances > 0, variances, 1)) @ axes.T
     return replace(chosen, steps=_stretched(training, pick.matrix @ whitening, tails).steps)
 

@@ -18,6 +18,7 @@ from napari_hsviz.methods.steps import Affine
 from napari_hsviz.prepare.training import Training
 
 _FACTOR_ROUNDS = 30
+_FACTOR_PIXELS = 512
 _MANY_BANDS = 64
 _LEAST_NOISE = 1e-7
 
@@ -39,11 +40,14 @@ def _place_factors(training: Training) -> Fit:
     # A few rows with the sample's covariance are all that the fit needs.
     rows = (axes * np.sqrt(variances + _LEAST_NOISE)).T
     rows = np.r_[rows, -rows] * np.sqrt(len(rows))
+    if len(variances) < size:  # the components then leave out each band's own noise
+        rows = training.points[:_FACTOR_PIXELS]
     model = FactorAnalysis(count, tol=0, max_iter=_FACTOR_ROUNDS, svd_method="lapack")
     if size > _MANY_BANDS:
         model.set_params(svd_method="randomized", random_state=training.seed)
     fitted(model.set_params(noise_variance_init=rows.var(axis=0) / 100), rows, "factor-analysis")
-    matrix = model.transform(np.eye(size)) - model.transform(np.zeros((1, size)))
+    weighted = model.components_ / model.noise_variance_
+    matrix = np.linalg.solve(np.eye(count) + weighted @ model.components_.T, weighted).T
     matrix *= np.where(np.linspace(1, 2, size) @ model.components_.T < 0, -1, 1)
     return Fit((Affine.linear(np.pad(matrix, ((0, 0), (0, training.dimensions - count)))),))
 
@@ -52,7 +56,7 @@ def _place_probabilistic(training: Training) -> Fit:
     """The expected latent coordinates under the most likely model, which has a closed form."""
     count = training.dimensions
     variances, axes = training.principal
-    noise = variances[count:].sum() / max(1, len(axes) - count)
+    noise = (training.variance - variances[:count].sum()) / max(1, len(axes) - count)
     leading = variances[:count]
     gains = np.sqrt(np.maximum(leading - noise, 0)) / np.where(leading > 0, leading, 1)
     return Fit((Affine.linear(axes[:, :count] * gains),))

@@ -22,7 +22,9 @@ from napari_hsviz.prepare.training import Training
 _BLACK, _WHITE = 4.0, 82.0  # L*; lighter colors have little room for hue
 _REACH = 1.7  # of the chromaticity (a*, b*) / (L* + 16), from one end to the other
 _AT_MIDDLE = 70.0  # L* + 16, where the colors are trained
-_VIVIDNESS = 58.0
+_VIVIDNESS = 62.0
+_STEPS = 600
+_DISTINCT = 1.3  # two dimensions need more than three do to keep materials apart
 _GRAIN = 9.0
 _ORIENTATION = np.array([[0, -0.9, 1.6], [0, 1.6, 0.9], [0, 0, 0]])
 
@@ -80,7 +82,8 @@ def _fit(training: Training, detail: float) -> Fit:
         outliers=None,
     )
     batches = Batches(shapes)
-    layers = descend(_Hues(_vividness(shapes), detail, None), start(batches, _ORIENTATION), batches)
+    objective = _Hues(_vividness(shapes), _DISTINCT * detail, None)
+    layers = descend(objective, start(batches, _ORIENTATION), batches, _STEPS)
     matrix = np.zeros((len(space.center), batches.axes.shape[1] + 1))
     matrix[:-1, :-1] = scale * batches.axes
     matrix[-1, -1] = (_WHITE - _BLACK) * space.spread / space.light.levels[-1]

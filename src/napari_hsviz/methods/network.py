@@ -17,8 +17,8 @@ from napari_hsviz.methods.steps import Step
 from napari_hsviz.prepare.distances import pulled_in
 
 _HIDDEN = 32
-_STEPS = 500
-_RATE = 0.03
+_STEPS = 300
+_RATE = 0.04
 _CALM = 1e-4  # weaker gradients are not scaled up, or rounding could steer the descent
 
 
@@ -55,18 +55,18 @@ def start(batches: Batches, orientation: Array) -> Layers:
     return Layers(direct, inner, bias, np.zeros((_HIDDEN, 3)), np.zeros(3))
 
 
-def descend(objective: Objective, start: Layers, batches: Batches) -> Layers:
+def descend(objective: Objective, start: Layers, batches: Batches, steps: int = _STEPS) -> Layers:
     """Adam, with a short warm-up and a cosine decay."""
     flat = np.concatenate([part.ravel() for part in start]).astype(np.float32)
     views = np.split(flat, np.cumsum([part.size for part in start])[:-1])
     layers = Layers(*(view.reshape(part.shape) for view, part in zip(views, start, strict=True)))
     mean, square = np.zeros_like(flat), np.zeros_like(flat)
-    for step, batch in zip(range(1, _STEPS + 1), batches, strict=False):
+    for step, batch in zip(range(1, steps + 1), batches, strict=False):
         if step % 25 == 0:
-            progress.report("Optimizing colors", step / _STEPS)
+            progress.report("Optimizing colors", step / steps)
         slope = np.concatenate([part.ravel() for part in objective(layers, batch)[1]])
         mean += 0.1 * (slope - mean)
         square += 0.01 * (slope * slope - square)
-        rate = _RATE * min(1, step / 20) * (1 + math.cos(math.pi * step / _STEPS)) / 2
+        rate = _RATE * min(1, step / 20) * (1 + math.cos(math.pi * step / steps)) / 2
         flat -= rate / (1 - 0.9**step) * mean / (np.sqrt(square / (1 - 0.99**step)) + _CALM)
     return layers

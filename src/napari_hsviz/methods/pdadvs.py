@@ -15,7 +15,7 @@ from napari_hsviz.methods.declaration import Fit, Method, Option
 from napari_hsviz.methods.palettes import FromLab
 from napari_hsviz.methods.steps import Affine, SpatialStep
 from napari_hsviz.prepare.distances import pulled_in
-from napari_hsviz.prepare.training import Training, principal_axes
+from napari_hsviz.prepare.training import Training, principal_components
 
 _PAIRS = 2000
 _MOST_SPLITS = 64  # per search; a finer one follows around the best
@@ -131,9 +131,10 @@ def _fit(training: Training, outliers: float, weight: float, window: int, iterat
     edges = [0, *(partition(training.points) if size > 3 else (1, 2)), max(size, 3)]
     parts = [slice(a, b) for a, b in pairwise(edges) if a < size]
     axes, groups = np.zeros((2, size, 3))
+    centered = training.points - training.mean
     for group, part in enumerate(parts):
         # Classical scaling to one dimension is the first principal component.
-        axes[part, group] = principal_axes(training.covariance[part, part])[1][:, 0]
+        axes[part, group] = principal_components(centered[:, part], 1)[1][:, 0]
         groups[part, group] = 1
     placed = training.points @ axes
     low, high = np.percentile(placed, [outliers, 100 - outliers], axis=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,9 +12,9 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color import spaces
 from napari_hsviz.compute import Layers
 
-# The weights of the terms; that of the correlation is 1. docs/perceptual.md says what each is for.
+# The weights of the terms; that of the correlation is 1. The manual says what each is for.
 _CONTRAST = 3.0
-_MATERIALS = 9.0  # this and the next two grow with `detail`
+_MATERIALS = 8.0  # this and the next two grow with `detail`
 _RARE = 3.3
 _GRAIN = 2.0
 _BRIGHTNESS = 0.05  # this and the next three are the looks
@@ -30,16 +31,33 @@ MIDDLE = 55.0
 _REACH = 96.0  # (1 − d / 96)⁸ is close to exp(−d / 12)
 _LIGHTNESS_SHARE = 0.33  # of the contrast
 _FREE_LOGIT = 2.0
+_EVEN = 1e-3  # keeps the correlation calm when all distances are about equal
+_SOFT = 2e-2  # keeps the gradient of a distance finite at zero
+_SQUARING = np.diag([-2.0, -2, -2, 1, 1])[[0, 1, 2, 4, 3]]
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Inputs are a fair sample, then rare spectra, then the pixels beside the first few."""
+    """Inputs are two fair samples, then rare spectra, then the pixels beside the first few.
+
+    Distances run from the second sample, and from the rare spectra, to the first.
+    """
 
     inputs: Array
-    spectral: Array  # distances from the fair and rare points to the fair ones
-    material: Array
+    spectral: Array  # less their mean, and without the rare spectra
+    spectral_moments: tuple[float, float]  # their mean and variance
+    material: Array  # they sum to 1 among the fair pairs, and to 1 among the rare ones
     brightness: Array  # the fair points' first principal component, standardized
+
+    @classmethod
+    def of(cls, inputs: Array, spectral: Array, material: Array, brightness: Array) -> Batch:
+        fair, mean = len(spectral), spectral.mean()
+        parts = material[:fair], material[fair:]
+        shares = np.concatenate([part / (part.sum() + 1e-9) for part in parts])
+        brightness = brightness - brightness.mean()
+        brightness /= brightness.std() + 1e-6
+        moments = float(mean) + 1e-9, float(spectral.var() + _EVEN * mean**2) + 1e-9
+        return cls(inputs, spectral - mean, moments, shares, brightness)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,24 +102,58 @@ class Objective:
 
     def _pairs(self, lab: Array, batch: Batch, gradient: Array) -> float:
         """Faithful distances, the contrast asked for, and no shared color for other materials."""
-        from napari_hsviz.compute.color_loss import pair_loss
-
-        rare = _RARE * min(self.detail, _FULL_LOOKS_FROM)
-        weights = np.array([1, _CONTRAST * self.insistence, _MATERIALS * self.detail, rare])
+        weights = np.array([1, _CONTRAST * self.insistence, _MATERIALS * self.detail, 0])
+        weights[3] = _RARE * min(self.detail, _FULL_LOOKS_FROM)
         if self.vision is not None:
             weights *= _IN_TWO_DIMENSIONS
+        faithful, vivid, distinct, rare = weights.tolist()
+        (rows, columns), fair = batch.material.shape, len(batch.spectral)
+        # Each color, its square and 1, from which one product gives all squared distances.
+        lifted = np.ones((5, columns + rows), lab.dtype)
+        lifted[:3] = lab[:, : columns + rows]
+        lifted[0] -= MIDDLE
+        lifted[4] = np.square(lifted[:3]).sum(axis=0) + _SOFT / 2
+        first, second = lifted[:, :columns], lifted[:, columns:]
+        shown = second.T @ (_SQUARING.astype(lab.dtype) @ first)
+        np.sqrt(np.abs(shown, out=shown), out=shown)
+
+        # (1 − d / reach)⁸ is an exponential that takes only products.
         reach = min(_REACH, 1.5 * self.contrast)  # or a calm picture would trade distances away
-        return pair_loss(
-            lab, batch.spectral, batch.material, self.contrast, weights, reach, gradient
-        )
+        near = reach - shown
+        near *= near > 0
+        square = near * near
+        slopes = square * square
+        for factor in (square, near, batch.material):
+            slopes *= factor
+        slopes[:fair] *= -8 * distinct / reach**8
+        slopes[fair:] *= -8 * rare / reach**8
+        loss = float(np.vdot(slopes, near)) / -8
+
+        common, count = shown[:fair], batch.spectral.size
+        mean_r, var_r = batch.spectral_moments
+        mean = float(np.einsum("ij->", common)) / count
+        variance = float(np.vdot(common, common)) / count * (1 + _EVEN) - mean**2 + 1e-6
+        spread = math.sqrt(variance * var_r)
+        correlation = float(np.vdot(common, batch.spectral)) / count / spread
+        excess = mean / mean_r / self.contrast - 1
+        loss += faithful * (1 - correlation) + vivid * excess**2
+        by_d = faithful * correlation / variance / count
+        slopes[:fair] += batch.spectral * (-faithful / spread / count)
+        slopes[:fair] += 2 * vivid * excess / mean_r / self.contrast / count - by_d * mean
+        slopes /= shown
+        slopes[:fair] += by_d * (1 + _EVEN)
+
+        pulls = np.concatenate([second[:4] @ slopes, first[:4] @ slopes.T], axis=1)
+        gradient[:, : columns + rows] += lifted[:3] * pulls[3] - pulls[:3]
+        return float(loss)
 
     def _grain(self, lab: Array, batch: Batch, gradient: Array) -> float:
         """Neighbors in the image should look alike, or noise would pass for materials."""
-        first = len(batch.spectral)
+        first = sum(batch.material.shape)
         count = lab.shape[1] - first
         gaps = lab[:, first:] - lab[:, :count]
         sizes = np.sqrt((gaps * gaps).sum(axis=0) + 4)  # linear, so that real edges cost little
-        weight: float = _GRAIN * self.detail / self.contrast / count
+        weight: float = _GRAIN * self.detail / self.contrast / max(count, 1)
         gaps *= weight / sizes
         gradient[:, first:] += gaps
         gradient[:, :count] -= gaps
@@ -127,7 +179,7 @@ def _shown(logits: Array, vision: Array | None) -> tuple[Array, Callable[[Array]
     dtype = logits.dtype
     srgb = 0.5 + 0.5 * np.tanh(0.5 * logits)
     base = (srgb + 0.055) / 1.055
-    power = base**1.4
+    power = np.exp(1.4 * np.log(base))  # these two are vectorized, and powers are not
     curved = srgb > 0.04045
     linear = np.where(curved, power * base, srgb / 12.92)
     by_logit = np.where(curved, 2.4 / 1.055 * power, 1 / 12.92) * srgb * (1 - srgb)
@@ -139,7 +191,7 @@ def _shown(logits: Array, vision: Array | None) -> tuple[Array, Callable[[Array]
     relative = mixing @ linear
     # Below the knee, CIELAB continues along the cube root's tangent there.
     held = np.maximum(relative, spaces.KNEE**3)
-    roots = np.cbrt(held)
+    roots = np.exp(np.log(held) / 3)
     slope = 1 / (3 * roots * roots)
     lab = opposing @ (roots + slope * (relative - held))
     lab[0] -= 16

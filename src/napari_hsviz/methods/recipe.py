@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import to_bytes
-from napari_hsviz.compute import Backend, backend_for
+from napari_hsviz.compute import Backend, Projection, backend_for
+from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.cube import Cube
-from napari_hsviz.methods.steps import Affine, SpatialStep, Step, as_one_product, run
+from napari_hsviz.methods.steps import (
+    Affine,
+    Compress,
+    Reduce,
+    SpatialStep,
+    Step,
+    run,
+    with_remainder,
+)
 from napari_hsviz.prepare.bands import Bands
-from napari_hsviz.prepare.blocks import Block, map_blocks
+from napari_hsviz.prepare.blocks import Block, lanes_for, map_blocks, projection_for
 from napari_hsviz.prepare.denoising import denoised
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.mending import Mending
@@ -23,8 +32,6 @@ from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.prepare.windows import read_windows, window_positions
 
-_LANES = 2048
-_PRODUCT_LANES = 1024  # one product is bound by memory, and these stay in the L2 cache
 _WINDOWS = 512
 _OTHER_UNIT = 20  # a scene is seldom darker or brighter than another by this much in every pixel
 
@@ -87,10 +94,15 @@ class Recipe:
 
     def rgba(self, spectra: Spectra, device: str) -> LazyArray:
         """The lazy picture; invalid pixels are transparent black."""
-        first = self.steps[0]
+        first, spectra = self.steps[0], self._cleaned(spectra)
+        paint = partial(self._paint, device=device)
+        if (opening := self._opening(device)) and (
+            projection := projection_for(spectra, self.space, opening[0])
+        ):
+            paint = partial(_paint_projected, projection, opening[1], device=device)
         return map_blocks(
-            self._cleaned(spectra),
-            partial(self._paint, device=device),
+            spectra,
+            paint,
             dtype=np.uint8,
             channels=4,
             reach=first.reach if isinstance(first, SpatialStep) else 0,
@@ -114,23 +126,27 @@ class Recipe:
     def _cleaned(self, spectra: Spectra) -> Spectra:
         return spectra if self.denoising is None else denoised(spectra, *self.denoising)
 
-    @cached_property
-    def _product(self) -> Affine | None:
-        return as_one_product(self.space, self.steps)
+    def _opening(self, device: str) -> tuple[Array, Callable[..., Array]] | None:
+        """The matrix that the steps begin with, and from its products to 8-bit colors."""
+        compress = self.steps[0] if isinstance(self.steps[0], Compress) else None
+        first, *rest = self.steps[bool(compress) :]
+        if isinstance(first, Affine):
+            return first.matrix, partial(_after_product, compress, first, tuple(rest), device)
+        # These make discrete choices, which another rounding could tip, and gain little on a CPU.
+        if isinstance(first, Reduce) and not compress and device == "cuda":
+            return first.basis, partial(_after_product, None, first, tuple(rest), device)
+        return None
 
     def _colors(self, spectra: Array, backend: Backend) -> Array:
-        if self._product is not None:
-            padded = _padded(spectra, _PRODUCT_LANES)
-            return to_bytes(run((self._product,), padded, backend)[: len(spectra)])
         return to_bytes(self._through(self.steps, spectra, backend))
 
     def _through(self, steps: tuple[Step, ...], spectra: Array, backend: Backend) -> Array:
-        return run(steps, self.space(_padded(spectra, _LANES)), backend)[: len(spectra)]
+        padded = _padded(spectra, lanes_for(self.bands.count))
+        return run(steps, self.space(padded), backend)[: len(spectra)]
 
     def _paint(self, block: Block, device: str) -> Array:
         backend = backend_for(device)
-        rgba = np.zeros((len(block.valid), 4), np.uint8)
-        rgba[:, 3] = 255 * block.valid.view(np.uint8)
+        rgba = _blank(block)
         first = self.steps[0]
         if isinstance(first, SpatialStep):
             placed = self._placed(block, backend)
@@ -141,14 +157,16 @@ class Recipe:
             rgba[:, :3] = to_bytes(run(self.steps[1:], placed, backend)) * block.valid[:, None]
         else:
             paint = partial(self._colors, backend=backend)
-            tile = _PRODUCT_LANES if self._product and backend.name == "cpu" else backend.tile
-            block.fill(rgba[:, :3], paint, where=block.valid, tile=tile)
+            block.fill(rgba[:, :3], paint, where=block.valid, tile=self._tile(backend))
         return rgba
 
     def _placed(self, block: Block, backend: Backend) -> Array:
         place = partial(self._through, self.steps[:1], backend=backend)
         placed = np.zeros((len(block.valid), 3), np.float32)
-        return block.fill(placed, place, where=block.valid, tile=backend.tile)
+        return block.fill(placed, place, where=block.valid, tile=self._tile(backend))
+
+    def _tile(self, backend: Backend) -> int:
+        return lanes_for(self.bands.count) * (backend.tile // Cpu.tile)
 
     def _moved(self, block: Block, device: str) -> Array:
         assert isinstance(self.steps[0], SpatialStep)
@@ -163,6 +181,40 @@ class Recipe:
         distinct, back = np.unique(members, return_inverse=True)
         points = np.ascontiguousarray(self.space(block.spectra(distinct)), np.float32)
         return points[back.reshape(members.shape)], inside & block.valid[members]
+
+
+def _blank(block: Block) -> Array:
+    rgba = np.zeros((len(block.valid), 4), np.uint8)
+    rgba[:, 3] = 255 * block.valid.view(np.uint8)
+    return rgba
+
+
+def _paint_projected(
+    projection: Projection, colors: Callable[..., Array], block: Block, device: str
+) -> Array:
+    rgba, backend = _blank(block), backend_for(device)
+    block.fill_projected(
+        rgba[:, :3], colors, where=block.valid, projection=projection, backend=backend
+    )
+    return rgba
+
+
+def _after_product(
+    compress: Compress | None,
+    first: Affine | Reduce,
+    rest: tuple[Step, ...],
+    device: str,
+    products: Array,
+    squares: Array,
+) -> Array:
+    if compress is not None:
+        products = compress.scaled(products, np.sqrt(squares))
+    if isinstance(first, Reduce):
+        points = with_remainder(products, squares)
+    else:
+        points = products + first.shift
+    padded = _padded(points, Cpu.tile)
+    return to_bytes(run(rest, padded, backend_for(device))[: len(points)])
 
 
 def _padded(spectra: Array, lanes: int) -> Array:

@@ -13,11 +13,10 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.training import Training
 
 STEP_KINDS: dict[str, type[Step]] = {}
-_LARGEST_SUM = 200  # float32 rounds such a sum by about a hundredth of an 8-bit level
+_FAR_SLOPE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,22 +99,25 @@ class Affine(Step):
         return cls(matrix, np.zeros(matrix.shape[1]))
 
 
-def as_one_product(space: Space, steps: tuple[Step, ...]) -> Affine | None:
-    """One step from spectra to sRGB, if all are affine and float32 can do without centering."""
-    affine = [step for step in steps if isinstance(step, Affine)]
-    if not space.is_plain or len(affine) < len(steps):
-        return None
-    with np.errstate(all="ignore"):
-        matrix, shift = affine[0].matrix.astype(np.float64) / space.spread, affine[0].shift
-        for step in affine[1:]:
-            matrix, shift = (
-                matrix @ step.matrix.astype(np.float64),
-                shift @ step.matrix + step.shift,
-            )
-        largest_sum = (np.abs(space.center) @ np.abs(matrix)).max()
-    if not (largest_sum < _LARGEST_SUM and 1e-20 < space.spread < 1e20):
-        return None
-    return Affine(matrix, shift - space.center @ matrix)
+@dataclass(frozen=True, eq=False)
+class Compress(Step):
+    """Beyond `radius`, distance from the origin grows only as its logarithm."""
+
+    kind = "compress"
+    radius: float
+
+    def __call__(self, points: Array, backend: Backend) -> Array:
+        return self.scaled(points, row_lengths(points))
+
+    def scaled(self, values: Array, lengths: Array) -> Array:
+        """Any linear function of points that have these lengths, as it is after this step."""
+        beyond = np.maximum(lengths / self.radius, 1)
+        compressed: Array = values * ((1 + _FAR_SLOPE * np.log(beyond)) / beyond)[:, None]
+        return compressed
+
+    def _outputs(self, sizes: dict[str, int]) -> int:
+        self._require(self.radius > 0)
+        return sizes["in"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,16 +132,16 @@ class Reduce(Step):
     basis: Array
 
     def __call__(self, points: Array, backend: Backend) -> Array:
-        return _with_remainder(points, backend.project(points, self.basis))
+        return with_remainder(backend.project(points, self.basis), np.square(row_lengths(points)))
 
     def _outputs(self, sizes: dict[str, int]) -> int:
         return sizes["kept"] + 1
 
 
-def _with_remainder(points: Array, kept: Array) -> Array:
-    reduced = np.empty((len(points), kept.shape[1] + 1), kept.dtype, order="F")
+def with_remainder(kept: Array, whole: Array) -> Array:
+    """`whole` is the squared length of each point."""
+    reduced = np.empty((len(kept), kept.shape[1] + 1), kept.dtype, order="F")
     reduced[:, :-1] = kept
-    whole = np.square(row_lengths(points))
     # The floor is above float32's rounding of this difference, which the root would magnify.
     floor = 1e-4 * whole
     reduced[:, -1] = np.sqrt(np.maximum(whole - np.square(row_lengths(kept)), floor))
@@ -154,7 +156,8 @@ def reduction(training: Training, most: int, share: float = 0.999) -> tuple[Step
             return Affine.linear(axes), training.points @ axes
         share = 1.0
     basis = axes[:, : training.components_for(share, most - 1)]
-    return Reduce(basis), _with_remainder(training.points, training.points @ basis)
+    points = training.points
+    return Reduce(basis), with_remainder(points @ basis, np.square(row_lengths(points)))
 
 
 def nearness(gaps: Array) -> Array:

@@ -164,8 +164,11 @@ def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
         "distance": space.distance in DISTANCES,
         "scale": 0 < space.unit < math.inf and 0 < space.spread < math.inf,
         "center": space.center.shape == (size,),
-        "whitening": getattr(space.whitening, "shape", ())
-        == ((used, used) * (space.distance == "noise")),
+        "whitening": space.distance != "noise"
+        if space.whitening is None
+        else space.distance == "noise"
+        and space.whitening.shape[1:] == (used,)
+        and (len(space.whitening) == used or len(space.whitening) % 2 == 1),
         "denoising": denoising is None or denoising.shape == (2, used),
         "mending": not mending or Mending(**mending).fits(used),
         "light": space.light is None or space.light.fits(shape_size),

@@ -2,26 +2,48 @@
 
 from __future__ import annotations
 
+import math
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.compute import single_threaded_blas
+from napari_hsviz.compute import STORED_TYPES, Backend, Projection, single_threaded_blas
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.prepare.decoding import Decoder
+from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.spectra import Spectra
+
+_FUSED_VALUES = 1 << 23  # a smaller cube is done before the kernel would be loaded
+_PROJECTED_TILE = 2048
+_TILE_VALUES = 1 << 22
+
+
+def lanes_for(bands: int) -> int:
+    """How many spectra to take at once: a power of two, and fewer if they are very long."""
+    return int(min(Cpu.tile, 1 << (_TILE_VALUES // bands).bit_length() - 1))
+
+
+def projection_for(spectra: Spectra, space: Space, matrix: Array) -> Projection | None:
+    """``space(spectra) @ matrix`` straight from the stored values, where that is worth it."""
+    cube = spectra.cube
+    is_large = math.prod(cube.shape) > _FUSED_VALUES
+    if not (is_large and space.is_plain and cube._window.dtype.name in STORED_TYPES):
+        return None
+    return spectra.decoder.projection(cube.shape[0], space.center, 1 / space.spread, matrix)
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """The pixels of one chunk, row by row."""
 
-    stored: Array  # (pixels, bands)
-    valid: Array  # (pixels,)
+    values: Array  # (rows, cols, bands) as stored, in the source's own order
+    gap_counts: Array  # (pixels,)
+    valid: Array
     rows: Array  # the chunk's rows and columns in the cube
     cols: Array
     decoder: Decoder
@@ -29,6 +51,13 @@ class Block:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.cols)
+
+    @cached_property
+    def stored(self) -> Array:
+        """(pixels, bands)."""
+        if self.values.flags.c_contiguous:
+            return self.values.reshape(len(self.valid), -1)
+        return self.values.transpose(2, 0, 1).reshape(-1, len(self.valid)).T
 
     def spectra(self, pixels: Array) -> Array:
         """The spectra of these pixels, whose indices ascend; float32 wherever that holds them."""
@@ -47,16 +76,47 @@ class Block:
         function: Callable[..., Array],
         *extras: Array,
         where: Array,
-        tile: int = Cpu.tile,
+        tile: int | None = None,
     ) -> Array:
         """Set ``out[i] = function(spectra, *extras)[i]`` where asked, a cache's worth at a time."""
-        chosen = np.flatnonzero(where)
-        for start in range(0, len(chosen), tile):
-            pixels = chosen[start : start + tile]
-            run = pixels[-1] - pixels[0] == len(pixels) - 1
-            index = slice(pixels[0], pixels[-1] + 1) if run else pixels
+        # Not a power of two, or all bands of a pixel would compete for one line of the cache.
+        for pixels, index in _tiles(where, tile or lanes_for(self.values.shape[2]) - 16):
             out[index] = function(self.spectra(pixels), *(extra[index] for extra in extras))
         return out
+
+    def fill_projected(
+        self,
+        out: Array,
+        function: Callable[..., Array],
+        *extras: Array,
+        where: Array,
+        projection: Projection,
+        backend: Backend,
+    ) -> Array:
+        """The same for ``function(products, squared lengths, *extras)``."""
+        if not where.any():
+            return out
+        projected = backend.project_stored(self.values, projection)
+        for pixels, index in _tiles(
+            where & (self.gap_counts > 0), lanes_for(len(projection.bands))
+        ):
+            x = (
+                self.decoder.uncalibrated(self.spectra(pixels)) - projection.center
+            ) * projection.gain
+            projected[index] = np.c_[x @ projection.matrix, np.square(x).sum(axis=1)]
+        for _, index in _tiles(where, max(_PROJECTED_TILE, backend.tile)):
+            parts = (projected[index, :-1], projected[index, -1], *(e[index] for e in extras))
+            out[index] = function(*parts)
+        return out
+
+
+def _tiles(where: Array, size: int) -> Iterator[tuple[Array, Array | slice]]:
+    """The chosen pixels in parts, each also as the quickest index."""
+    chosen = np.flatnonzero(where)
+    for start in range(0, len(chosen), size):
+        pixels = chosen[start : start + size]
+        is_run = pixels[-1] - pixels[0] == len(pixels) - 1
+        yield pixels, slice(pixels[0], pixels[-1] + 1) if is_run else pixels
 
 
 def map_blocks(
@@ -128,13 +188,15 @@ class _Job:
 
 
 def _run(job: _Job, bands: list[Array], rows: Array, cols: Array, *images: Any) -> Array:
-    stored = bands[0].reshape(len(bands[0]), -1).T
+    values = bands[0].transpose(1, 2, 0)
     arrays = [image[0] if isinstance(image, list) else image for image in images]
-    pixels = [array.reshape(len(stored), *array.shape[2:]) for array in arrays]
-    valid = job.decoder.valid(stored)
+    pixels = [array.reshape(-1, *array.shape[2:]) for array in arrays]
+    gap_counts = job.decoder.gap_counts(values)
+    valid = job.decoder.valid(values, gap_counts).ravel()
     if job.masked:
         valid &= pixels.pop(0)
     # An extreme pixel may overflow; that spoils its own result and must not stop the rest.
     with single_threaded_blas(), np.errstate(all="ignore"):
-        result = job.function(Block(stored, valid, rows, cols, job.decoder), *pixels)
+        block = Block(values, gap_counts.ravel(), valid, rows, cols, job.decoder)
+        result = job.function(block, *pixels)
     return result.reshape(len(rows), len(cols), *result.shape[1:])

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
+from napari_hsviz.compute import Projection
 from napari_hsviz.cube import FlatField
-from napari_hsviz.prepare.fill import Fade, missing, same_spectrum
+from napari_hsviz.prepare.fill import Fade, missing
 from napari_hsviz.prepare.mending import Mending, most_gaps
 from napari_hsviz.prepare.sampling import Draw
 
@@ -29,20 +31,52 @@ class Decoder:
     fade: Fade | None = None
     mending: Mending | None = None
 
-    def valid(self, stored: Array) -> Array:
-        """One bool per row."""
-        valid = np.ones(len(stored), bool)
-        if not (self._may_lack(stored) or self.blanks or self.fade):
-            return valid
-        values = self._selected(stored)
-        unsure = np.flatnonzero(self._unsure(values.min(axis=1), values.max(axis=1)))
-        gaps = missing(values[unsure], self.nodata, self.flags).sum(axis=1)
-        valid[unsure] = gaps <= (most_gaps(values.shape[1]) if self.mending else 0)
+    def valid(self, stored: Array, gap_counts: Array | None = None) -> Array:
+        """One bool for each spectrum, which is along the last axis."""
+        counts = self.gap_counts(stored) if gap_counts is None else gap_counts
+        bands = np.arange(stored.shape[-1])[self.read]
+        valid: Array = counts <= (most_gaps(len(bands)) if self.mending else 0)
+        middle = len(bands) // 2
         for blank in self.blanks:
-            valid &= ~same_spectrum(values, blank)
+            # One band rules out nearly all, so the rest is little work.
+            alike = valid & (stored[..., bands[middle]] == blank[middle])
+            valid[alike] = (self._selected(stored[alike]) != blank).any(axis=1)
         if self.fade:
-            valid &= ~self.fade.covers(stored, self.nodata, self.flags)
+            spectra = stored.reshape(-1, stored.shape[-1])
+            valid &= ~self.fade.covers(spectra, self.nodata, self.flags).reshape(valid.shape)
         return valid
+
+    def gap_counts(self, stored: Array) -> Array:
+        """How many of the values that are read each spectrum lacks."""
+        counts = np.zeros(stored.shape[:-1], np.uint16)
+        for run in self._runs if stored.size and self.may_lack(stored) else ():
+            part = stored[..., run]
+            if self._unsure(np.array(part.min()), np.array(part.max())):
+                counts += missing(part, self.nodata, self.flags).sum(axis=-1, dtype=np.uint16)
+        return counts
+
+    def projection(
+        self, size: int, center: Array, scale: float, matrix: Array
+    ) -> Projection | None:
+        """``(spectra - center) * scale @ matrix`` from stored values, if it is that simple."""
+        has_spikes = self.mending is not None and self.mending.limits is not None
+        if has_spikes or self.flat_field is not None or self.resampling is not None:
+            return None
+        gain = np.ones(len(center)) if self.gain is None else self.gain[self.read]
+        offset = 0 if self.offset is None else self.offset[self.read]
+        if not gain.all():
+            return None
+        return Projection(
+            np.arange(size)[self.read], (center - offset) / gain, gain * scale, matrix
+        )
+
+    @cached_property
+    def _runs(self) -> list[Array | slice]:
+        """The bands that are read, in pieces that need no copy unless they are very many."""
+        if isinstance(self.read, slice):
+            return [self.read]
+        runs = np.split(self.read, np.flatnonzero(np.diff(self.read) != 1) + 1)
+        return [slice(run[0], run[-1] + 1) for run in runs] if len(runs) <= 32 else [self.read]
 
     def spectra(self, stored: Array, cols: Array, dtype: Any, order: Any = "C") -> Array:
         """Calibrated values of the wanted bands, as a new array."""
@@ -64,9 +98,14 @@ class Decoder:
                 values += self.offset[self.read].astype(values.dtype)
         return values
 
+    def uncalibrated(self, spectra: Array) -> Array:
+        """Back through gain and offset."""
+        spectra = spectra if self.offset is None else spectra - self.offset[self.read]
+        return spectra if self.gain is None else spectra / self.gain[self.read]
+
     def gaps(self, stored: Array) -> Array | None:
         """Which of the values that are read are missing, or None if none is."""
-        if not (stored.size and self._may_lack(stored)):
+        if not (stored.size and self.may_lack(stored)):
             return None
         values = self._selected(stored)
         if not self._unsure(np.array(values.min()), np.array(values.max())):
@@ -80,7 +119,7 @@ class Decoder:
         stored = np.where(paired[:, None], drawn.beside, drawn.stored)
         return stored, np.where(paired, drawn.beside_cols, drawn.cols)
 
-    def _may_lack(self, stored: Array) -> bool:
+    def may_lack(self, stored: Array) -> bool:
         return stored.dtype.kind == "f" or bool(self.nodata or self.flags)
 
     def _unsure(self, low: Array, high: Array) -> Array:

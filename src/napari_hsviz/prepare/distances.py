@@ -11,7 +11,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.light import Light, fit_light
-from napari_hsviz.prepare.noise import fit_noise
+from napari_hsviz.prepare.noise import fit_noise, whitened
 
 DISTANCES = ("euclidean", "angle", "gradient", "noise", "continuum")
 _LOG_FLOOR = 1e-3  # of the typical value
@@ -72,8 +72,7 @@ class Space:
             return np.diff(np.log(np.maximum(spectra, _LOG_FLOOR, out=spectra)), axis=1)
         elif self.whitening is not None:
             spectra *= 1 / self.unit
-            whitened: Array = (self.whitening.astype(spectra.dtype) @ spectra.T).T
-            return whitened
+            return whitened(spectra, self.whitening)
         return spectra
 
     def positions(self, band_positions: Array) -> Array:

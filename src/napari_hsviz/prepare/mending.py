@@ -16,7 +16,7 @@ _FEWEST_BANDS = 8
 _DEVIATIONS = 12  # of a band's usual roughness
 _NOTICEABLE = 0.15  # of the usual distance between two spectra
 _FEWEST_SPIKES = 3
-_LOOKED_AT = 1024
+_LOOKED_AT = 512
 _NO_LIMIT = 1e30
 
 
@@ -139,12 +139,17 @@ def spike_limits(spectra: Array, beside: Array, center: Array) -> Array | None:
     size = len(center)
     if size < _FEWEST_BANDS or len(spectra) < 32:
         return None
-    heights, few = _heights(spectra, center), spectra[:_LOOKED_AT]
-    low, middle, high = np.quantile(heights[:_LOOKED_AT], [0.1, 0.5, 0.9], axis=0)
+    few = spectra[:_LOOKED_AT]
+    heights = _heights(few, center)
+    ranked = np.sort(np.ascontiguousarray(heights.T))
+    low, middle, high = ranked[:, (np.array([0.1, 0.5, 0.9]) * len(few)).astype(int)].T
     usual = np.maximum((high - low) / 2.56, count_step(beside[:_LOOKED_AT] - few))
-    tame = few - np.maximum(heights[:_LOOKED_AT] - high, 0)
-    apart = np.median(row_lengths(np.diff(tame, axis=0)))
+    apart = np.median(row_lengths(np.diff(few - np.maximum(heights - high, 0), axis=0)))
     limits: Array = np.maximum(middle + _DEVIATIONS * usual, _NOTICEABLE * apart)
+    parts = np.array_split(spectra, 1 + spectra.size // 50_000)  # each stays in the cache
+    high_somewhere = np.concatenate([(_heights(p, center) > limits).any(axis=1) for p in parts])
+    spectra, beside = spectra[high_somewhere], beside[high_somewhere]
+    heights = _heights(spectra, center)
     rows, bands = np.nonzero(_peaks(heights, limits))
     if len(rows) < _FEWEST_SPIKES or not apart:
         return None

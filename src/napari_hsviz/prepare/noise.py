@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 
 _PREDICTORS = 48
 _MOST_COMPONENTS = 32
 _FOR_BANDS = 2048  # pixels; one variance for each band needs no more
-_EXACT_SIZE = 512
+EXACT_SIZE = 512  # up to so many bands, matrices of bands × bands are cheap
 _ABOVE_CHANCE = 1.2
 
 
@@ -52,12 +53,25 @@ class Noise:
         return 1 + 2.5 * float(np.sqrt(len(self.variances) / max(self.pairs, 1)))
 
     def whitening(self) -> Array:
-        """The (bands, bands) matrix that gives the noise of a column a variance of 1."""
+        """For `whitened`: a square matrix, or for many bands its diagonal and two factors."""
         within = inverse_root(self.between) - np.eye(len(self.between))
+        if len(self.axes) > EXACT_SIZE:
+            return np.vstack([1 / self.deviation, self.axes.T, within @ self.axes.T])
         matrix: Array = self.axes @ within @ self.axes.T
         matrix[np.diag_indices_from(matrix)] += 1
         matrix /= self.deviation
         return matrix
+
+
+def whitened(spectra: Array, whitening: Array) -> Array:
+    """Rows whose noise has a variance of 1 in every direction. Overwrites `spectra`."""
+    whitening = whitening.astype(spectra.dtype)
+    if len(whitening) == spectra.shape[1]:
+        return np.asarray((whitening @ spectra.T).T)
+    axes, changes = np.split(whitening[1:], 2)
+    spectra *= whitening[0]
+    spectra += (changes.T @ (axes @ spectra.T)).T
+    return spectra
 
 
 def fit_noise(points: Array, differences: Array) -> Noise:
@@ -133,9 +147,10 @@ def leading_axes(centered: Array, most: int) -> tuple[Array, Array]:
     """Descending variances and axes of the first principal components, at any number of bands."""
     count, size = centered.shape
     basis = None
-    if size > _EXACT_SIZE:
+    if size > EXACT_SIZE:
         basis = np.random.default_rng(0).normal(size=(size, most + 16))
-        for _ in range(4):
+        for _ in range(3):
+            progress.report("Finding components")
             basis = np.linalg.qr(centered.T @ (centered @ basis))[0]
         centered = centered @ basis
     variances, axes = np.linalg.eigh(centered.T @ centered / count)

@@ -29,8 +29,14 @@ class Ordinary:
     def lacks(self, spectra: Array, bands: Array) -> Array:
         """Which spectra, given at these of the cube's bands, lie outside."""
         ball = self.narrowed(bands)
-        offsets = (spectra if ball.bands.all() else spectra[:, ball.bands]) - ball.center
-        return np.asarray(~(row_lengths(offsets) <= self.radius))
+        spectra = spectra if ball.bands.all() else spectra[:, ball.bands]
+        return np.asarray(~(_distances(spectra, ball.center) <= self.radius))
+
+
+def _distances(spectra: Array, center: Array) -> Array:
+    """In pieces that stay in the cache."""
+    parts = np.array_split(spectra, 1 + spectra.size // 50_000)
+    return np.concatenate([row_lengths(part - center) for part in parts])
 
 
 def ordinary_radius(spectra: Array, beside: Array, center: Array) -> float:
@@ -39,7 +45,7 @@ def ordinary_radius(spectra: Array, beside: Array, center: Array) -> float:
     Far pixels are set aside only if they dwarf a rest that is a scene in its own right. On a
     background of noise, or on a plain backdrop, they are the specimen.
     """
-    lengths = row_lengths(spectra - center)
+    lengths = _distances(spectra, center)
     if len(lengths) < 64 or not np.median(lengths):
         return np.inf
     radius = _UNSEEN * float(lengths.max())
@@ -54,7 +60,7 @@ def ordinary_radius(spectra: Array, beside: Array, center: Array) -> float:
         spreads = [np.square(lengths[lengths <= limit]).mean() for limit in (radius, trial)]
         if spreads[0] < least_gain**2 * spreads[1]:
             continue
-        both = inside & (row_lengths(beside - center) <= trial)
+        both = inside & (_distances(beside, center) <= trial)
         own, others = spectra[both], beside[both]
         if _shared_variance(own, others) < _COHERENT * own.var(axis=0).sum():
             continue

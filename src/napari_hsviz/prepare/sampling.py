@@ -13,7 +13,11 @@ from napari_hsviz.arrays import Array, Window, is_dask
 from napari_hsviz.cube import Cube
 
 SAMPLE_SIZE = 10_000
+_SAMPLE_VALUES = 1 << 24  # with thousands of bands a sample is smaller, down to the next
+_FEWEST = 2500
 _ROWS = 64
+_TASK_ROWS = 34
+_READ_VALUES = 1 << 23
 _FEW_ROWS = 256  # a cube this short is sampled in every row
 _WIDER_SEARCHES = (4, 16, 64, 256)
 _EDGE_PIXELS = 128
@@ -43,7 +47,7 @@ class Draw:
 
 def first_draw(cube: Cube, seed: int, size: int = SAMPLE_SIZE) -> tuple[Draw, Draw]:
     """A sample, valid or not, and pixels along the cube's edge. The cube remembers the last."""
-    known = cube._memo.get("draw")
+    known, size = cube._memo.get("draw"), _affordable(cube, size)
     if known is None or known[0] != (seed, size):
         rows, cols = _positions(cube, seed, size, _ROWS)
         edge_rows, edge_cols = _edge(cube, np.unique(rows))
@@ -55,7 +59,8 @@ def first_draw(cube: Cube, seed: int, size: int = SAMPLE_SIZE) -> tuple[Draw, Dr
 
 def draw(cube: Cube, seed: int, size: int, accept: Accept, least: int) -> Draw:
     """Up to `size` accepted pixels. Looks further while it has fewer than `least`."""
-    found = first_draw(cube, seed, size)[0]
+    size = _affordable(cube, size)
+    found, least = first_draw(cube, seed, size)[0], min(least, size)
     found = found[accept(found.stored)]
     available = cube.shape[1] * cube.shape[2] if cube._mask is None else cube._mask.sum()
     if len(found) >= least or size >= available:
@@ -66,6 +71,10 @@ def draw(cube: Cube, seed: int, size: int, accept: Accept, least: int) -> Draw:
         if len(kept) >= least or size * effort >= available:
             break
     return read_pairs(cube, rows[kept], cols[kept]) if len(kept) else found
+
+
+def _affordable(cube: Cube, size: int) -> int:
+    return min(size, max(_FEWEST, _SAMPLE_VALUES // cube.shape[0]))
 
 
 def _positions(cube: Cube, seed: int, size: int, row_count: int) -> tuple[Array, Array]:
@@ -139,20 +148,29 @@ def _by_chunk(cube: Cube, rows: Array, cols: Array) -> Iterator[tuple[tuple[int,
     height, width = cube._tile
     across = cube.shape[2] // width + 1
     chunk = rows // height * across + cols // width
+    if cube._window.storage_chunks is None and not is_dask(cube._window.source):
+        # Any row can be read by itself, so a few tasks will do.
+        chunk = np.cumsum(np.bincount(rows) > 0)[rows] // _TASK_ROWS
     order = np.lexsort((rows, chunk))
     for member in np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1):
         yield divmod(int(chunk[member[0]]), across), member
 
 
 def _pick(source: Any, rows: Array, cols: Array, reduce: Accept | None) -> Array:
-    """Pixels of one chunk, sorted by row. Rows that lie far apart are read one by one."""
-    left, right = int(cols.min()), int(cols.max()) + 1
-    starts = np.flatnonzero(np.diff(rows)) + 1
-    sparse = 3 * len(starts) < rows[-1] - rows[0]
-    by_row = sparse and isinstance(source, Window) and source.storage_chunks is None
+    """Pixels that are sorted by row. Rows between them are not read, if the storage allows."""
+    parts = [np.arange(len(rows))]
+    if isinstance(source, Window) and source.storage_chunks is None:
+        width = max(1, _READ_VALUES // source.shape[0])
+        cell = rows // max(1, width // source.shape[2]) * (source.shape[2] + 1) + cols // width
+        order = np.argsort(cell, kind="stable")
+        ends = (np.diff(cell[order]) > 0) | (np.diff(rows[order]) > 1)
+        parts = np.split(order, np.flatnonzero(ends) + 1)
     stored = np.empty((len(rows), source.shape[0]), source.dtype)
-    for part in np.split(np.arange(len(rows)), starts if by_row else []):
-        top = int(rows[part[0]])
-        block = source[:, top : int(rows[part[-1]]) + 1, left:right].transpose(1, 2, 0)
-        stored[part] = block[rows[part] - top, cols[part] - left]
+    for part in parts:
+        down, across = rows[part], cols[part]
+        top, left, right = int(down[0]), int(across.min()), int(across.max()) + 1
+        if isinstance(source, Window) and 4 * (right - left) > 3 * source.shape[2]:
+            left, right = 0, source.shape[2]  # whole lines are one read
+        block = source[:, top : int(down[-1]) + 1, left:right]
+        stored[part] = block.transpose(1, 2, 0)[down - top, across - left]
     return stored if reduce is None else reduce(stored)

@@ -6,9 +6,10 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.prepare.distances import pulled_in
+from napari_hsviz.prepare.noise import EXACT_SIZE
 
 _FEWEST_BANDS = 8
-_LOOKED_AT = 1024
+_LOOKED_AT = 768
 _HARMFUL = 0.03  # of the scene's variance
 
 
@@ -23,7 +24,8 @@ def loud_noise(spectra: Array, beside: Array) -> Array:
     if paired.sum() < 64 or len(loud) < 4:
         return loud
     # Clipped, so that spikes and small objects cannot make a band look like noise.
-    low, high = np.quantile(spectra[:256], [0.04, 0.96], axis=0)
+    few = np.sort(np.ascontiguousarray(spectra[:256].T))
+    low, high = few[:, len(few.T) // 25], few[:, -1 - len(few.T) // 25]
     own, other = (np.clip(part[paired], low, high) for part in (spectra, beside))
     noise = np.square(own - other).mean(axis=0) / 2
     own -= own.mean(axis=0)
@@ -45,28 +47,24 @@ def band_noise(spectra: Array, differences: Array) -> Array:
     Two estimates each count some signal as noise, so this takes the smaller: differences of
     neighboring pixels, and what the other bands cannot predict.
     """
-    return _noise(_covariance(spectra), len(spectra), differences)
+    return _noise(_centered(spectra), differences)
 
 
-def _covariance(spectra: Array) -> Array:
+def _centered(spectra: Array) -> Array:
     centered = pulled_in(spectra - np.median(spectra[:128], axis=0))
     centered -= centered.mean(axis=0)
-    covariance: Array = centered.T @ centered / len(spectra)
-    return covariance
+    return centered
 
 
-def _correlation(covariance: Array) -> Array:
-    deviation = np.sqrt(np.diag(covariance))
-    deviation[deviation == 0] = 1
-    correlation: Array = covariance / np.outer(deviation, deviation)
-    return correlation
+def _standardized(centered: Array) -> tuple[Array, Array]:
+    variance = np.square(centered).mean(axis=0)
+    return centered / np.sqrt(np.where(variance > 0, variance, 1)), variance
 
 
-def _noise(covariance: Array, count: int, differences: Array) -> Array:
-    size = len(covariance)
-    variance = np.diag(covariance)
-    if count > 2 * size:
-        inverse = np.linalg.inv(_correlation(covariance) + 1e-9 * np.eye(size))
+def _noise(centered: Array, differences: Array) -> Array:
+    (count, size), (scores, variance) = centered.shape, _standardized(centered)
+    if count > 2 * size and size <= EXACT_SIZE:
+        inverse = np.linalg.inv(scores.T @ scores / count + 1e-9 * np.eye(size))
         variance = variance / np.diag(inverse) * count / (count - size)
     if pairs := np.count_nonzero(differences.any(axis=1)):
         variance = np.minimum(variance, np.square(differences).sum(axis=0) / (2 * pairs))
@@ -79,12 +77,12 @@ def screen(spectra: Array, differences: Array, min_correlation: float, min_snr: 
     size = spectra.shape[1]
     if size <= _FEWEST_BANDS:
         return np.ones(size, bool)
-    covariance = _covariance(spectra)
-    with_next = np.diag(_correlation(covariance), 1)
+    scores, variance = _standardized(centered := _centered(spectra))
+    with_next = np.einsum("ij,ij->j", scores[:, 1:], scores[:, :-1]) / len(scores)
     # The better neighbor counts, so a good band is not dropped for lying beside a bad one.
     correlation = np.maximum(np.r_[-1, with_next], np.r_[with_next, -1])
-    power = np.diag(covariance) + np.square(spectra.mean(axis=0))
-    noise = np.square(_noise(covariance, len(spectra), differences))
+    power = variance + np.square(spectra.mean(axis=0))
+    noise = np.square(_noise(centered, differences))
     snr = power / np.maximum(noise, 1e-12 * power.max())
     keep: Array = (correlation >= min_correlation) & (snr >= 10 ** (min_snr / 10))
     least = max(_FEWEST_BANDS, -(-size // 2))

@@ -29,8 +29,8 @@ from napari_hsviz.prepare.screening import loud_noise
 _ENOUGH = 200
 _FEW = 64
 _MOST_BLANKS = 3
-_STUDIED = 2048
-_STUDIED_VALUES = 1 << 22
+_STUDIED = 1536
+_STUDIED_VALUES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +212,7 @@ def _study(cube: Cube, found: Survey) -> Survey:
     if (gaps := decoder.gaps(pixels.stored)) is not None:
         found = _noting_gaps(found, gaps)
     pixels = pixels[decoder.valid(pixels.stored)]
-    pixels = pixels[: max(_STUDIED // 2, _STUDIED_VALUES // int(bands.sum()))]
+    pixels = pixels[: max(_STUDIED, _STUDIED_VALUES // int(bands.sum()))]
     if len(pixels) < 8:
         return found
     stored, cols = decoder.neighbors(pixels)
@@ -235,7 +235,9 @@ def _study(cube: Cube, found: Survey) -> Survey:
         found = found.noting(f"Spikes were removed from {share} of the pixels.")
         values = np.where(spikes, center, values)
         Mending.of(center, _noise(values, center), None).mend(values, spikes)
-    mending = Mending.of(center, _noise(values, center), limits).among(bands)
+    mending = None
+    if limits is not None or decoder.may_lack(stored):
+        mending = Mending.of(center, _noise(values, center), limits).among(bands)
     radius = ordinary_radius(values[:count], values[count:], center)
     ordinary = Ordinary(bands, center, radius) if np.isfinite(radius) else None
     if ordinary and (far := ordinary.lacks(values[:count], np.flatnonzero(bands))).any():

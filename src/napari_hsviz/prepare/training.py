@@ -12,10 +12,11 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
 from napari_hsviz.cube import SpectralAxis
 from napari_hsviz.prepare.distances import Space, pulled_in
-from napari_hsviz.prepare.noise import Noise, fit_noise
+from napari_hsviz.prepare.noise import EXACT_SIZE, Noise, fit_noise, leading_axes
 
 _ROUNDING = 1e-9  # a component with less of the first one's variance is no signal
 _GRID = 256
+_MOST_COMPONENTS = 72
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,31 +41,39 @@ class Training:
         return np.random.default_rng([self.seed, 1])
 
     @cached_property
-    def covariance(self) -> Array:
-        mean = self.points.mean(axis=0)
-        covariance: Array = self.backend.gram(self.points) / len(self.points) - np.outer(mean, mean)
-        return covariance
+    def mean(self) -> Array:
+        return np.asarray(self.points.mean(axis=0))
+
+    @cached_property
+    def variance(self) -> float:
+        """In all directions together."""
+        return float(np.vdot(self.points, self.points) / len(self.points) - self.mean @ self.mean)
 
     @cached_property
     def differences(self) -> Array:
-        """From each point to that of the pixel beside it; zero if there is none."""
+        """From the first points to those of the pixels beside them; zero where there is none."""
         return pulled_in(self.read_differences())
 
     @cached_property
     def noise(self) -> Noise:
-        return fit_noise(self.points, self.differences)
+        return fit_noise(self.points[: len(self.differences)], self.differences)
 
     @cached_property
     def principal(self) -> tuple[Array, Array]:
-        """Variances and axes of the principal components, at least three."""
-        return principal_axes(self.covariance)
+        """Variances and axes of the principal components: at least three, and not all of many."""
+        if self.points.shape[1] > EXACT_SIZE:
+            return principal_components(self.points - self.mean, _MOST_COMPONENTS)
+        gram = self.backend.gram(self.points)
+        return principal_axes(gram / len(self.points) - np.outer(self.mean, self.mean))
 
     @cached_property
     def noise_fraction(self) -> tuple[Array, Array]:
         """Variances, in units of the noise, and axes of the minimum noise fraction transform."""
         variances, axes = self.noise.fractions
         real = variances > _ROUNDING * variances[0]
-        return _at_least_three(variances * real, axes * _signs(self.covariance @ axes) * real)
+        some = self.points[:1024] - self.mean
+        loadings = some.T @ (some @ axes)
+        return _at_least_three(variances * real, axes * _signs(loadings) * real)
 
     @cached_property
     def leading(self) -> Array:
@@ -75,14 +84,22 @@ class Training:
     def components_for(self, share: float, most: int) -> int:
         """How many principal components hold this share of the variance; at least three."""
         variances = self.principal[0]
-        enough = int(np.searchsorted(np.cumsum(variances), share * variances.sum())) + 1
+        enough = int(np.searchsorted(np.cumsum(variances), share * self.variance)) + 1
         return max(3, min(enough, most, len(variances)))
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:
     """Descending variances and their axes. Axes that hold no signal, or are lacking, are zero."""
     variances, axes = np.linalg.eigh(covariance)
-    variances, axes = variances[::-1], axes[:, ::-1]
+    return _cleared(variances[::-1], axes[:, ::-1])
+
+
+def principal_components(centered: Array, most: int) -> tuple[Array, Array]:
+    """The first few of `principal_axes`, at a cost that is linear in many bands."""
+    return _cleared(*leading_axes(centered, most))
+
+
+def _cleared(variances: Array, axes: Array) -> tuple[Array, Array]:
     real = variances > _ROUNDING * variances[0]
     return _at_least_three(variances * real, signed(axes) * real)
 

@@ -161,8 +161,11 @@ class Quality:
         return self._sampled_judge(_CONTINUITY_REFERENCES)
 
     def _layer(self, step: int = 1, continuity: bool = False) -> LazyArray:
-        score = self._continuity_judge.continuity if continuity else self._judge.correlation
-        return per_pixel_image(self._spectra, self._picture, score, step)
+        if not continuity:
+            return self._judge.correlation_image(self._spectra, self._picture, step)
+        return per_pixel_image(
+            self._spectra, self._picture, self._continuity_judge.continuity, step
+        )
 
     def _output(self, path: PathLike, hidden: bool = False) -> Output:
         image = self.hidden if hidden else self.per_pixel
@@ -252,7 +255,8 @@ def judged(
         continuity = beside.submit(
             lambda: scores.continuity(reference.neighbors, scores.nearest_neighbors(colors))
         )
-        sampled = partial(Judge.sampled, reference.space, reference.points, lab, vision, device)
+        shared = reference.space, reference.points, lab, vision, device
+        sampled = partial(Judge.sampled, *shared, math.prod(picture.shape))
         if reference.geodesic:
             landmarks = points[:LANDMARKS], colors[:LANDMARKS]
             judge = Judge(

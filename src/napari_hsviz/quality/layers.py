@@ -5,25 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import srgb_to_lab
-from napari_hsviz.compute import backend_for, single_threaded_blas
+from napari_hsviz.compute import Projection, backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths, squared_distances
-from napari_hsviz.prepare.blocks import Block, map_blocks
+from napari_hsviz.prepare.blocks import Block, map_blocks, projection_for
 from napari_hsviz.prepare.distances import Space, pulled_in
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.prepare.training import principal_axes
+from napari_hsviz.prepare.training import principal_components
 from napari_hsviz.quality import scores
 from napari_hsviz.quality.geodesic import Paths
 from napari_hsviz.quality.reference import PAIR_PIXELS
 from napari_hsviz.rendering import Rendering
 
-_REFERENCES = 512
+_DETAIL = (512, 27), (256, 15)  # references and components; the second for many pixels
+_MANY_PIXELS = 1 << 20
 _FEW_POINTS = 2048  # so few are all references
-_COMPONENTS = 28
 _STRATA_AXES = 5
 
 
@@ -35,9 +36,14 @@ def per_pixel_image(
     blank: np.generic = np.float32("nan"),  # noqa: B008
 ) -> LazyArray:
     """A lazy image of ``function(spectra, rgb)``, and `blank` where either is lacking."""
+    return _over_picture(spectra, picture, partial(_filled, function, blank), step, blank.dtype)
+
+
+def _over_picture(
+    spectra: Spectra, picture: Rendering, fill: Callable[..., Array], step: int, dtype: Any
+) -> LazyArray:
     rgba = picture.rgba if step == 1 else picture._canvas.rgba(step)
-    fill = partial(_filled, function, blank)
-    return map_blocks(spectra.thinned(step), fill, [rgba], dtype=blank.dtype)
+    return map_blocks(spectra.thinned(step), fill, [rgba], dtype=dtype)
 
 
 def _filled(
@@ -68,20 +74,23 @@ class Judge:
         lab: Array,
         vision: Array | None,
         device: str,
-        count: int = _REFERENCES,
+        pixels: int,
+        count: int | None = None,
     ) -> Judge:
-        """With `count` references (a power of two) for the sample, in few coordinates."""
+        """With `count` references (a power of two) in few coordinates, for so many `pixels`."""
+        usual, components = _DETAIL[pixels > _MANY_PIXELS]
+        count = count or usual
         if len(points) <= _FEW_POINTS:
             return cls(space, None, points, lab, vision, device, len(points))
         with single_threaded_blas():
             tame = pulled_in(points[:PAIR_PIXELS].astype(np.float64))
-            axes = principal_axes(tame.T @ tame)[1].astype(np.float32)
+            axes = principal_components(tame, components)[1].astype(np.float32)
             leading = points @ axes[:, :_STRATA_AXES]
             chosen = _strata(np.c_[_unit_spread(leading), _unit_spread(lab)], count)
-            if points.shape[1] <= _COMPONENTS + 2:
+            if points.shape[1] <= components + 2:
                 return cls(space, None, points[chosen], lab[chosen], vision, device, len(points))
-            basis = np.ascontiguousarray(axes[:, :_COMPONENTS])
-            references = _with_rest(points[chosen], points[chosen] @ basis, -1)
+            basis = np.ascontiguousarray(axes)
+            references = _with_rest(points[chosen] @ basis, row_lengths(points[chosen]) ** 2, -1)
         return cls(space, basis, references, lab[chosen], vision, device, len(points))
 
     def sums(self, spectra: Array, rgb: Array) -> Array:
@@ -96,6 +105,28 @@ class Judge:
 
     def correlation(self, spectra: Array, rgb: Array) -> Array:
         return scores.pearson(self.sums(spectra, rgb), len(self.lab))
+
+    def correlation_image(self, spectra: Spectra, picture: Rendering, step: int) -> LazyArray:
+        if self.basis is not None and (
+            projection := projection_for(spectra.thinned(step), self.space, self.basis)
+        ):
+            return _over_picture(
+                spectra, picture, partial(self._fill, projection), step, np.float32
+            )
+        return per_pixel_image(spectra, picture, self.correlation, step)
+
+    def _fill(self, projection: Projection, block: Block, rgba: Array) -> Array:
+        backend = backend_for(self.device)
+
+        def correlation(kept: Array, squares: Array, rgb: Array) -> Array:
+            points, lab = _with_rest(kept, squares, -2), srgb_to_lab(rgb, self.vision)
+            sums = backend.distance_sums(points, lab, self.references, self.lab)
+            return scores.pearson(sums, len(self.lab))
+
+        out, where = np.full(len(rgba), np.nan, np.float32), block.valid & (rgba[:, 3] > 0)
+        return block.fill_projected(
+            out, correlation, rgba[:, :3], where=where, projection=projection, backend=backend
+        )
 
     def continuity(self, spectra: Array, rgb: Array) -> Array:
         """The share of the nearest references in spectrum that are among the nearest in color."""
@@ -116,17 +147,18 @@ class Judge:
         points = points.astype(np.float32, copy=False)
         if self.basis is None:
             return points
-        return _with_rest(points, backend_for(self.device).project(points, self.basis), -2)
+        kept = backend_for(self.device).project(points, self.basis)
+        return _with_rest(kept, row_lengths(points) ** 2, -2)
 
 
-def _with_rest(points: Array, kept: Array, column: int) -> Array:
+def _with_rest(kept: Array, squares: Array, column: int) -> Array:
     """Kept components, and the length of the rest in one of two more columns.
 
     The rest is mostly noise, so two pixels' rests are taken to be at right angles.
     """
-    reduced = np.zeros((len(points), kept.shape[1] + 2), np.float32, order="F")
+    reduced = np.zeros((len(kept), kept.shape[1] + 2), np.float32, order="F")
     reduced[:, :-2] = kept
-    reduced[:, column] = np.sqrt(np.maximum(row_lengths(points) ** 2 - row_lengths(kept) ** 2, 0))
+    reduced[:, column] = np.sqrt(np.maximum(squares - row_lengths(kept) ** 2, 0))
     return reduced
 
 

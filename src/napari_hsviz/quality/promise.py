@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.color.spaces import JUST_NOTICEABLE
-from napari_hsviz.compute import Backend
+from napari_hsviz.color.spaces import JUST_NOTICEABLE, srgb_to_lab
+from napari_hsviz.compute import Backend, backend_for
+from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.methods.steps import NeighborAverage
+from napari_hsviz.prepare.distances import Space
 
 _ANCHORS = 256
 _OF_ONE_COLOR = 40  # pixels of the sample
 _BLENDED = 3
+_ROUNDING = 4e-6  # of a squared length in float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Promise:
             if not gaps[chosen[-1]]:
                 break
         anchors = lab[chosen].astype(np.float32)
+        anchors = anchors[np.argsort(anchors[:, 0], kind="stable")]  # near ones are found sooner
         seen = lab + np.random.default_rng(0).normal(0, JUST_NOTICEABLE, lab.shape)
         count = min(_OF_ONE_COLOR, max(2, len(lab) // 32))
         return cls(anchors, backend.nearest(anchors, seen.astype(np.float32), count)[0])
@@ -42,3 +47,36 @@ class Promise:
         """From CIELAB to the mean of these values: a row for each pixel of the sample."""
         means = sum(values[column] for column in self.members.T) / self.members.shape[1]
         return NeighborAverage(self.anchors, means, min(_BLENDED, len(self.anchors) - 1))
+
+
+class Difference(NamedTuple):
+    """What their colors leave unsaid of some pixels, in units of the noise."""
+
+    levels: Array  # of brightness
+    components: Array  # less those that were promised
+    rest_squares: Array  # of what the components leave out
+    whitened: Array  # the points themselves
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """From spectra and their colors to a `Difference`."""
+
+    space: Space
+    vision: Array | None
+    device: str
+    deviation: Array
+    axes: Array  # the leading components; outside them, a color promises only the mean
+    expected: NeighborAverage
+    level_weights: Array
+
+    def __call__(self, spectra: Array, rgb: Array) -> Difference:
+        """Overwrites `spectra`."""
+        backend = backend_for(self.device)
+        levels = spectra @ self.level_weights.astype(spectra.dtype)
+        whitened = self.space(spectra).astype(np.float32, copy=False)
+        whitened *= 1 / self.deviation
+        components = backend.project(whitened, self.axes)
+        rests = (1 - _ROUNDING) * row_lengths(whitened) ** 2 - row_lengths(components) ** 2
+        components -= self.expected(srgb_to_lab(rgb, self.vision), backend)
+        return Difference(levels, components, np.maximum(rests, 0), whitened)

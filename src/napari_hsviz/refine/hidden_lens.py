@@ -71,11 +71,11 @@ def hidden_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
 class _Likeness:
     detector: Detector
     on_components: Array
-    on_rests: Array
+    on_bands: Array
 
     def __call__(self, spectra: Array, rgb: Array) -> Array:
-        _, components, rests = self.detector.differences(spectra, rgb)
-        likeness = np.nan_to_num(components @ self.on_components + rests @ self.on_rests)
+        _, components, _, bands = self.detector.differences(spectra, rgb)
+        likeness = np.nan_to_num(components @ self.on_components + bands @ self.on_bands)
         lab = srgb_to_lab(rgb) * (0.45, 0, 0) + (8, 0, 0)
         tint = np.where(likeness[:, None] > 0, _SAME, _OPPOSITE)
         lab += np.interp(np.abs(likeness), _FADE_IN, (0, 1))[:, None] * (tint - lab)

@@ -22,7 +22,7 @@ from napari_hsviz.methods.table import DEFAULT, METHODS
 from napari_hsviz.prepare.distances import Space, center_and_spread
 from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.prepare.survey import cleaned
-from napari_hsviz.prepare.training import principal_axes
+from napari_hsviz.prepare.training import principal_components
 from napari_hsviz.quality.reference import Reference
 from napari_hsviz.refine.alignment import tint
 from napari_hsviz.rendering import Picture, Rendering, as_cube, as_rendering
@@ -152,7 +152,7 @@ def _own_axes(offsets: Array, point: Array, radius: float) -> tuple[Array, Array
     offsets = offsets.astype(np.float64)
     if len(offsets) < 4 or not np.ptp(offsets, axis=0).any():
         return np.eye(len(point), 3) * 40 / radius, np.array([75.0, 0, 60])
-    axes = principal_axes(np.atleast_2d(np.cov(offsets.T)))[1][:, :3]
+    axes = principal_components(offsets - offsets.mean(axis=0), 3)[1]
     matrix, offset = inside_gamut(offsets @ axes, offsets @ axes, tolerance=4)
     lift = np.array([1 - _DARKEST / 100, 1.4, 1.4])  # chroma makes up for the lost lightness
     return axes @ matrix * lift, offset * lift + [_DARKEST, 0, 0]

@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from functools import cache
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -77,7 +78,7 @@ class EmulatedCupy:
 
     def __init__(self, edit=lambda code: code, library=None):
         self._edit, self._library = edit, library
-        self.launched = []
+        self.launched, self.freed = [], threading.Event()
         self.cuda = SimpleNamespace(
             runtime=SimpleNamespace(
                 CUDARuntimeError=CUDARuntimeError,
@@ -85,6 +86,14 @@ class EmulatedCupy:
                 getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
             )
         )
+
+    def astype(self, x, dtype):
+        return strict.astype(x, dtype)
+
+    def get_default_memory_pool(self):
+        return SimpleNamespace(free_all_blocks=self.freed.set)
+
+    get_default_pinned_memory_pool = get_default_memory_pool
 
     def asarray(self, a):
         return strict.asarray(a.copy("K"), device=DEVICE)

@@ -9,7 +9,7 @@ import pytest
 
 from napari_hsviz.compute import Course, Rule
 from napari_hsviz.compute.cpu import Cpu
-from napari_hsviz.compute.cuda import Cuda
+from napari_hsviz.compute.cuda import Cuda, gpu
 
 POINTS = np.random.default_rng(0).normal(size=(1501, 5)).astype(np.float32)
 ANCHORS = POINTS[:9] + 1
@@ -62,6 +62,14 @@ def test_the_device_is_used_again_once_there_is_memory(emulated):
     full = False
     assert_finds_the_nearest(cuda)
     assert len(emulated.launched) == 1
+
+
+def test_the_pool_is_given_back_once_the_work_has_stopped(emulated, monkeypatch):
+    monkeypatch.setattr(gpu, "_IDLE_SECONDS", 0.01)
+    cuda = Cuda(emulated)
+    assert not emulated.freed.is_set()
+    assert_finds_the_nearest(cuda)
+    assert emulated.freed.wait(60)
 
 
 def test_other_errors_are_not_hidden(emulated):

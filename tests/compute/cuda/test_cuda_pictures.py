@@ -5,6 +5,7 @@ import pytest
 
 import napari_hsviz as hsviz
 from napari_hsviz.compute.cuda.launches import Launches
+from napari_hsviz.prepare import blocks
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +39,19 @@ def test_the_picture_is_the_cpus(cuda, cube, monkeypatch, method, kernel):
     assert calls
     # Rounding can tip a pixel over a radius, or to another unit.
     assert np.mean(apart <= 1) >= 0.995
+
+
+@pytest.mark.parametrize("method", ["perceptual", "fspe"])
+def test_a_large_cube_crosses_the_bus_as_integers(cuda, cube, monkeypatch, method):
+    picture = hsviz.render(cube, method, device="cpu")
+    picture.rgba.compute()
+    monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+    sent, upload = [], Launches._upload
+    monkeypatch.setattr(Launches, "_upload", lambda *a: sent.append(upload(*a)) or sent[-1])
+    apart = levels_apart(picture.mapping.apply(cube, device="cuda"), picture)
+    assert np.mean(apart <= 1) >= 0.995
+    whole = [str(array.dtype) for array in sent if array.size == np.prod(cube.shape)]
+    assert ["uint16" in dtype for dtype in whole] == [True]
 
 
 @pytest.mark.parametrize("method", ["fspe", "som"])

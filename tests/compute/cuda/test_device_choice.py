@@ -5,6 +5,7 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from compute.cuda.emulation import CUDARuntimeError, EmulatedCupy, built, replacing
 
@@ -35,12 +36,37 @@ def assert_uses_the_cpu(cause, *, warns):
 def test_a_working_gpu_is_chosen_once_for_all_threads(install, emulated):
     install(emulated)
     with ThreadPoolExecutor(8) as pool:
-        (chosen,) = set(pool.map(backend_for, ["auto", "cuda"] * 8))
+        (chosen,) = {one.launches for one in pool.map(backend_for, ["auto", "cuda"] * 8)}
     assert chosen.name == "cuda"
     assert chosen.tile % 2048 == 0
     assert emulated.launched.count("smallest") == 1
     assert describe_device().startswith("cuda (Emulated GPU")
     assert backend_for("cpu").name == "cpu"
+
+
+def test_auto_sends_only_work_that_pays_for_its_transfer(install, emulated):
+    install(emulated)
+    auto, cuda = backend_for("auto"), backend_for("cuda")
+    uploads, upload = [], emulated.asarray
+    emulated.asarray = lambda array: uploads.append(array) or upload(array)
+    points = np.ones((100, 200), np.float32)
+    auto.project(points, points.T[:, :3])
+    assert not uploads
+    for backend, outputs in ((cuda, 3), (auto, 100)):
+        uploads.clear()
+        backend.project(points, points.T[:, :outputs])
+        assert uploads
+
+
+def test_products_of_reduced_precision_are_noticed(install, emulated):
+    upload = emulated.asarray
+
+    def with_eleven_bits(array):
+        is_large = array.dtype == np.float32 and array.size >= 256**2
+        return upload(array.astype(np.float16).astype(np.float32) if is_large else array)
+
+    install(emulated).asarray = with_eleven_bits
+    assert_uses_the_cpu("reduced precision", warns=True)
 
 
 def test_an_unknown_device():

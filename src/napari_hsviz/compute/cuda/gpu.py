@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 import threading
+import time
 import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute.backend import Backend, Course, Layers
+from napari_hsviz.compute.backend import Backend, Course, Layers, Projection
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.compute.cuda.launches import Launches
 
 Result = TypeVar("Result")
 
 _CALLS_AT_ONCE = 2  # one can pack its arrays while the other computes
+_IDLE_SECONDS = 2.0
+# A few cores multiply and add about this often while the bus moves one float.
+_WORTH_A_TRANSFER = 64
 _FEWEST_POINTS = 256  # a block this small is not split again
 # cuBLAS, the runtime and the driver allocate outside CuPy's pool, and fail in their own words.
 _NO_MEMORY = ("CUBLAS_STATUS_ALLOC_FAILED", "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY")
@@ -24,6 +30,30 @@ _NO_MEMORY = ("CUBLAS_STATUS_ALLOC_FAILED", "cudaErrorMemoryAllocation", "CUDA_E
 
 def _joined(blocks: list[Array]) -> Array:
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
+class _Reserve:
+    """Frees CuPy's pool once no call has come for a while, which is the end of a job."""
+
+    def __init__(self, release: Callable[[], None]) -> None:
+        self._release, self._lock = release, threading.Lock()
+        self._until: float | None = None
+
+    def used(self) -> None:
+        with self._lock:
+            if self._until is None:
+                threading.Thread(target=self._wait, name="hsviz GPU memory", daemon=True).start()
+            self._until = time.monotonic() + _IDLE_SECONDS
+
+    def _wait(self) -> None:
+        while True:
+            with self._lock:
+                assert self._until is not None
+                if (left := self._until - time.monotonic()) <= 0:
+                    self._until = None
+                    break
+            time.sleep(left)
+        self._release()
 
 
 class Cuda:
@@ -35,11 +65,34 @@ class Cuda:
     def __init__(self, cupy: Any) -> None:
         self.launches = Launches(cupy)
         self._turn = threading.BoundedSemaphore(_CALLS_AT_ONCE)
+        self._reserve = _Reserve(self.launches.release)
+        self._least_work = 0
+
+    @cached_property
+    def frugal(self) -> Cuda:
+        """The same device, for only the work that pays for its transfer."""
+        twin = copy.copy(self)
+        twin._least_work = _WORTH_A_TRANSFER
+        return twin
 
     def project(self, points: Array, matrix: Array) -> Array:
+        if not self._pays(matrix.size, sum(matrix.shape)):
+            return Cpu().project(points, matrix)
         return _joined(self._blocks(points, lambda on, rows: on.project(points[rows], matrix)))
 
+    def project_stored(self, stored: Array, projection: Projection) -> Array:
+        bands, outputs = projection.matrix.shape
+        if not self._pays(bands * outputs, bands * stored.itemsize / 4 + outputs):
+            return Cpu().project_stored(stored, projection)
+        flat = stored.reshape(-1, stored.shape[2])
+        return _joined(
+            self._blocks(flat, lambda on, rows: on.project_stored(flat[None, rows], projection))
+        )
+
     def gram(self, points: Array) -> Array:
+        # In double precision, which is half as much per transfer and slow on most GPUs.
+        if not self._pays(points.shape[1] / 2, 2):
+            return Cpu().gram(points)
         total: Array = np.sum(self._blocks(points, lambda on, rows: on.gram(points[rows])), axis=0)
         return total
 
@@ -52,10 +105,14 @@ class Cuda:
     def nearest(self, points: Array, anchors: Array, count: int) -> tuple[Array, Array]:
         if not 0 < count <= len(anchors):
             raise ValueError(f"cannot find {count} nearest among {len(anchors)} anchors")
+        if not self._pays(anchors.size, points.shape[1] + 2 * count):
+            return Cpu().nearest(points, anchors, count)
         found = self._blocks(points, lambda on, rows: on.nearest(points[rows], anchors, count))
         return _joined([indices for indices, _ in found]), _joined([gaps for _, gaps in found])
 
     def network(self, points: Array, layers: Layers) -> Array:
+        if not self._pays(sum(part.size for part in layers), points.shape[1] + 3):
+            return Cpu().network(points, layers)
         return _joined(self._blocks(points, lambda on, rows: on.network(points[rows], layers)))
 
     def distance_sums(
@@ -65,6 +122,10 @@ class Cuda:
             return on.distance_sums(points[rows], colors[rows], others, other_colors)
 
         return _joined(self._blocks(points, work))
+
+    def _pays(self, products: float, floats: float) -> bool:
+        """Both are per point: multiplications on the device, and what crosses the bus."""
+        return products >= self._least_work * floats
 
     def _blocks(self, points: Array, work: Callable[[Backend, slice], Result]) -> list[Result]:
         """The results for consecutive blocks of the points. Blocks shrink until they fit."""
@@ -83,6 +144,7 @@ class Cuda:
                     warnings.warn(message, RuntimeWarning, stacklevel=1)
                     break
                 size = (size + 1) // 2
+        self._reserve.used()
         if done < len(points) or not results:
             results.append(work(Cpu(), slice(done, None)))
         return results

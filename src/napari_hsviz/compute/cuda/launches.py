@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
-from napari_hsviz.compute.backend import Course, Layers
+from napari_hsviz.compute.backend import Course, Layers, Projection
 
 KERNELS = ("replay", "smallest", "add_distance_sums")
 _THREADS = 128
@@ -41,6 +41,21 @@ class Launches:
 
     def project(self, points: Array, matrix: Array) -> Array:
         return self._download(self._operand(matrix).T @ self._operand(points).T).T
+
+    def project_stored(self, stored: Array, projection: Projection) -> Array:
+        xp, exact = self._xp, np.result_type(stored.dtype, np.float32)
+        values = stored.reshape(-1, stored.shape[2])[:, projection.bands]
+        # Integers cross the bus as they are stored, in half or a quarter of the bytes.
+        x = xp.astype(self._operand(values, values.dtype), getattr(xp, exact.name))
+        x = (x - self._upload(projection.center, exact)) * self._upload(projection.gain, exact)
+        x = xp.astype(x, xp.float32)
+        parts = [x @ self._operand(projection.matrix), xp.sum(x * x, axis=1, keepdims=True)]
+        return self._download(xp.concat(parts, axis=1))
+
+    def release(self) -> None:
+        """Give the memory that CuPy holds in reserve back to the driver."""
+        self._xp.get_default_memory_pool().free_all_blocks()
+        self._xp.get_default_pinned_memory_pool().free_all_blocks()
 
     def gram(self, points: Array) -> Array:
         values = self._operand(points, np.float64)

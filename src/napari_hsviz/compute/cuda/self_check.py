@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute.backend import Backend, Course, Layers, Rule
+from napari_hsviz.compute.backend import Backend, Course, Layers, Projection, Rule
 from napari_hsviz.compute.cpu import Cpu
 
 _POINTS, _OTHERS = 150, 300  # neither fills its last block of threads or its last strip
@@ -54,7 +54,15 @@ def _trials() -> dict[str, Callable[[Backend], Array]]:
             ]
         )
 
+    stored = rng.integers(60_000, size=(1, _POINTS, _FEATURES)).astype(np.uint16)
+    used = np.arange(1, _FEATURES)
+    projection = Projection(used, 1e3 * used, 1 / (3e3 + used), layers.direct[used])
+    # These need 19 bits, and the tensor cores' TF32 keeps 11. Large, or they would not be used.
+    fine, picks = 1 + grid(256, 256) / 2**15, np.eye(256, dtype=np.float32)
+
     return {
+        "full precision": lambda on: (on.project(fine, picks) - 1) * 2**15,
+        "project_stored": lambda on: on.project_stored(stored, projection),
         "project": lambda on: on.project(np.asfortranarray(points), layers.direct),
         "gram": lambda on: on.gram(points),
         "replay": replays,

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-_LOGGERS = ("tifffile", "liffile", "czifile", "astropy", "rasterio._env", "rasterio._err")
+_unfiltered = {"tifffile", "liffile", "czifile", "astropy", "rasterio._env", "rasterio._err"}
 _is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
 
 
@@ -36,10 +36,11 @@ def quietly() -> Iterator[None]:
     `warnings.catch_warnings` swaps the filters of the whole process. If the host's own block
     overlapped ours, "ignore" would stay for good. This filter is harmless wherever it is left.
     """
-    for name in _LOGGERS:
+    for name in tuple(_unfiltered):
         # Only loggers that exist: astropy makes its own of another class.
         if name != "astropy" or name in logging.root.manager.loggerDict:
             logging.getLogger(name).addFilter(_is_heard)
+            _unfiltered.discard(name)
     filters: Any = warnings.filters
     token = _is_quiet.set(True)
     filters.insert(0, _IGNORE)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import mmap
+import os
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from io import FileIO
@@ -70,11 +72,9 @@ class RawSource:
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
         picks = [range(size)[part] for size, part in zip(self.shape, key, strict=True)]
         shape, native = [len(pick) for pick in picks], self.dtype.newbyteorder("=")
-        # Either layout reshapes to (bands, pixels) as a view; take the one nearer to the file's.
-        if len(shape) == 3 and self.strides[0] < min(self.strides[1:]):
-            values = np.empty((*shape[1:], shape[0]), native).transpose(2, 0, 1)
-        else:
-            values = np.empty(shape, native)
+        # In the file's own order of axes, so that whole lines are one read and need no copy.
+        layout = sorted(range(len(shape)), key=lambda axis: -self.strides[axis])
+        values = np.empty([shape[axis] for axis in layout], native).transpose(np.argsort(layout))
         if values.size:
             start = self.offset + sum(p.start * s for p, s in zip(picks, self.strides, strict=True))
             steps = [pick.step * stride for pick, stride in zip(picks, self.strides, strict=True)]
@@ -114,6 +114,12 @@ def _span(shape: Sequence[int], steps: Sequence[int], itemsize: int) -> int:
 
 
 def _read_runs(file: FileIO, runs: Any, start: int, step: int) -> None:
+    if len(runs) > 1 and sys.platform == "linux":
+        # Asked for at once, the disk fetches the runs side by side, not one after another.
+        for index, run in enumerate(runs):
+            os.posix_fadvise(
+                file.fileno(), start + index * step, run.nbytes, os.POSIX_FADV_WILLNEED
+            )
     for index, run in enumerate(runs):
         file.seek(start + index * step)
         rest = memoryview(run.reshape(-1).view(np.uint8))

@@ -1,0 +1,74 @@
+"""Large cubes are colored straight from their stored values. The plain path is the reference."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from made_up import counts, cube_of, levels_apart
+
+import napari_hsviz as hsviz
+from napari_hsviz.compute import Projection
+from napari_hsviz.compute.cpu import Cpu
+from napari_hsviz.prepare import blocks
+
+LAYOUTS = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
+
+
+def laid_out(array, layout):
+    """The same (rows, cols, bands) in another order in memory."""
+    return array.transpose(LAYOUTS[layout]).copy().transpose(np.argsort(LAYOUTS[layout]))
+
+
+@pytest.fixture
+def fuse(monkeypatch):
+    """Makes every cube count as large, and gives a list that grows with each fused call."""
+
+    def begin():
+        calls, original = [], Cpu.project_stored
+        monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+        monkeypatch.setattr(Cpu, "project_stored", lambda *a: calls.append(1) or original(*a))
+        return calls
+
+    return begin
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("dtype", ["u1", "i2", "u2", "f4", "f8"])
+def test_the_product_is_numpys(dtype, layout):
+    rng = np.random.default_rng(0)
+    for shape, outputs in (((3, 1100, 7), 4), ((5, 3, 30), 3), ((1, 1, 2), 1)):
+        array = laid_out(rng.uniform(0, 250, shape).astype(dtype), layout)
+        bands = np.sort(rng.choice(shape[2], shape[2] - 1, replace=False))
+        if dtype[0] == "f":
+            array[..., np.setdiff1d(range(shape[2]), bands)] = np.nan
+        center, gain = rng.uniform(1, 99, (2, len(bands)))
+        matrix = rng.normal(size=(len(bands), outputs))
+        x = (array.reshape(-1, shape[2])[:, bands] - center) * gain / 1e4
+        got = Cpu().project_stored(array, Projection(bands, center, gain / 1e4, matrix))
+        np.testing.assert_allclose(got, np.c_[x @ matrix, (x * x).sum(axis=1)], 1e-5, 1e-5)
+
+
+@pytest.mark.parametrize("method", ["pca2", "pca-he", "perceptual"])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_picture_and_layer_are_those_of_the_plain_path(fuse, method, layout):
+    """With a bad band, gain and offset, fill, gaps, a glint and a mask."""
+    array = counts(50, 60, 40, seed=1).astype(np.int16)
+    array[:3] = array[10, 10, 5] = array[20:30, :, 9] = array[..., 17] = -9999
+    array[40, 40:44] = np.linspace(30_000, 32_000, 40)
+    gain, offset = np.random.default_rng(0).uniform(0.5, 2, (2, 40))
+    cube = cube_of(laid_out(array, layout), nodata=-9999).without_bands(indices=[17])
+    cube = replace(cube, gain=gain, offset=100 * offset).masked(~np.eye(50, 60, dtype=bool))
+    picture = hsviz.render(cube, method)
+    plain, layer = picture.rgba.compute(), hsviz.assess(cube, picture).per_pixel.compute()
+    calls = fuse()
+    assert levels_apart(picture.mapping.apply(cube), plain) <= 1
+    np.testing.assert_allclose(hsviz.assess(cube, plain).per_pixel, layer, atol=2e-3)
+    assert len(calls) == 2
+
+
+@pytest.mark.parametrize(("unit", "pedestal"), [(1e-20, 0), (1e20, 0), (1, 1e12)])
+def test_neither_a_unit_nor_a_pedestal_costs_precision(fuse, unit, pedestal):
+    plain = hsviz.render(cube_of(counts()), "pca2").rgba.compute()
+    calls = fuse()
+    assert levels_apart(hsviz.render(cube_of(counts() * unit + pedestal), "pca2"), plain) <= 1
+    assert calls
