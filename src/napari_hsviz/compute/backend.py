@@ -17,6 +17,7 @@ class Rule(IntEnum):
     FSPE = 0  # d within the radius, or d < r
     SPE = 1  # r within the radius, or d < r
     CCA = 2  # d within the radius
+    SOFT_CCA = 3  # the same, fading out over the radius's last twentieth
 
 
 class Course(NamedTuple):

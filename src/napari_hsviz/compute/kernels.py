@@ -11,6 +11,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute.jit import kernel
 
 _ZERO = np.float32(0)
+_FADE = np.float32(20)
 _EPSILON = np.float32(1e-8)
 
 
@@ -20,8 +21,10 @@ def _pull(
 ) -> np.float32:
     """The factor on (point − pivot) in Najim's Eqs. 2.24, 3.2 and 3.4. `rule` is a `Rule`."""
     r = np.sqrt(max(squared, _ZERO))
-    moves = ((r if rule == 1 else d) <= radius) | ((rule != 2) & (d < r))
+    moves = ((r if rule == 1 else d) <= radius) | ((rule < 2) & (d < r))
     factor: np.float32 = rate * (r - d) / (d + _EPSILON)
+    if rule == 3:
+        factor *= min(np.float32(1), (radius - d) * (_FADE / radius))
     return factor if moves else _ZERO
 
 

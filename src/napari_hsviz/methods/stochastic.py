@@ -45,12 +45,12 @@ class Plan:
         turn = np.arange(self.cycles * (_LOCAL_ROUNDS if local else 1))
         if local:  # Eq. 3.8's hyperbola, stretched to end at a local radius
             radii = 1 / np.linspace(1 / self.radius, 1 / min(self.radius, _LOCAL_RADIUS), len(turn))
+        elif self.rule == Rule.FSPE:
+            radii = self.radius / (1 + turn)
+        elif self.rule == Rule.SPE:
+            radii = np.full(len(turn), self.radius)
         else:
-            radii = {
-                Rule.FSPE: self.radius / (1 + turn),
-                Rule.SPE: np.full(len(turn), self.radius),
-                Rule.CCA: np.geomspace(self.radius, min(self.radius, _LAST_CCA_RADIUS), len(turn)),
-            }[self.rule]
+            radii = np.geomspace(self.radius, min(self.radius, _LAST_CCA_RADIUS), len(turn))
         rate = self.rate * (_LOCAL_RATE if local else 1)
         return (rate * (1 - turn / len(turn))).astype(np.float32), radii.astype(np.float32)
 
@@ -102,7 +102,8 @@ def _place_in_stages(training: Training, step: int | None, **plan: Any) -> Fit:
 
 
 def _place_cda(training: Training, neighbors: int, samples: int, **options: Any) -> Fit:
-    plan, rng = Plan(Rule.CCA, **options), training.rng()
+    # Geodesics fit badly, so steps are long, and at a hard radius rounding would decide them.
+    plan, rng = Plan(Rule.SOFT_CCA, **options), training.rng()
     first, points = reduction(training, _COORDINATES)
     points = snapped(points)
     nodes = points[graph.distinct(points, samples)]

@@ -31,6 +31,7 @@ def plain_replay(points, start, pivots, course):
             Rule.FSPE: (d <= radius) | (d < r),
             Rule.SPE: (r <= radius) | (d < r),
             Rule.CCA: d <= radius,
+            Rule.SOFT_CCA: np.clip(20 * (1 - d / radius), 0, 1),
         }[course.rule]
         placed += (moves * rate * (r - d) / (d + 1e-8))[:, None] * (placed - position)
     return placed

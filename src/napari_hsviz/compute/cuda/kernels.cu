@@ -3,7 +3,7 @@
 // Each thread owns one point. Arrays that belong to the points hold one point per column, so that
 // a warp reads consecutive addresses. Threads share nothing, so their order cannot change a result.
 
-enum Rule { FSPE, SPE, CCA };
+enum Rule { FSPE, SPE, CCA, SOFT_CCA };
 
 struct Course {
     const float *positions, *rates, *radii;
@@ -35,8 +35,11 @@ __device__ __forceinline__ void follow(
     for (int t = 0; t < course.cycles; t++) {
         const float *pivot = course.positions + (size_t)t * dimensions;
         const float r = root(squared[t * points]), d = gap(place, stride, pivot, dimensions);
-        if ((course.rule == SPE ? r : d) <= course.radii[t] || (course.rule != CCA && d < r)) {
-            const float factor = course.rates[t] * (r - d) / (d + 1e-8f);
+        const float radius = course.radii[t];
+        if ((course.rule == SPE ? r : d) <= radius || (course.rule < CCA && d < r)) {
+            float factor = course.rates[t] * (r - d) / (d + 1e-8f);
+            const float fade = (radius - d) * (20.0f / radius);
+            if (course.rule == SOFT_CCA && fade < 1.0f) factor *= fade;
             for (int axis = 0; axis < dimensions; axis++)
                 place[axis * stride] += factor * (place[axis * stride] - pivot[axis]);
         }
