@@ -77,12 +77,12 @@ def test_two_wide_layers_are_told_apart_across_their_thin_gap(method):
     assert unexplained(layer, hsviz.embed(points, method, **options)) < 0.05
 
 
-@pytest.mark.parametrize("method", ["npe", "lltsa"])
-def test_the_flat_directions_are_found_beside_a_wider_curved_one(method):
-    flat = np.random.default_rng(0).uniform(-1, 1, (800, 2))
-    points = np.c_[flat, np.cos(3 * flat[:, 0]), np.cos(3 * flat[:, 1])] * [1, 1, 1.2, 1.2]
-    assert unexplained(flat, hsviz.embed(points, "pca")) > 0.9
-    assert unexplained(flat, hsviz.embed(points, method)) < 0.05
+@pytest.mark.parametrize("method", ["lpp", "npe", "lltsa"])
+def test_the_one_direction_in_which_neighbors_agree_comes_before_wider_ones(method):
+    layer = np.arange(800)[:, None] % 2
+    points = np.c_[np.random.default_rng(0).uniform(0, 2.4, (800, 4)), 1.1 * layer]
+    assert unexplained(layer, hsviz.embed(points, "pca")) > 0.9
+    assert unexplained(layer, hsviz.embed(points, method)) < 0.05
 
 
 def test_lpp_solves_its_generalized_eigenproblem():
