@@ -43,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     atexit.register(gc.freeze)  # collecting numba's objects at exit would take half a second
     try:
+        if argv is None and hasattr(arguments, "scheduler"):
+            _start_lean()
         with _cluster(getattr(arguments, "scheduler", None)):
             if getattr(arguments, "opens_window", False):
                 return int(arguments.run(arguments) or 0)
@@ -59,6 +61,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("interrupted; no file was left half written")
         return 130
     return 2
+
+
+def _start_lean() -> None:
+    """A small job is mostly imports. These savings are only for a process that is all ours."""
+    gc.set_threshold(100_000)
+    # dask.array loads these if it can, for notebooks and for kinds of chunks that we never make.
+    optional = {"scipy", "cupy", "cupyx", "sparse", "jinja2"} - sys.modules.keys()
+    sys.modules.update(dict.fromkeys(optional))  # type: ignore[arg-type]
+    try:
+        import dask.array  # noqa: F401
+    finally:
+        for name in optional:
+            del sys.modules[name]
 
 
 @contextmanager

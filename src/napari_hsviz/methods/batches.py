@@ -19,7 +19,7 @@ _PRINCIPAL = 8
 _MATERIALS = 10
 _ODD_DIRECTIONS = 2
 _FAR_SHARE = 0.05  # of the sample, at most, are outliers: enough for a color of their own
-_FAIR, _RARE, _BESIDE = 256, 16, 96  # pixels in a batch
+_FAIR, _RARE, _BESIDE = 256, 16, 80  # pixels in a batch
 _BATCHES = 39
 
 

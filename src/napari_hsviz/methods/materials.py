@@ -23,8 +23,8 @@ _BLACK, _WHITE = 4.0, 82.0  # L*; lighter colors have little room for hue
 _REACH = 1.7  # of the chromaticity (a*, b*) / (L* + 16), from one end to the other
 _AT_MIDDLE = 70.0  # L* + 16, where the colors are trained
 _VIVIDNESS = 62.0
-_STEPS = 600
-_DISTINCT = 1.3  # two dimensions need more than three do to keep materials apart
+_STEPS = 400
+_DISTINCT, _CALM = 1.5, 1.6  # two dimensions need more of both to keep materials apart
 _GRAIN = 9.0
 _ORIENTATION = np.array([[0, -0.9, 1.6], [0, 1.6, 0.9], [0, 0, 0]])
 
@@ -38,8 +38,9 @@ class Shade(Network):
     def __call__(self, points: Array, backend: Backend) -> Array:
         shapes = points[:, :-1]
         hues = super().__call__(shapes, backend) - super().__call__(0 * shapes[:1], backend)
-        lab = _REACH * hues * (np.clip(points[:, -1:], 0, 100) + 16)
-        lab[:, 0] = np.clip(points[:, -1], 0, 100)
+        lightness = np.clip(points[:, -1:], 0, 100)
+        lab = _REACH * hues * np.minimum(lightness + 16, 2.5 * lightness)  # black has no hue
+        lab[:, :1] = lightness
         # Towards the gray of the same luminance: clipping would change hue and lightness.
         linear = spaces.lab_to_linear(lab)
         gray = (linear @ spaces.RGB_TO_RELATIVE[1].astype(linear.dtype))[:, None]
@@ -82,7 +83,7 @@ def _fit(training: Training, detail: float) -> Fit:
         outliers=None,
     )
     batches = Batches(shapes)
-    objective = _Hues(_vividness(shapes), _DISTINCT * detail, None)
+    objective = _Hues(_vividness(shapes), _DISTINCT * detail, None, calm=_CALM)
     layers = descend(objective, start(batches, _ORIENTATION), batches, _STEPS)
     matrix = np.zeros((len(space.center), batches.axes.shape[1] + 1))
     matrix[:-1, :-1] = scale * batches.axes

@@ -43,7 +43,7 @@ class Batch:
     Distances run from the second sample, and from the rare spectra, to the first.
     """
 
-    inputs: Array
+    inputs: Array  # a point in each column
     spectral: Array  # less their mean, and without the rare spectra
     spectral_moments: tuple[float, float]  # their mean and variance
     material: Array  # they sum to 1 among the fair pairs, and to 1 among the rare ones
@@ -57,7 +57,7 @@ class Batch:
         brightness = brightness - brightness.mean()
         brightness /= brightness.std() + 1e-6
         moments = float(mean) + 1e-9, float(spectral.var() + _EVEN * mean**2) + 1e-9
-        return cls(inputs, spectral - mean, moments, shares, brightness)
+        return cls(inputs.T.copy(), spectral - mean, moments, shares, brightness)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +69,15 @@ class Objective:
     vision: Array | None
     middle: float = MIDDLE  # the mean lightness
     insistence: float = 1.0  # on the contrast, where noise pulls against it
+    calm: float = 1.0  # how much more it counts that neighbors look alike
 
     def __call__(self, layers: Layers, batch: Batch) -> tuple[float, Layers]:
         """The loss and its gradient, in the precision of the weights."""
         inputs = batch.inputs
-        hidden = np.tanh(inputs @ layers.inner + layers.bias)
-        logits = (inputs @ layers.direct + hidden @ layers.outer + layers.shift).T.copy()
+        hidden = layers.inner.T @ inputs
+        hidden += layers.bias[:, None]
+        np.tanh(hidden, out=hidden)
+        logits = layers.direct.T @ inputs + layers.outer.T @ hidden + layers.shift[:, None]
         lab, pull_back = self._shown(logits)
 
         looks = _LEAST_LOOKS + (1 - _LEAST_LOOKS) * min(1, self.detail / _FULL_LOOKS_FROM)
@@ -86,15 +89,16 @@ class Objective:
         weight = looks * _FACES / beyond.size
         loss += weight * float(np.vdot(beyond, beyond))
 
-        by_logits = (pull_back(by_lab) + 2 * weight * beyond).T
-        by_inner = by_logits @ layers.outer.T * (1 - hidden * hidden)
-        ones = np.ones(len(inputs), inputs.dtype)
+        by_logits = pull_back(by_lab) + 2 * weight * beyond
+        by_outer, by_inner = hidden @ by_logits.T, layers.outer @ by_logits
+        hidden *= hidden
+        by_inner *= np.subtract(1, hidden, out=hidden)
         return loss, Layers(
-            inputs.T @ by_logits,
-            inputs.T @ by_inner,
-            ones @ by_inner,
-            hidden.T @ by_logits,
-            ones @ by_logits,
+            inputs @ by_logits.T,
+            inputs @ by_inner.T,
+            np.einsum("ij->i", by_inner),
+            by_outer,
+            np.einsum("ij->i", by_logits),
         )
 
     def _shown(self, logits: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -120,7 +124,7 @@ class Objective:
         # (1 − d / reach)⁸ is an exponential that takes only products.
         reach = min(_REACH, 1.5 * self.contrast)  # or a calm picture would trade distances away
         near = reach - shown
-        near *= near > 0
+        np.maximum(near, 0, out=near)
         square = near * near
         slopes = square * square
         for factor in (square, near, batch.material):
@@ -153,7 +157,7 @@ class Objective:
         count = lab.shape[1] - first
         gaps = lab[:, first:] - lab[:, :count]
         sizes = np.sqrt((gaps * gaps).sum(axis=0) + 4)  # linear, so that real edges cost little
-        weight: float = _GRAIN * self.detail / self.contrast / max(count, 1)
+        weight: float = _GRAIN * self.calm * self.detail / self.contrast / max(count, 1)
         gaps *= weight / sizes
         gradient[:, first:] += gaps
         gradient[:, :count] -= gaps
