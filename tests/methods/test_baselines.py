@@ -77,12 +77,13 @@ def test_two_wide_layers_are_told_apart_across_their_thin_gap(method):
     assert unexplained(layer, hsviz.embed(points, method, **options)) < 0.05
 
 
-@pytest.mark.parametrize("method", ["lpp", "npe", "lltsa"])
-def test_the_one_direction_in_which_neighbors_agree_comes_before_wider_ones(method):
+@pytest.mark.parametrize(("method", "neighbors"), [("lpp", 12), ("npe", 3), ("lltsa", 12)])
+def test_the_one_direction_in_which_neighbors_agree_comes_before_wider_ones(method, neighbors):
+    """With more neighbors than coordinates, NPE would mix every direction without error."""
     layer = np.arange(800)[:, None] % 2
-    points = np.c_[np.random.default_rng(0).uniform(0, 2.4, (800, 4)), 1.1 * layer]
+    points = np.c_[np.random.default_rng(0).uniform(0, 4, (800, 3)), 2 * layer]
     assert unexplained(layer, hsviz.embed(points, "pca")) > 0.9
-    assert unexplained(layer, hsviz.embed(points, method)) < 0.05
+    assert unexplained(layer, hsviz.embed(points, method, neighbors=neighbors)) < 0.05
 
 
 def test_lpp_solves_its_generalized_eigenproblem():
