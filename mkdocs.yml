@@ -29,6 +29,7 @@ nav:
       - formats.md
       - export.md
       - mappings.md
+      - projects.md
   - Programming:
       - scripting.md
       - shell.md

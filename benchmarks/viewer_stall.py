@@ -20,7 +20,7 @@ from large_cube import write_large_cube
 from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_hsviz.plugin.tiles import STORE
+from napari_hsviz.plugin.layers.tiles import STORE
 
 PIXEL_BYTES = 200 * 2
 MOVES = 40
@@ -54,7 +54,8 @@ def measure(path: Path) -> None:
     get_settings(None)  # the defaults, and nothing is saved
     viewer = napari.Viewer()
     viewer.window.resize(1366, 740)
-    _, widget = viewer.window.add_plugin_dock_widget("napari-hsviz", "Render")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-hsviz", "Workbench")
+    widget.controller.renders_new_cubes = False
     (layer,) = viewer.open(path, plugin="napari-hsviz")
     bands, rows, cols = layer.data.shape
     camera, shares = viewer.scene.camera, np.linspace(0, 1, MOVES)
@@ -75,7 +76,7 @@ def measure(path: Path) -> None:
             yield
 
     def render() -> Iterator[None]:
-        yield widget.run()
+        yield widget.controller.render()
 
     def run(name: str, moves: Iterator[object]) -> None:
         longest, usual, settle = timed(moves, lambda: widget.busy or not STORE.idle)

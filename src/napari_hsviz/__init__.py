@@ -24,7 +24,7 @@ from napari_hsviz.refine.lenses import spatial_lens, spectral_lens
 from napari_hsviz.rendering import Mapping, Rendering, load_mapping, render
 
 if TYPE_CHECKING:
-    from napari_hsviz.plugin import add_rendering
+    from napari_hsviz.plugin import add_rendering, save_project
 
 __all__ = [
     "METHODS",
@@ -56,14 +56,15 @@ __all__ = [
     "render",
     "sample_cube",
     "sample_labels",
+    "save_project",
     "spatial_lens",
     "spectral_lens",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "add_rendering":  # on demand, since it loads napari
-        from napari_hsviz.plugin import add_rendering
+    if name in ("add_rendering", "save_project"):  # on demand, since they load napari
+        from napari_hsviz import plugin
 
-        return add_rendering
+        return getattr(plugin, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,7 +6,7 @@ categories: [Visualization, IO, Image Processing, Dataset]
 contributions:
   commands:
     - id: napari-hsviz.read
-      title: Open a hyperspectral cube
+      title: Open a hyperspectral cube or a project
       python_name: napari_hsviz.plugin.reader:get_reader
     - id: napari-hsviz.write
       title: Save a picture or its quality
@@ -17,68 +17,78 @@ contributions:
     - id: napari-hsviz.indian_pines_classes
       title: Open the classes of Indian Pines
       python_name: napari_hsviz.plugin.reader:indian_pines_classes
+    - id: napari-hsviz.export
+      title: Export the picture, with its map position…
+      python_name: napari_hsviz.plugin.launch:export_picture
+    - id: napari-hsviz.save_project
+      title: Save the project…
+      python_name: napari_hsviz.plugin.launch:save_project
+    - id: napari-hsviz.workbench
+      title: Workbench
+      python_name: napari_hsviz.plugin.widgets.workbench:Workbench
     - id: napari-hsviz.render
       title: Render
-      python_name: napari_hsviz.plugin.widgets.render:RenderWidget
+      python_name: napari_hsviz.plugin.widgets.entries:RenderWidget
     - id: napari-hsviz.perceptual
       title: Perceptual
-      python_name: napari_hsviz.plugin.widgets.families:PerceptualWidget
+      python_name: napari_hsviz.plugin.widgets.entries:PerceptualWidget
     - id: napari-hsviz.bands
       title: Bands and true color
-      python_name: napari_hsviz.plugin.widgets.families:BandsWidget
+      python_name: napari_hsviz.plugin.widgets.entries:BandsWidget
     - id: napari-hsviz.linear
       title: Linear
-      python_name: napari_hsviz.plugin.widgets.families:LinearWidget
+      python_name: napari_hsviz.plugin.widgets.entries:LinearWidget
     - id: napari-hsviz.convex
       title: Convex
-      python_name: napari_hsviz.plugin.widgets.families:ConvexWidget
+      python_name: napari_hsviz.plugin.widgets.entries:ConvexWidget
     - id: napari-hsviz.pdadvs
       title: PDADVS
-      python_name: napari_hsviz.plugin.widgets.families:PdadvsWidget
+      python_name: napari_hsviz.plugin.widgets.entries:PdadvsWidget
     - id: napari-hsviz.som
       title: Self-organizing map
-      python_name: napari_hsviz.plugin.widgets.families:SomWidget
+      python_name: napari_hsviz.plugin.widgets.entries:SomWidget
     - id: napari-hsviz.stochastic
       title: Stochastic
-      python_name: napari_hsviz.plugin.widgets.families:StochasticWidget
+      python_name: napari_hsviz.plugin.widgets.entries:StochasticWidget
     - id: napari-hsviz.isomap
       title: Isomap
-      python_name: napari_hsviz.plugin.widgets.families:IsomapWidget
+      python_name: napari_hsviz.plugin.widgets.entries:IsomapWidget
     - id: napari-hsviz.manifold
       title: Other manifolds
-      python_name: napari_hsviz.plugin.widgets.families:ManifoldWidget
+      python_name: napari_hsviz.plugin.widgets.entries:ManifoldWidget
     - id: napari-hsviz.cube
       title: Cube
-      python_name: napari_hsviz.plugin.widgets.cube:CubeWidget
+      python_name: napari_hsviz.plugin.widgets.entries:CubeWidget
     - id: napari-hsviz.spectra
       title: Spectra
-      python_name: napari_hsviz.plugin.widgets.spectra:SpectraWidget
+      python_name: napari_hsviz.plugin.widgets.entries:SpectraWidget
     - id: napari-hsviz.colors
       title: What colors mean
-      python_name: napari_hsviz.plugin.widgets.colors:ColorsWidget
+      python_name: napari_hsviz.plugin.widgets.entries:ColorsWidget
     - id: napari-hsviz.explain
       title: Explain a pixel
-      python_name: napari_hsviz.plugin.widgets.explain:ExplainWidget
+      python_name: napari_hsviz.plugin.widgets.entries:ExplainWidget
     - id: napari-hsviz.compare
       title: Compare
-      python_name: napari_hsviz.plugin.widgets.compare:CompareWidget
+      python_name: napari_hsviz.plugin.widgets.entries:CompareWidget
     - id: napari-hsviz.align
       title: Align
-      python_name: napari_hsviz.plugin.widgets.align:AlignWidget
+      python_name: napari_hsviz.plugin.widgets.entries:AlignWidget
     - id: napari-hsviz.spatial_lens
       title: Spatial lens
-      python_name: napari_hsviz.plugin.widgets.lenses:SpatialLensWidget
+      python_name: napari_hsviz.plugin.widgets.entries:SpatialLensWidget
     - id: napari-hsviz.spectral_lens
       title: Spectral lens
-      python_name: napari_hsviz.plugin.widgets.lenses:SpectralLensWidget
+      python_name: napari_hsviz.plugin.widgets.entries:SpectralLensWidget
     - id: napari-hsviz.enhance
       title: Enhance
-      python_name: napari_hsviz.plugin.widgets.enhance:EnhanceWidget
+      python_name: napari_hsviz.plugin.widgets.entries:EnhanceWidget
 
   readers:
     - command: napari-hsviz.read
       accepts_directories: true
       filename_patterns:
+        - "*.hsviz"
         - "*.hdr"
         - "*.img"
         - "*.dat"
@@ -158,6 +168,7 @@ contributions:
       command: napari-hsviz.indian_pines_classes
 
   widgets:
+    - {command: napari-hsviz.workbench, display_name: Workbench}
     - {command: napari-hsviz.render, display_name: Render}
     - {command: napari-hsviz.perceptual, display_name: Perceptual}
     - {command: napari-hsviz.bands, display_name: Bands and true color}
@@ -178,24 +189,36 @@ contributions:
     - {command: napari-hsviz.spectral_lens, display_name: Spectral lens}
     - {command: napari-hsviz.enhance, display_name: Enhance}
 
+  submenus:
+    - {id: hsviz_methods, label: "Hyperspectral methods: PCA, MNF, true color and more"}
+    - {id: hsviz_tools, label: Hyperspectral tools}
+
   menus:
+    napari/file/io_utilities:
+      - {command: napari-hsviz.export, group: hsviz@1}
+      - {command: napari-hsviz.save_project, group: hsviz@2}
     napari/layers/visualize:
-      - {command: napari-hsviz.render, group: hsviz_1_start@1}
-      - {command: napari-hsviz.perceptual, group: hsviz_2_methods@2}
-      - {command: napari-hsviz.bands, group: hsviz_2_methods@3}
-      - {command: napari-hsviz.linear, group: hsviz_2_methods@4}
-      - {command: napari-hsviz.convex, group: hsviz_2_methods@5}
-      - {command: napari-hsviz.pdadvs, group: hsviz_2_methods@6}
-      - {command: napari-hsviz.som, group: hsviz_2_methods@7}
-      - {command: napari-hsviz.stochastic, group: hsviz_2_methods@8}
-      - {command: napari-hsviz.isomap, group: hsviz_2_methods@9}
-      - {command: napari-hsviz.manifold, group: hsviz_2_methods@10}
-      - {command: napari-hsviz.cube, group: hsviz_3_explore@11}
-      - {command: napari-hsviz.spectra, group: hsviz_3_explore@12}
-      - {command: napari-hsviz.colors, group: hsviz_3_explore@13}
-      - {command: napari-hsviz.explain, group: hsviz_3_explore@14}
-      - {command: napari-hsviz.compare, group: hsviz_3_explore@15}
-      - {command: napari-hsviz.align, group: hsviz_4_refine@16}
-      - {command: napari-hsviz.spatial_lens, group: hsviz_4_refine@17}
-      - {command: napari-hsviz.spectral_lens, group: hsviz_4_refine@18}
-      - {command: napari-hsviz.enhance, group: hsviz_4_refine@19}
+      - {command: napari-hsviz.workbench, group: hsviz@1}
+      - {submenu: hsviz_methods, group: hsviz@2}
+      - {submenu: hsviz_tools, group: hsviz@3}
+    hsviz_methods:
+      - {command: napari-hsviz.perceptual, group: hsviz@1}
+      - {command: napari-hsviz.bands, group: hsviz@2}
+      - {command: napari-hsviz.linear, group: hsviz@3}
+      - {command: napari-hsviz.convex, group: hsviz@4}
+      - {command: napari-hsviz.pdadvs, group: hsviz@5}
+      - {command: napari-hsviz.som, group: hsviz@6}
+      - {command: napari-hsviz.stochastic, group: hsviz@7}
+      - {command: napari-hsviz.isomap, group: hsviz@8}
+      - {command: napari-hsviz.manifold, group: hsviz@9}
+    hsviz_tools:
+      - {command: napari-hsviz.render, group: hsviz@1}
+      - {command: napari-hsviz.cube, group: hsviz@2}
+      - {command: napari-hsviz.spectra, group: hsviz@3}
+      - {command: napari-hsviz.colors, group: hsviz@4}
+      - {command: napari-hsviz.explain, group: hsviz@5}
+      - {command: napari-hsviz.compare, group: hsviz@6}
+      - {command: napari-hsviz.spatial_lens, group: hsviz@7}
+      - {command: napari-hsviz.spectral_lens, group: hsviz@8}
+      - {command: napari-hsviz.enhance, group: hsviz@9}
+      - {command: napari-hsviz.align, group: hsviz@10}

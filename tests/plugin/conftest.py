@@ -10,7 +10,9 @@ from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
 
 from napari_hsviz.plugin import jobs
-from napari_hsviz.plugin.tiles import STORE
+from napari_hsviz.plugin.layers.session import session_of
+from napari_hsviz.plugin.layers.tiles import STORE
+from napari_hsviz.plugin.state.workspace import Workspace
 
 WAVELENGTHS = [400, 420, 440, 460, 480, 500, 520, 700, 720, 740, 760, 780, 800, 820]
 PATIENCE = 180_000  # milliseconds, enough to compile kernels on a busy machine
@@ -76,9 +78,13 @@ def _window(request):
 def viewer(_window, qtbot):
     """A real window. Making one is slow, so it is emptied and used again."""
     yield _window
+    controller = session_of(_window).controller
     for widget in list(_window.window.dock_widgets.values()):
         _window.window.remove_dock_widget(widget)
-        widget.deleteLater()
+        if widget is not controller.plot:
+            widget.deleteLater()
+    space = session_of(_window).workspace
+    vars(space).update(vars(Workspace(listeners=space.listeners)))
     _window.canvas.grid.enabled = False
     _window.layers.clear()
     jobs.stop_all(PATIENCE / 1000)
@@ -105,10 +111,10 @@ def wait(qtbot):
 def dock(viewer, wait):
     """Opens a widget by its name in the manifest."""
 
-    def opened(name):
+    def opened(name="Workbench"):
         holder, widget = viewer.window.add_plugin_dock_widget("napari-hsviz", name)
-        holder.raise_()
-        wait(lambda: widget.in_front)
+        holder.show()
+        wait(lambda: widget.controller.plot.isVisible())
         wait(widget)
         return widget
 

@@ -6,11 +6,14 @@ import pytest
 from made_up import counts
 
 import napari_hsviz as hsviz
-from napari_hsviz.plugin import cube_layers, pyramids, rendering, results
-from napari_hsviz.plugin.openings import Opening
-from napari_hsviz.plugin.readout import watch
-from napari_hsviz.plugin.scenes import Scene
-from napari_hsviz.plugin.tiles import STORE, TileStore
+from napari_hsviz.plugin.layers import cubes, images, pyramids
+from napari_hsviz.plugin.layers.datasets import dataset_of
+from napari_hsviz.plugin.layers.pictures import picture_layer
+from napari_hsviz.plugin.layers.session import session_of
+from napari_hsviz.plugin.layers.tags import ImageTag
+from napari_hsviz.plugin.layers.tiles import STORE, TileStore
+from napari_hsviz.plugin.state.pictures import rendered
+from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.quality.marks import outline_distance
 
 
@@ -35,19 +38,25 @@ class Gated:
 @pytest.fixture
 def source(monkeypatch):
     """Limits so low that a small cube counts as large."""
-    monkeypatch.setattr(results, "WHOLE_PIXELS", 1000)
+    monkeypatch.setattr(images, "WHOLE_PIXELS", 1000)
     monkeypatch.setattr(pyramids, "_COARSEST_SIDE", 50)
     monkeypatch.setattr("napari_hsviz.cube._CHUNK_PIXELS", 2000)
     for name, value in (("_QUICK_BYTES", 0), ("_SINGLE_SCALE_PIXELS", 1000), ("_TILE", 64)):
-        monkeypatch.setattr(cube_layers, name, value)
+        monkeypatch.setattr(cubes, name, value)
     gated = Gated(counts(181, 123, 6))
     yield gated
     gated.gate.set()
 
 
 def add_cube(viewer, source):
-    data, attributes, _ = cube_layers.cube_layer(Opening(hsviz.Cube.from_array(source)))
+    data, attributes, _ = cubes.cube_layer(CubeSource(hsviz.Cube.from_array(source)))
     return viewer.add_image(data, **attributes)
+
+
+def draft(layer, method):
+    picture = rendered(dataset_of(layer), method, {})
+    picture.kept = False
+    return picture_layer(picture)
 
 
 def drawn(layer, expected):
@@ -70,12 +79,12 @@ def test_every_level_is_the_exact_picture_thinned(model, source):
 
 def test_the_window_draws_a_draft_while_scripts_get_exact_values(viewer, wait, source):
     layer = add_cube(viewer, source)
-    prepared = rendering.rendered(Scene.of(layer), "pca2", {}, "linear", alone=True)
-    rgba = np.asarray(prepared[0].result.pictures[0].rgba)
+    spec = draft(layer, "pca2")
+    rgba = np.asarray(spec.tag.picture.frames[0].rgba)
     wait(lambda: drawn(layer, source.array[..., viewer.dims.current_step[0]]))
     source.gate.clear()
     source.readers.clear()
-    (picture,) = results.place(viewer, prepared)
+    picture = session_of(viewer).add_picture(session_of(viewer).entry_of(layer), spec)
     viewer.dims.set_current_step(0, 5)
     coarse = rgba[::4, ::4].repeat(4, axis=0).repeat(4, axis=1)
     wait(lambda: drawn(picture, coarse[:181, :123]))
@@ -89,14 +98,13 @@ def test_the_window_draws_a_draft_while_scripts_get_exact_values(viewer, wait, s
 def test_only_what_is_on_screen_is_computed_and_updates_show(viewer, wait, source):
     layer = add_cube(viewer, source)
     layer.visible = False
-    watch(viewer)
     viewer.scene.camera.update({"center": (0, 170, 60), "zoom": 100})
     for method in ("pca2", "pca"):
-        prepared = rendering.rendered(Scene.of(layer), method, {}, "linear", alone=True)
-        rgba = np.asarray(prepared[0].result.pictures[0].rgba)
+        spec = draft(layer, method)
+        rgba = np.asarray(spec.tag.picture.frames[0].rgba)
         wait(lambda: STORE.idle)
         source.rows.clear()
-        (picture,) = results.place(viewer, prepared)
+        picture = session_of(viewer).add_picture(session_of(viewer).entry_of(layer), spec)
         wait(lambda: drawn(picture, rgba))  # noqa: B023
         assert min(source.rows) > 140
     held = STORE.nbytes
@@ -108,7 +116,7 @@ def test_marks_are_drawn_across_the_seams_of_tiles(viewer, wait, source):
     picture, marks = hsviz.add_rendering(
         viewer, add_cube(viewer, source), "mnf", quality=False, hidden=True
     )
-    marked = results.Result.of(picture).qualities[0].hidden.compute() > 1
+    marked = ImageTag.of(picture).picture.quality().hidden.compute() > 1
     assert marked.any()
     np.testing.assert_array_equal(marks.data[0] < 0, marked)
     wait(lambda: drawn(marks, outline_distance(marked)))

@@ -14,7 +14,7 @@ import napari_hsviz as hsviz
 from napari_hsviz.io import FILE_PATTERNS
 from napari_hsviz.methods.table import FAMILIES
 from napari_hsviz.plugin import launch, reader
-from napari_hsviz.plugin.readout import OVERLAY, watch
+from napari_hsviz.plugin.layers.readout import CAPTION
 
 TOOLS = "cube spectra colors explain compare align spatial_lens spectral_lens enhance".split()  # noqa: SIM905
 
@@ -22,13 +22,14 @@ TOOLS = "cube spectra colors explain compare align spatial_lens spectral_lens en
 def test_the_manifest_has_every_family_pattern_and_released_command():
     manifest = npe2.PluginManifest.from_distribution("napari-hsviz")
     parts = manifest.contributions
-    widgets = [f"napari-hsviz.{name}" for name in ("render", *FAMILIES, *TOOLS)]
-    others = ("read", "write", "indian_pines", "indian_pines_classes")
+    widgets = [f"napari-hsviz.{name}" for name in ("workbench", "render", *FAMILIES, *TOOLS)]
     assert [widget.command for widget in parts.widgets] == widgets
-    assert [item.command for item in parts.menus["napari/layers/visualize"]] == widgets
-    assert {c.id for c in parts.commands} == {*widgets, *(f"napari-hsviz.{n}" for n in others)}
-    assert [w.display_name for w in parts.widgets[1 : 1 + len(FAMILIES)]] == [*FAMILIES.values()]
-    assert parts.readers[0].filename_patterns == list(FILE_PATTERNS)
+    first, *submenus = parts.menus["napari/layers/visualize"]
+    listed = [item.command for menu in submenus for item in parts.menus[menu.submenu]]
+    assert (first.command, sorted(listed)) == (widgets[0], sorted(widgets[1:]))
+    assert "PCA, MNF" in parts.submenus[0].label
+    assert [w.display_name for w in parts.widgets[2 : 2 + len(FAMILIES)]] == [*FAMILIES.values()]
+    assert parts.readers[0].filename_patterns == ["*.hsviz", *FILE_PATTERNS]
     manifest.validate_imports()
 
 
@@ -45,9 +46,8 @@ def test_fill_and_hot_pixels_do_not_stretch_the_contrast(model, tmp_path, values
 
 
 def test_the_readout_and_the_contrast_follow_the_band(model, opened, values):
-    watch(model)
     model.dims.set_current_step(0, 2)
-    assert model.canvas.overlays[OVERLAY].text == "band 2, 440.0 nm (left out)"
+    assert model.canvas.overlays[CAPTION].text == "band 2, 440.0 nm (left out)"
     assert opened.contrast_limits == pytest.approx(np.percentile(values[..., 2], (0.5, 99.5)))
     opened.contrast_limits = (1, 2)
     model.dims.set_current_step(0, 7)

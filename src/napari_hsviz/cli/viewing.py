@@ -5,15 +5,20 @@ from __future__ import annotations
 import os
 import sys
 from argparse import BooleanOptionalAction
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
-from napari_hsviz.cli.flags import Arguments, Commands, add_command, cube_from
+from napari_hsviz.cli.flags import Arguments, Commands, add_command, blaming
 from napari_hsviz.cli.scoring import say_quality
 from napari_hsviz.cli.terminal import say
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import sample_cube, sample_labels
 from napari_hsviz.io.atomic import writing
 from napari_hsviz.io.export import export
+from napari_hsviz.io.pictures import read_plane
+from napari_hsviz.plugin.state.project_archive import ENDING
+from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.quality.assessment import assess
 from napari_hsviz.rendering import render
 
@@ -30,7 +35,10 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "view", _view)
     parser.add_argument("files", nargs="+", metavar="FILE")
     parser.add_argument(
-        "--render", action=BooleanOptionalAction, default=True, help="make the picture at once"
+        "--render",
+        action=BooleanOptionalAction,
+        default=True,
+        help="make each cube's picture at once",
     )
     parser.set_defaults(opens_window=True)
 
@@ -48,7 +56,7 @@ def _demo(arguments: Arguments) -> None:
     if _has_display() and not arguments.output:
         from napari_hsviz.plugin.launch import show
 
-        show([cube], render=True)
+        show([CubeSource(cube)], render=True)
         return
     folder = Path(arguments.output or "hsviz-demo").absolute()
     picture = render(cube)
@@ -66,10 +74,35 @@ def _demo(arguments: Arguments) -> None:
 
 
 def _view(arguments: Arguments) -> None:
-    """Open cubes in napari."""
-    cubes = [cube_from(path, arguments) for path in arguments.files]
+    """Open cubes or projects in napari."""
+    files = [
+        path if path.suffix.lower() == ENDING else _source(path, arguments)
+        for path in (Path(name).expanduser().absolute() for name in arguments.files)
+    ]
     if not _has_display():
         raise InputError("there is no display to open a window on; `hsviz render` needs none")
     from napari_hsviz.plugin.launch import show
 
-    show(cubes, render=arguments.render)
+    show(files, render=arguments.render)
+
+
+def _source(path: Path, arguments: Arguments) -> CubeSource:
+    """The flags as corrections, which the Cube page shows and a project keeps."""
+    runs = groupby(enumerate(sorted(set(arguments.exclude_bands))), lambda pair: pair[1] - pair[0])
+    bands = [[band for _, band in run] for _, run in runs]
+    source = CubeSource(
+        path,
+        *(arguments.variable, arguments.band_axis, arguments.wavelengths, arguments.nodata),
+        calibrate=not arguments.no_calibrate,
+        white=arguments.white,
+        dark=arguments.dark,
+        detect_fill=not arguments.keep_fill,
+        exclude=tuple(arguments.exclude),
+        exclude_bands=tuple((run[0], run[-1]) for run in bands),
+        crop=None if arguments.mask else arguments.crop,
+    )
+    cube = source.cube  # now, so that a bad file is refused before napari is loaded
+    if arguments.mask:
+        blaming(arguments.mask, cube.masked, mask := read_plane(arguments.mask))
+        source = replace(source, mask=mask, crop=arguments.crop)
+    return source

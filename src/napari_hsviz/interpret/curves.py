@@ -98,13 +98,16 @@ def _unit(rows: Array) -> Array:
     return unit
 
 
-def pixel_profile(cube: Cube, pixel: tuple[int, int]) -> Profile | None:
-    """None for an invalid pixel. It is read directly, to keep up with the mouse."""
+def pixel_profile(cube: Cube, pixel: tuple[int, int], mended: bool = True) -> Profile | None:
+    """None for an invalid pixel. Unless `mended`, it is as measured, with its gaps and spikes."""
     source = Spectra.of(cube)
     stored = cube._window[:, pixel[0], pixel[1]][None]
     if not source.decoder.valid(stored)[0] or (cube._mask is not None and not cube._mask[pixel]):
         return None
-    spectra = source.decoder.spectra(stored, np.array(pixel[1:]), np.float64)
+    read = source.decoder.spectra if mended else source.decoder.calibrated
+    spectra = read(stored, np.array(pixel[1:]), np.float64)
+    if not mended and (gaps := source.decoder.gaps(stored)) is not None:
+        spectra[gaps] = np.nan
     return Profile("row {}, column {}".format(*pixel), source.on_all_bands(spectra)[0])
 
 

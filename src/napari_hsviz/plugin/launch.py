@@ -1,62 +1,75 @@
-"""Opening a window from the shell."""
+"""Opening the workbench from the shell and from the File menu."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import napari
 from napari.layers import Layer
 
-from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.plugin.cube_layers import cube_layer
-from napari_hsviz.plugin.openings import Opening
-from napari_hsviz.plugin.readout import watch
+from napari_hsviz.plugin.layers.cubes import cube_layer
+from napari_hsviz.plugin.layers.session import session_of
+from napari_hsviz.plugin.state.project_archive import Archive
+from napari_hsviz.plugin.state.sources import CubeSource
 
+_PLUGIN = "napari-hsviz"
 _ROOMY_WINDOW = 1400, 850
 
 
-def show(cubes: Sequence[Cube], *, render: bool) -> None:
-    """Show the cubes, and with `render` the last one's picture, until the window is closed."""
+def show(files: Sequence[CubeSource | Path], *, render: bool) -> None:
+    """Show cubes and projects until the window is closed; with `render`, as pictures."""
     try:
-        import qtpy.QtWidgets  # noqa: F401
+        from qtpy.QtWidgets import QApplication
     except ImportError as error:
         raise InputError(
             f"the viewer needs a Qt binding, which the extra 'all' brings: install "
             f"napari-hsviz[all] ({error})"
         ) from None
-    layers = [
-        Layer.create(*cube_layer(Opening(cube, detect_fill=cube._detect_fill))) for cube in cubes
-    ]
+    projects = [one for one in files if isinstance(one, Path)]
+    for path in projects:
+        Archive.read(path)  # so that a bad one is refused before there is a window
+    layers = [Layer.create(*cube_layer(one)) for one in files if isinstance(one, CubeSource)]
     viewer = napari.Viewer()
-    _make_room(viewer.window)
-    fill(viewer, layers, render=render)
+    _make_room(viewer.window, QApplication.primaryScreen())
+    open_workbench(viewer).controller.renders_new_cubes = render
+    QApplication.processEvents()  # the docks take their room from the canvas only now
+    for layer in layers:
+        viewer.add_layer(layer)
+    viewer.reset_view()
+    for path in projects:
+        viewer.open(path, plugin=_PLUGIN)
     napari.run()
 
 
-def _make_room(window: Any) -> None:
-    """napari's first window is too small for a picture between two docks."""
-    from qtpy.QtWidgets import QApplication
+def open_workbench(viewer: Any) -> Any:
+    """The one that is open under whichever name, or a new one."""
+    controller = session_of(viewer).controller
+    if controller is not None and controller.front is not None:
+        return controller.front
+    dock, workbench = viewer.window.add_plugin_dock_widget(_PLUGIN, "Workbench")
+    dock.show()
+    return workbench
 
+
+def export_picture() -> None:
+    _export_panel().buttons["Picture…"].click()
+
+
+def save_project() -> None:
+    _export_panel().buttons["Save project…"].click()
+
+
+def _export_panel() -> Any:
+    return open_workbench(napari.current_viewer()).open("export")
+
+
+def _make_room(window: Any, screen: Any) -> None:
+    """napari's first window is too small for a picture between two docks."""
     left, top, width, height = window.geometry()
-    if screen := QApplication.primaryScreen():
+    if screen:
         room = screen.availableGeometry()
         width = max(width, min(_ROOMY_WINDOW[0], room.right() - left))
         window.resize(width, max(height, min(_ROOMY_WINDOW[1], room.bottom() - top)))
-
-
-def fill(viewer: Any, layers: Sequence[Layer], *, render: bool) -> Any:
-    """Add the layers and the first widget, which is returned."""
-    from qtpy.QtWidgets import QApplication
-
-    watch(viewer)
-    # Before the layers: opened on a cube, the widget would render it unasked.
-    _, widget = viewer.window.add_plugin_dock_widget("napari-hsviz", "Render")
-    for layer in layers:
-        viewer.add_layer(layer)
-    QApplication.processEvents()  # the docks take their room from the canvas only now
-    viewer.reset_view()
-    if render and layers:
-        widget.run()
-    return widget

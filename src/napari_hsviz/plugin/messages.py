@@ -29,6 +29,11 @@ def warn(error: BaseException) -> str:
     return text
 
 
+def caution(*notes: str) -> None:
+    if notes:
+        show_warning(_plain(" ".join(notes)))
+
+
 def inform(text: str) -> None:
     show_info(_plain(text))
 

@@ -9,42 +9,47 @@ from napari_hsviz._version import __version__
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import cannot_write, refuse_inputs
 from napari_hsviz.io.export import Output, export
-from napari_hsviz.plugin.cube_layers import CubeRecord
+from napari_hsviz.plugin.layers.tags import CubeTag, ImageTag, finest_level
 from napari_hsviz.plugin.messages import warn
-from napari_hsviz.plugin.records import finest_level
-from napari_hsviz.plugin.results import Result
+from napari_hsviz.plugin.state.pictures import Picture
+
+_SCORES = {"quality": "per_pixel", "hidden": "hidden"}
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Layers that are not our results are written as napari writes them."""
     metadata = attributes.get("metadata", {})
     try:
-        if result := Result.within(metadata, data):
-            return [str(file) for file in save(result, Path(path))]
-        if record := CubeRecord.within(metadata, data):
-            refuse_inputs(path, record.cube.files)
+        if tag := ImageTag.within(metadata, data):
+            return [str(file) for file in _save_layer(tag, Path(path))]
+        if own := CubeTag.within(metadata, data):
+            refuse_inputs(path, own.cube.files)
         return _as_napari_does(path, finest_level(data), attributes)
     except InputError as error:  # napari would swallow it, and say only that nothing was written
         warn(error)
         return []
 
 
-def save(result: Result, path: Path) -> list[Path]:
-    """One file, or for a series one for each frame, numbered."""
-    scene = result.scene
+def save(picture: Picture, role: str, path: Path) -> list[Path]:
+    """The picture, or its "quality" or "hidden" layer. A series gets numbered files."""
     paths = [path]
-    if scene.planes:
-        digits = len(str(len(scene.cubes) - 1))
-        paths = [path.with_stem(f"{path.stem}_{i:0{digits}}") for i in range(len(scene.cubes))]
-    for frame, (cube, file) in enumerate(zip(scene.cubes, paths, strict=True)):
-        if result.role == "picture":
-            output = result.pictures[frame]._output(file)
-        elif result.role in ("quality", "hidden"):
-            output = result.qualities[frame]._output(file, result.role == "hidden")
+    if picture.dataset.planes:
+        digits = len(str((count := len(picture.frames)) - 1))
+        paths = [path.with_stem(f"{path.stem}_{i:0{digits}}") for i in range(count)]
+    for frame, file in enumerate(paths):
+        if role in _SCORES:
+            picture.quality(frame).save(file, _SCORES[role])
         else:
-            output = Output(file, result.finest, {"layer": result.role, "version": __version__})
-        export([output], cube)
+            picture.frames[frame].save(file)
     return paths
+
+
+def _save_layer(tag: ImageTag, path: Path) -> list[Path]:
+    if tag.picture is not None:
+        return save(tag.picture, tag.role, path)
+    record = {"layer": tag.role, "version": __version__}
+    export([Output(path, tag.finest, record)], tag.dataset.cube)
+    return [path]
 
 
 def _as_napari_does(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:

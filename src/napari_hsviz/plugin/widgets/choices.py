@@ -1,79 +1,68 @@
-"""Drop-down lists of a viewer's layers."""
+"""Drop-down lists of things that come and go."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
-from napari.components import ViewerModel
-from napari.layers import Image, Labels, Layer, Shapes
+from napari.layers import Layer
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QComboBox
 
-from napari_hsviz.plugin.cube_layers import CubeRecord
-from napari_hsviz.plugin.results import Result
+from napari_hsviz.plugin.layers.drawings import Drawing, is_drawing
+from napari_hsviz.plugin.layers.session import Session
 from napari_hsviz.plugin.widgets.controls import tip
 
 
-def is_cube(layer: Layer) -> bool:
-    return isinstance(layer, Image) and len(layer.data.shape) in (3, 4) and not Result.of(layer)
-
-
-def is_picture(layer: Layer) -> bool:
-    result = Result.of(layer)
-    return isinstance(layer, Image) and layer.rgb and (result is None or result.role == "picture")
-
-
-def is_region(layer: Layer) -> bool:
-    return isinstance(layer, Shapes | Labels)
-
-
-def source_of(viewer: ViewerModel, layer: Layer | None) -> Layer | None:
-    """The cube that one of our results was made of, if it is still there."""
-    if (result := Result.of(layer)) is None:
-        return None
-    for other in viewer.layers:
-        record = CubeRecord.of(other)
-        if (record.identity if record else other.unique_id) == result.scene.identity:
-            return other
-    return None
-
-
-class LayerChoice(QComboBox):
-    """The layers that `accepts` takes, top first, after an entry `nothing` if there is one."""
+class Choice(QComboBox):
+    """`chosen` comes with a choice by the user or by `choose`, and not with a new list."""
 
     chosen = Signal()
 
-    def __init__(
-        self, viewer: ViewerModel, accepts: Callable[[Layer], bool], help: str, nothing: str = ""
-    ) -> None:
+    def __init__(self, help: str) -> None:
         super().__init__()
-        self._viewer, self._accepts, self._nothing = viewer, accepts, nothing
-        self._layers: list[Layer | None] = []
+        self._items: list[tuple[str, Any]] = []
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMinimumContentsLength(8)
+        self.setMaxVisibleItems(20)
         tip(self, help)
-        self.refresh()
         self.currentIndexChanged.connect(self.chosen)
 
     @property
-    def layer(self) -> Layer | None:
-        return self._layers[self.currentIndex()] if self._layers else None
+    def value(self) -> Any:
+        return self._items[self.currentIndex()][1] if self._items else None
 
-    def choose(self, layer: Layer | None) -> None:
-        """Does nothing for a layer that is not on the list."""
-        if layer in self._layers:
-            self.setCurrentIndex(self._layers.index(layer))
+    def choose(self, value: Any) -> None:
+        """Does nothing for a value that is not on the list."""
+        if value in (values := [own for _, own in self._items]):
+            self.setCurrentIndex(values.index(value))
 
-    def refresh(self) -> None:
-        before = self.layer
-        found = [layer for layer in reversed(self._viewer.layers) if self._accepts(layer)]
-        if self._accepts is is_cube:  # a color image can be a cube, but seldom is
-            found.sort(key=lambda layer: bool(layer.rgb))
-        self._layers = [None] * bool(self._nothing) + found
+    def offer(self, items: Sequence[tuple[str, Any]], *wanted: Any) -> None:
+        """These names and values, with the `wanted` one chosen, or else the same as before."""
+        before = wanted or (self.value,)
         self.blockSignals(True)
-        self.clear()
-        self.addItems([self._nothing if layer is None else layer.name for layer in self._layers])
-        self.choose(before)
+        if list(items) != self._items:
+            self._items = list(items)
+            self.clear()
+            self.addItems([name for name, _ in items])
+        self.choose(before[0])
         self.blockSignals(False)
-        if self.layer is not before:
-            self.chosen.emit()
+
+
+class RegionChoice(Choice):
+    """The cube's regions, and the user's Shapes and Labels layers, after an entry for none."""
+
+    def __init__(self, help: str, nothing: str = "none") -> None:
+        super().__init__(help)
+        self._nothing = nothing
+
+    def refresh(self, session: Session) -> None:
+        cube, layers = session.workspace.cube, reversed(session.viewer.layers)
+        own = [(f"{one.number} {one.name}", one) for one in (cube.regions if cube else ())]
+        drawn = [(f"layer {layer.name}", layer) for layer in layers if is_drawing(layer)]
+        self.offer([(self._nothing, None), *own, *drawn])
+
+    @property
+    def place(self) -> Any:
+        """A `Region`, a `Drawing` of the layer as it is now, or None."""
+        return Drawing.of(self.value) if isinstance(self.value, Layer) else self.value

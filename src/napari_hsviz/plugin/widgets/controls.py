@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +11,21 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 from qtpy.QtWidgets import (
     QCheckBox,
+    QComboBox,
     QFileDialog,
     QFormLayout,
     QHBoxLayout,
     QLabel,
     QPushButton,
     QSizePolicy,
+    QTreeWidget,
+    QTreeWidgetItem,
     QVBoxLayout,
     QWidget,
 )
 
 ACCENT = "#e3a008"  # reads on both themes
-_LABEL_WIDTH = 84
+_LABEL_WIDTH = 60
 
 
 class Text(QLabel):
@@ -48,8 +51,12 @@ class Text(QLabel):
 
 def tip(widget: Any, text: str) -> Any:
     """The widget, with a tooltip that wraps and shows the text as it is."""
-    widget.setToolTip(f"<p>{html.escape(text)}</p>")
+    widget.setToolTip(rich(text))
     return widget
+
+
+def rich(text: str) -> str:
+    return f"<p>{html.escape(text)}</p>"
 
 
 def button(label: str, help: str, action: Callable[[], object]) -> QPushButton:
@@ -62,6 +69,16 @@ def button(label: str, help: str, action: Callable[[], object]) -> QPushButton:
 def check(label: str, help: str, checked: bool = False) -> QCheckBox:
     box = QCheckBox(label)
     box.setChecked(checked)
+    tip(box, help)
+    return box
+
+
+def combo(help: str, items: Iterable[str] = ()) -> QComboBox:
+    """It is no wider than there is room, however long its items are."""
+    box = QComboBox()
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(8)
+    box.addItems(list(items))
     tip(box, help)
     return box
 
@@ -112,10 +129,44 @@ def folded(title: str, *widgets: QWidget) -> QWidget:
     return column(head, content)
 
 
-def swatch(color: QColor) -> QIcon:
-    square = QPixmap(12, 12)
-    square.fill(color)
-    return QIcon(square)
+def swatch(color: str) -> QIcon:
+    """It keeps its color when its row is selected."""
+    square, icon = QPixmap(16, 16), QIcon()
+    square.fill(QColor(color))
+    for mode in (QIcon.Mode.Normal, QIcon.Mode.Selected):
+        icon.addPixmap(square, mode)
+    return icon
+
+
+def table(help: str, columns: int) -> QTreeWidget:
+    """Rows of which the first cell takes the spare room."""
+    rows = QTreeWidget()
+    rows.setColumnCount(columns)
+    rows.setHeaderHidden(True)
+    rows.setRootIsDecorated(False)
+    rows.setUniformRowHeights(True)
+    rows.setMinimumHeight(90)
+    rows.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    rows.setStyleSheet("QTreeView::item { padding: 1px 0 }")
+    header: Any = rows.header()
+    header.setStretchLastSection(False)
+    header.setSectionResizeMode(header.ResizeMode.ResizeToContents)
+    header.setSectionResizeMode(0, header.ResizeMode.Stretch)
+    rows.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
+    rows.itemDoubleClicked.connect(lambda item, _: rows.editItem(item, 0))
+    tip(rows, help)
+    return rows
+
+
+def named_row(color: str, *cells: str) -> QTreeWidgetItem:
+    """A double click lets the user change its first cell."""
+    item = QTreeWidgetItem(list(cells))
+    item.setIcon(0, swatch(color))
+    item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+    item.setTextAlignment(
+        len(cells) - 1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+    )
+    return item
 
 
 def path_to_open(parent: QWidget, title: str, kinds: str = "") -> Path | None:
@@ -123,14 +174,16 @@ def path_to_open(parent: QWidget, title: str, kinds: str = "") -> Path | None:
     return Path(name) if name else None
 
 
-def path_to_save(parent: QWidget, title: str, name: str, kinds: dict[str, str]) -> Path | None:
+def path_to_save(
+    parent: QWidget, title: str, name: str | Path, kinds: dict[str, str]
+) -> Path | None:
     """`kinds` gives the ending of each kind of file; a name without one gets the chosen kind's."""
     filters = {f"{kind} (*{ending})": ending for kind, ending in kinds.items()}
-    stem = "_".join("".join(c if c.isalnum() or c == "-" else " " for c in name).split())
-    start = stem + next(iter(kinds.values()))
+    stem = "_".join("".join(c if c.isalnum() or c == "-" else " " for c in str(name)).split())
+    start = str(name) if isinstance(name, Path) else stem + next(iter(kinds.values()))
     name, kind = QFileDialog.getSaveFileName(parent, title, start, ";;".join(filters))
     if not name or Path(name).suffix:
         return Path(name) if name else None
     path = Path(name + filters.get(kind, Path(start).suffix))
     # The dialog has not asked whether to replace a file of this longer name.
-    return path_to_save(parent, f"{path.name} exists", path.stem, kinds) if path.exists() else path
+    return path_to_save(parent, f"{path.name} exists", path, kinds) if path.exists() else path

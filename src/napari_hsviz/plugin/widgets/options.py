@@ -9,6 +9,7 @@ from magicgui import widgets
 from qtpy.QtWidgets import QDoubleSpinBox, QSlider, QWidget
 
 from napari_hsviz.compute import DEVICES
+from napari_hsviz.errors import InputError
 from napari_hsviz.methods.declaration import Option
 from napari_hsviz.plugin.widgets.controls import form, tip
 
@@ -59,6 +60,21 @@ class Options:
                     round(value, digits) if option.type == "float" else value
                 )
         return values
+
+    def show(self, values: dict[str, Any]) -> None:
+        """Set the controls to these values, or else to the defaults, and call nothing."""
+        for name, option in self.declared.items():
+            control = self.controls[name]
+            try:
+                value = option.checked(values.get(name))
+            except InputError:
+                value = option.default
+            if _is_typed(option):
+                value = "" if value is None else str(value).strip("()")
+            elif value is None and option.type != "choice":
+                value = option.usual
+            with control.changed.blocked():
+                control.value = value
 
     def adopt(self, other: Options) -> None:
         """Take over the settings of options that both declare alike."""

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QRectF, QSize, Qt
+from qtpy.QtCore import QEvent, QRectF, QSize, Qt
 from qtpy.QtGui import QColor
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
-from napari_hsviz.plugin.profiles import joined
+from napari_hsviz.interpret.curves import joined
 from napari_hsviz.plugin.widgets.controls import ACCENT
-from napari_hsviz.plugin.widgets.tool import Tool
 
 Drag = Callable[[Any], object]
 _ANCHORS = np.array([(0.5, 0), (0.5, 1), (0, 0.5), (1, 0.5)])
@@ -25,19 +24,22 @@ _NAME_SIZE = (0.25, 0.08)  # about, as shares of the plot
 class Plot(pg.PlotWidget):  # type: ignore[misc]
     """The wheel zooms, and a double click shows all. A drag pans, or goes to `dragged`."""
 
-    def __init__(self, tool: Tool, x: str = "", y: str = "", dragged: Drag | None = None) -> None:
+    def __init__(self, viewer: Any, x: str = "", y: str = "", dragged: Drag | None = None) -> None:
         super().__init__(viewBox=_View(dragged), enableMenu=False)
-        self._viewer = tool.viewer
+        self._viewer = viewer
         self._titles = {"bottom": x, "left": y}
         self.restyled: Callable[[], object] = lambda: None
-        self.setMinimumHeight(200)
+        self.setMinimumHeight(150)
         self.hideButtons()
         self.getPlotItem().layout.setContentsMargins(2, 6, 8, 6)
         self.setToolTip("Scroll to zoom. Double-click to see all.")
-        tool.listen(tool.viewer.events.theme, self.restyle)
         self.restyle()
 
     def restyle(self) -> None:
+        self._paint()
+        self.restyled()
+
+    def _paint(self) -> None:
         theme = get_theme(self._viewer.theme)
         self.ink = QColor(theme.text.as_hex())
         self.setBackground(QColor(theme.canvas.as_hex()))
@@ -47,12 +49,16 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             axis.setTextPen(self.ink)
             axis.enableAutoSIPrefix(False)
             if title:
-                axis.setLabel(title, color=self.ink.name())
-        self.restyled()
+                axis.setLabel(html.escape(title), color=self.ink.name())
 
-    def label_bands(self, cube: Cube) -> None:
-        self._titles["bottom"] = "band" if cube.wavelengths is None else "wavelength (nm)"
-        self.restyle()
+    def entitle(self, x: str, y: str) -> None:
+        self._titles = {"bottom": x, "left": y}
+        self._paint()
+
+    def changeEvent(self, event: Any) -> None:
+        if event.type() == QEvent.Type.StyleChange and "ink" in vars(self):  # a new theme
+            self.restyle()
+        super().changeEvent(event)
 
     def add_named_points(self, points: list[tuple[str, float, float]]) -> None:
         """Each name goes on the side of its point where it has the most room."""
@@ -72,7 +78,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self.addItem(label, ignoreBounds=True)
 
     def sizeHint(self) -> QSize:
-        return QSize(280, 240)
+        return QSize(280, 200)
 
 
 class _View(pg.ViewBox):  # type: ignore[misc]

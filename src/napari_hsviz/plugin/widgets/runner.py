@@ -1,9 +1,9 @@
-"""Running one job at a time for a widget, and showing how it goes."""
+"""Running one job at a time in the background, and showing how it goes."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,6 @@ from qtpy.QtCore import QObject, Qt, QTimer, Signal  # type: ignore[attr-defined
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QWidget
 
 from napari_hsviz.plugin.jobs import Job
-from napari_hsviz.plugin.messages import warn
 from napari_hsviz.plugin.widgets.controls import ACCENT, Text, button
 
 _POLL_MILLISECONDS = 10
@@ -22,7 +21,6 @@ _QUIET_SECONDS = 0.3  # quicker jobs come and go without a progress bar
 class Request:
     job: Job
     done: Callable[[Any], object]
-    layers: Sequence[Any]
     patience: float
 
 
@@ -32,8 +30,8 @@ class Runner(QObject):
     polled = Signal()
     failed = Signal(object)
 
-    def __init__(self, parent: Any) -> None:
-        super().__init__(parent)
+    def __init__(self) -> None:
+        super().__init__()
         self.requests: list[Request] = []  # the one that runs, then the one that waits
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MILLISECONDS)
@@ -47,26 +45,23 @@ class Runner(QObject):
         self,
         work: Callable[[], Any],
         done: Callable[[Any], object],
-        layers: Sequence[Any] = (),
         patience: float = 0,
     ) -> None:
-        """Run `work`, and pass its outcomes to `done` unless one of `layers` is removed first.
+        """Run `work`, and pass its outcomes to `done`.
 
         A running job is cancelled once it is `patience` seconds old, so that during a drag quick
         jobs show their results and slow ones are dropped.
         """
-        self.requests[1:] = [Request(Job(work), done, layers, patience)]
+        self.requests[1:] = [Request(Job(work), done, patience)]
         if len(self.requests) == 1:
             self.requests[0].job.start()
         elif not patience:
             self.requests[0].job.cancel()
         self._timer.start()
 
-    def cancel(self, layer: Any = None) -> None:
-        """All requests, or those that need this layer."""
+    def cancel(self) -> None:
         for request in self.requests:
-            if layer is None or any(layer is own for own in request.layers):
-                request.job.cancel()
+            request.job.cancel()
 
     def _poll(self) -> None:
         request, *waiting = self.requests
@@ -92,11 +87,13 @@ class Runner(QObject):
 
 
 class Status(QWidget):
-    """The progress of a widget's runners, a Cancel button, and the last error."""
+    """The progress of some runners, a Cancel button, and the last error."""
 
-    def __init__(self) -> None:
+    def __init__(self, runners: list[Runner]) -> None:
         super().__init__()
-        self._runners: list[Runner] = []
+        self._runners = runners
+        for runner in runners:
+            runner.polled.connect(self._follow)
         self.message = Text()
         self.stage = Text()
         self.bar = QProgressBar()
@@ -113,21 +110,16 @@ class Status(QWidget):
         self.message.setStyleSheet(f"border-left: 3px solid {ACCENT}; padding-left: 4px")
         self._follow()
 
-    def watch(self, runner: Runner) -> None:
-        self._runners.append(runner)
-        runner.polled.connect(self._follow)
-        runner.failed.connect(self.complain)
-
     def _cancel(self) -> None:
         for runner in self._runners:
             runner.cancel()
 
-    def complain(self, error: Exception) -> None:
-        text = warn(error)
+    def complain(self, text: str) -> None:
         self.message.setText(text[:1].upper() + text[1:] if text.split()[0].isalpha() else text)
 
     def _follow(self) -> None:
-        job = next((runner.requests[0].job for runner in self._runners if runner.busy), None)
+        jobs = [runner.requests[0].job for runner in self._runners if runner.busy]
+        job = next(iter(jobs), None)
         if job and self.bar.isHidden() and time.monotonic() - job.since < _QUIET_SECONDS:
             return
         self.bar.setVisible(job is not None)

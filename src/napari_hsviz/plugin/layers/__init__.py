@@ -1,0 +1,1 @@
+"""The state as napari layers. It needs no Qt, and works on a `ViewerModel`."""

@@ -1,0 +1,127 @@
+"""Where a cube comes from, and the corrections with which it is read."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.cube import Cube
+from napari_hsviz.errors import InputError
+from napari_hsviz.io import calibrated, open_cube
+from napari_hsviz.io.wavelengths import parse_axis, with_table
+from napari_hsviz.plugin.state.internals import detecting_fill
+
+_KEYWORDS = (
+    "variable",
+    "band_axis",
+    "wavelengths",
+    "nodata",
+    "calibrate",
+    "white",
+    "dark",
+    "detect_fill",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CubeSource:
+    """`origin` is a path, or a cube that came from elsewhere. The next eight are `open_cube`'s."""
+
+    origin: Path | Cube
+    variable: str | None = None
+    band_axis: int | None = None
+    wavelengths: str | None = None
+    nodata: float | None = None
+    calibrate: bool = True
+    white: str | None = None
+    dark: str | None = None
+    detect_fill: bool = True
+    exclude: tuple[tuple[float, float], ...] = ()  # in the unit of the cube's axis
+    exclude_bands: tuple[tuple[int, int], ...] = ()  # ends included
+    mask: Array | None = None  # of the cube before the crop
+    crop: tuple[slice, slice] | None = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those of `open_cube` that are not at their defaults."""
+        given = [field for field in fields(self) if field.name in _KEYWORDS]
+        return {f.name: getattr(self, f.name) for f in given if getattr(self, f.name) != f.default}
+
+    @property
+    def corner(self) -> tuple[int, int]:
+        """Where the crop starts."""
+        rows, cols = self.crop or (slice(None), slice(None))
+        return rows.start or 0, cols.start or 0
+
+    @cached_property
+    def cube(self) -> Cube:
+        """Opened when it is first asked for."""
+        if isinstance(self.origin, Cube):
+            return self.prepared(self._corrected(self.origin))
+        return self.prepared(open_cube(self.origin, **self.keywords))
+
+    def prepared(self, cube: Cube) -> Cube:
+        """With the bands left out, the mask and the crop."""
+        if self.exclude or self.exclude_bands:
+            indices = (i for low, high in self.exclude_bands for i in range(low, high + 1))
+            cube = cube.without_bands(indices=indices, nanometers=self.exclude)
+        if self.mask is not None:
+            cube = cube.masked(self.mask)
+        return cube if self.crop is None else cube.cropped(*self.crop)
+
+    def _corrected(self, cube: Cube) -> Cube:
+        if self.wavelengths is not None:
+            cube = with_table(cube, parse_axis(self.wavelengths))
+        if self.nodata is not None:
+            cube = cube.with_nodata(self.nodata)
+        if self.white or self.dark or not self.calibrate:
+            cube = calibrated(cube, self.white, self.dark)
+        return detecting_fill(cube, self.detect_fill)
+
+    def from_file(self) -> CubeSource | None:
+        """The same with a path as the origin. A cube that has files is taken to be just those."""
+        if not isinstance(self.origin, Cube):
+            return self
+        return replace(self, origin=self.origin.files[0]) if self.origin.files else None
+
+
+def parse_ranges(text: str, kind: type) -> tuple[tuple[Any, Any], ...]:
+    """Text such as "0-3, 7" as (low, high) pairs of `kind`."""
+    ranges = []
+    for part in filter(str.strip, re.split("[,;]", text)):
+        try:
+            ends = sorted(kind(end) for end in re.split("[-–:]", part, maxsplit=1))
+        except ValueError:
+            raise InputError(f"{part.strip()!r} is not a range such as 10-20") from None
+        ranges.append((ends[0], ends[-1]))
+    return tuple(ranges)
+
+
+def ranges_text(ranges: tuple[tuple[Any, Any], ...]) -> str:
+    return ",".join(f"{low:g}" if low == high else f"{low:g}-{high:g}" for low, high in ranges)
+
+
+def parse_crop(text: str) -> tuple[slice, slice] | None:
+    """Text of the form "TOP:BOTTOM,LEFT:RIGHT", where any number may be left out."""
+    if not text.strip():
+        return None
+    found = re.fullmatch(r"(\d{0,9}):(\d{0,9}),(\d{0,9}):(\d{0,9})", text.replace(" ", ""))
+    if found is None:
+        raise InputError(f"a crop is TOP:BOTTOM,LEFT:RIGHT, such as 10:90,0:50, not {text!r}")
+    top, bottom, left, right = (int(end) if end else None for end in found.groups())
+    return slice(top, bottom), slice(left, right)
+
+
+def crop_text(crop: tuple[slice, slice] | None) -> str:
+    return ",".join(f"{s.start or 0}:{'' if s.stop is None else s.stop}" for s in crop or ())
+
+
+def parse_number(text: str, name: str) -> float | None:
+    try:
+        return float(text.replace("−", "-")) if text.strip() else None
+    except ValueError:
+        raise InputError(f"{name} must be a number, not {text!r}") from None

@@ -1,0 +1,31 @@
+"""What can be looked for in a cube."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from napari_hsviz.interpret.legend import Legend
+from napari_hsviz.interpret.search import Search
+from napari_hsviz.io.libraries import Library
+from napari_hsviz.plugin.state.annotations import Pin
+from napari_hsviz.plugin.state.datasets import Dataset
+
+
+@dataclass(frozen=True)
+class LegendEntry:
+    index: int
+
+
+def search_for(
+    target: Any, dataset: Dataset, key: Legend | None, library: Library | None, measure: str | None
+) -> Search:
+    """Slow. The target is a pin, a region, a `LegendEntry` or the name of a reference."""
+    cube = dataset.cube
+    if isinstance(target, Pin):
+        return Search.of(cube, pixel=target.where(dataset), measure=measure)
+    if isinstance(target, LegendEntry) and key is not None:
+        return Search.of(cube, key.spectra[target.index], measure=measure)
+    if isinstance(target, str) and library is not None:
+        return Search.of(cube, library[target], measure=measure)
+    return Search.of(cube, where=target.where(dataset), measure=measure)

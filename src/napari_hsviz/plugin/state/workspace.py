@@ -1,0 +1,162 @@
+"""The user's work in one viewer. Layers and widgets are views of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from napari_hsviz.errors import InputError
+from napari_hsviz.io.libraries import Library
+from napari_hsviz.plugin.state.annotations import Pin, Region, nth_color
+from napari_hsviz.plugin.state.datasets import Dataset
+from napari_hsviz.plugin.state.legends import LegendState
+from napari_hsviz.plugin.state.pictures import Picture
+
+OVERLAYS = ("quality", "set aside", "outliers", "hidden")  # over a picture, from the bottom up
+MOST_REGIONS = 64
+Topic = Literal["current", "tool", "overlays", "annotations", "other"]
+
+
+@dataclass(eq=False, repr=False)
+class CubeEntry:
+    """An open cube with all the work on it. It outlasts corrections of the cube."""
+
+    name: str = ""
+    load: Callable[[], Dataset] | None = None
+    file: Path | None = None  # that it was opened from, by whichever reader
+    pictures: list[Picture] = field(default_factory=list)
+    picture: Picture | None = None  # the one that is looked at; None shows single bands
+    pins: list[Pin] = field(default_factory=list)
+    regions: list[Region] = field(default_factory=list)
+    legend: LegendState = field(default_factory=LegendState)
+    unopened: list[Any] = field(default_factory=list)  # a project's pictures that did not fit
+    loaded: Dataset | None = None
+
+    @property
+    def dataset(self) -> Dataset:
+        """May read a little of another reader's layer, to find the bands."""
+        if (dataset := self.loaded) is None:
+            assert self.load is not None
+            dataset = self.loaded = self.load()
+        return dataset
+
+    @property
+    def annotations(self) -> list[Pin | Region]:
+        return [*self.pins, *self.regions]
+
+    @property
+    def draft(self) -> Picture | None:
+        """The picture that the next one replaces."""
+        return next((picture for picture in self.pictures if not picture.kept), None)
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.pictures or self.annotations or self.legend.named)
+
+
+@dataclass(eq=False, repr=False)
+class Workspace:
+    """It is changed on the main thread only, and tells its `listeners` what about."""
+
+    cubes: list[CubeEntry] = field(default_factory=list)
+    cube: CubeEntry | None = None
+    tool: str = "legend"  # the one that has the mouse
+    overlays: set[str] = field(default_factory=lambda: {"hidden"})
+    picked: Any = None  # the pixel or region that was asked about last
+    sought: Any = None  # what Find looks for
+    library: Library | None = None
+    library_path: Path | None = None
+    references: list[str] = field(default_factory=list)  # the library's names that are plotted
+    view: str = "values"  # of spectra
+    project_path: Path | None = None
+    absent: list[Any] = field(default_factory=list)  # a project's cubes that were not found
+    notes: list[str] = field(default_factory=list)  # about the project that was opened
+    listeners: list[Callable[[Topic], object]] = field(default_factory=list)
+    _closed: dict[Path, CubeEntry] = field(default_factory=dict)
+
+    @property
+    def picture(self) -> Picture | None:
+        return self.cube.picture if self.cube else None
+
+    def required_cube(self) -> CubeEntry:
+        if self.cube is None:
+            raise InputError("there is no cube; open one, or try File > Open Sample")
+        return self.cube
+
+    def required_picture(self) -> Picture:
+        if (picture := self.required_cube().picture) is None:
+            raise InputError("there is no picture yet; choose a look on the Picture page")
+        return picture
+
+    def changed(self, topic: Topic = "other") -> None:
+        for listener in list(self.listeners):
+            listener(topic)
+
+    def set_cubes(self, cubes: list[CubeEntry]) -> None:
+        """A file that is closed and opened again gets its pins, regions and names back."""
+        for gone in self.cubes:
+            if gone not in cubes and gone.file and gone.has_work:
+                self._closed[gone.file] = CubeEntry(
+                    pins=gone.pins, regions=gone.regions, legend=gone.legend
+                )
+        for new in cubes:
+            old = self._closed.pop(new.file, None) if new.file and new not in self.cubes else None
+            if old and not new.has_work:
+                new.pins, new.regions, new.legend = old.pins, old.regions, old.legend
+        self.cubes = cubes
+        if self.cube not in cubes:
+            self.choose(cubes[0] if cubes else None)
+        self.changed()
+
+    def choose(self, cube: CubeEntry | None) -> None:
+        if cube is not self.cube:
+            self.cube, self.picked = cube, None
+            self.changed("current")
+
+    def look_at(self, cube: CubeEntry, picture: Picture | None) -> None:
+        if cube is not self.cube or picture is not cube.picture:
+            self.picked = self.picked if cube is self.cube else None
+            self.cube, cube.picture = cube, picture
+            self.changed("current")
+
+    def use(self, tool: str) -> None:
+        if tool != self.tool:
+            self.tool = tool
+            self.changed("tool")
+
+    def show_overlay(self, role: str, shown: bool) -> None:
+        if shown != (role in self.overlays):
+            self.overlays ^= {role}
+            self.changed("overlays")
+
+    def pick(self, place: Any) -> None:
+        self.picked = place
+        self.changed("annotations")
+
+    def add(self, *items: Pin | Region) -> None:
+        """Each gets the next number, and unless it has its own a name and that number's color."""
+        cube = self.required_cube()
+        for item in items:
+            item.number = 1 + max((other.number for other in cube.annotations), default=0)
+            if isinstance(item, Pin):
+                item.color = nth_color(item.number)
+                cube.pins.append(item)
+            else:
+                item.color = item.color or nth_color(item.number)
+                item.name = item.name or f"region {item.number}"
+                cube.regions.append(item)
+        self.changed("annotations")
+
+    def remove(self, *items: Pin | Region) -> None:
+        cube = self.required_cube()
+        cube.pins = [pin for pin in cube.pins if pin not in items]
+        cube.regions = [region for region in cube.regions if region not in items]
+        self.picked = None if self.picked in items else self.picked
+        self.changed("annotations")
+
+    def set_library(self, library: Library | None, path: Path | None) -> None:
+        self.library, self.library_path = library, path
+        self.references = [name for name in self.references if library and name in library]
+        self.changed()

@@ -1,0 +1,1 @@
+"""The tools of the workbench, a panel each. The one that is open has the mouse."""

@@ -1,0 +1,144 @@
+"""What was read and assumed about a cube, and the settings that correct it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
+
+from napari_hsviz.errors import InputError
+from napari_hsviz.methods.table import METHODS
+from napari_hsviz.plugin.layers.cubes import LayerData
+from napari_hsviz.plugin.layers.datasets import corrected
+from napari_hsviz.plugin.state import sources
+from napari_hsviz.plugin.state.facts import facts
+from napari_hsviz.plugin.state.sources import CubeSource
+from napari_hsviz.plugin.widgets.choices import RegionChoice
+from napari_hsviz.plugin.widgets.controls import (
+    Text,
+    button,
+    check,
+    folded,
+    form,
+    path_to_open,
+    row,
+    tip,
+)
+from napari_hsviz.plugin.widgets.panels.panel import Panel
+
+_FIELDS = {  # an example, and the help
+    "wavelengths": (
+        "first:last, or a file",
+        "First and last, one each, or a file; in nm, cm-1, eV.",
+    ),
+    "exclude": ("such as 1340-1460", "Ranges to leave out, in the unit of the spectral axis."),
+    "exclude_bands": ("such as 0-3, 7", "Bands to leave out, counted from 0."),
+    "crop": ("top:bottom, left:right", "The rows and columns to keep; the ends are excluded."),
+    "nodata": ("as in the file", "The value of pixels without data; nan says there is none."),
+    "white": ("beside the scan", "A scan of a white reference."),
+    "dark": ("beside the scan", "A scan with the shutter closed."),
+    "variable": ("the evident one", "Which array to read, or which plane, such as z=2,t=0."),
+}
+
+
+class CubePanel(Panel):
+    def build(self) -> None:
+        self.facts = Text()
+        self.fields = {name: tip(QLineEdit(), help) for name, (_, help) in _FIELDS.items()}
+        for name, (example, _) in _FIELDS.items():
+            self.fields[name].setPlaceholderText(example)
+            self.fields[name].returnPressed.connect(self.controller.guarded(self.apply))
+        self.band_axis = tip(QComboBox(), "The axis of the stored array that holds the bands.")
+        self.band_axis.addItems(["auto", "0", "1", "2", "3"])
+        self.keep = RegionChoice("Keep only the pixels that it marks.", "as it is")
+        self.unmask = check("remove the mask", "Use all pixels again.")
+        self._source: CubeSource | None = None
+        self.detect_fill = check("detect a border of fill", "Though the file declares none.", True)
+        self.calibrate = check("find references", "Use the camera's white and dark scans.", True)
+        self.apply_button = button(
+            "Apply",
+            "Read the cube this way. No file is changed.",
+            self.controller.guarded(self.apply),
+        )
+        usual = form(
+            wavelengths=self._with_browser("wavelengths"),
+            leave_out_range=self.fields["exclude"],
+            leave_out_bands=self.fields["exclude_bands"],
+            crop=self.fields["crop"],
+            mask=self.keep,
+            fill_value=self.fields["nodata"],
+        )
+        references = form(white=self._with_browser("white"), dark=self._with_browser("dark"))
+        self.add(self.facts, usual, self.unmask, self.detect_fill)
+        self.add(folded("Calibration", self.calibrate, references))
+        self.add(folded("Layout", form(variable=self.fields["variable"], band_axis=self.band_axis)))
+        self.add(self.apply_button)
+
+    def start(self) -> None:
+        self.facts.setText("")
+        self._source = None
+
+    def refresh(self) -> None:
+        self.keep.refresh(self.session)
+        if (cube := self.workspace.cube) is None:
+            self.unmask.hide()
+        elif cube.dataset.source is not self._source:
+            self._show(cube.dataset.source)
+            self.controller.tool.start(partial(facts, cube.dataset), self._show_facts)
+
+    def apply(self) -> None:
+        text = {name: field.text().strip() for name, field in self.fields.items()}
+        settings: dict[str, Any] = {name: value or None for name, value in text.items()}
+        settings |= {
+            "exclude": sources.parse_ranges(text["exclude"], float),
+            "exclude_bands": sources.parse_ranges(text["exclude_bands"], int),
+            "crop": sources.parse_crop(text["crop"]),
+            "nodata": sources.parse_number(text["nodata"], "the fill value"),
+            "band_axis": self.band_axis.currentIndex() - 1
+            if self.band_axis.currentIndex()
+            else None,
+            "detect_fill": self.detect_fill.isChecked(),
+            "calibrate": self.calibrate.isChecked(),
+        }
+        cube, keep = self.workspace.required_cube(), self.keep.place
+        if (layer := self.session.cube_layer(cube)) is None:
+            raise InputError(f"the layer of {cube.name!r} is gone; open its file again")
+        if keep is None and not self.unmask.isChecked():
+            settings["mask"] = cube.dataset.source.mask
+
+        def done(new: LayerData | None) -> None:
+            draft = cube.draft
+            self.session.exchange(layer, new)
+            self.keep.choose(None)
+            if draft and draft.method and draft.method in METHODS:
+                self.controller.render(draft.method, draft.settings)
+
+        self.controller.tool.start(partial(corrected, layer, settings, keep), done)
+
+    def _with_browser(self, name: str) -> QWidget:
+        def browse() -> None:
+            if path := path_to_open(self, name.capitalize()):
+                self.fields[name].setText(str(path))
+
+        holder = row(self.fields[name], button("…", "Choose a file.", browse))
+        holder.setToolTip(self.fields[name].toolTip())
+        return holder
+
+    def _show_facts(self, lines: list[str]) -> None:
+        self.facts.setText("\n".join(lines))
+
+    def _show(self, source: CubeSource) -> None:
+        self._source = source
+        self.unmask.setChecked(False)
+        self.unmask.setVisible(source.mask is not None)
+        texts = {name: getattr(source, name) for name in _FIELDS} | {
+            "exclude": sources.ranges_text(source.exclude),
+            "exclude_bands": sources.ranges_text(source.exclude_bands),
+            "crop": sources.crop_text(source.crop),
+        }
+        for name, text in texts.items():
+            self.fields[name].setText("" if text is None else str(text))
+        self.band_axis.setCurrentIndex(0 if source.band_axis is None else source.band_axis + 1)
+        self.detect_fill.setChecked(source.detect_fill)
+        self.calibrate.setChecked(source.calibrate)

@@ -1,0 +1,129 @@
+"""How do I keep it? Pictures, figures, layers, the mapping, a line of code, and the project."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from qtpy.QtWidgets import QApplication, QLineEdit
+
+from napari_hsviz.interpret.figure import check_destination, figure
+from napari_hsviz.plugin import writer
+from napari_hsviz.plugin.layers.projects import project_of
+from napari_hsviz.plugin.messages import caution, inform, saved
+from napari_hsviz.plugin.state import script_lines
+from napari_hsviz.plugin.state.pictures import Picture
+from napari_hsviz.plugin.state.project import write_project
+from napari_hsviz.plugin.state.project_archive import ENDING
+from napari_hsviz.plugin.widgets.choices import Choice
+from napari_hsviz.plugin.widgets.controls import Text, check, form, path_to_save, row, tip
+from napari_hsviz.plugin.widgets.panels.panel import Panel
+
+_PICTURES = {"PNG": ".png", "GeoTIFF": ".tif", "ENVI": ".hdr"}
+_MAPS = {"GeoTIFF": ".tif"} | _PICTURES
+_FIGURES = {"PDF": ".pdf", "PNG": ".png", "SVG": ".svg"}
+_WIDTHS = [("one column, 89 mm", 89.0), ("a page, 183 mm", 183.0)]
+
+
+class ExportPanel(Panel):
+    def build(self) -> None:
+        self.buttons = {
+            label: self.action(label, help, action)
+            for label, help, action in (
+                ("Save project…", "All the work, in a file that napari opens.", self.save_project),
+                ("Picture…", "At full size, with its map position.", partial(self.save, "picture")),
+                ("Mapping…", "The colors themselves, for other cubes.", self.save_mapping),
+                ("Hidden differences…", "Above 1 is marked.", partial(self.save, "hidden")),
+                ("Correlation…", "The per-pixel correlation.", partial(self.save, "quality")),
+                ("Figure…", "With the legend, a scale bar and a caption.", self.save_figure),
+                (
+                    "Copy Python",
+                    "It makes this picture.",
+                    partial(self.copy, script_lines.python_lines),
+                ),
+                (
+                    "Copy shell line",
+                    "It makes this picture.",
+                    partial(self.copy, script_lines.shell_line),
+                ),
+            )
+        }
+        project, picture, mapping, hidden, quality, page, python, shell = self.buttons.values()
+        self.figure_title = tip(QLineEdit(), "Above the figure. It may stay empty.")
+        self.figure_width = Choice("On a page, the legend stands beside the picture.")
+        self.figure_width.offer(_WIDTHS)
+        self.with_legend = check("legend", "With your names, and spectra as in the plot.", True)
+        self.with_marks = check("marks", "Outline the hidden differences. It reads the whole cube.")
+        self.add(
+            _heading("The picture and its layers"), row(picture, mapping), row(hidden, quality)
+        )
+        self.add(
+            _heading("A figure for a paper"), form(title=self.figure_title, width=self.figure_width)
+        )
+        self.add(row(self.with_legend, self.with_marks, page))
+        self.add(_heading("The same in a script"), row(python, shell), _heading("Your work"))
+        self.add(
+            Text("Pictures, pins, regions, names and the view. Cubes stay in their files."), project
+        )
+
+    def save(self, role: str) -> None:
+        picture = self.workspace.required_picture()
+        name, kinds = (
+            (picture.name, _PICTURES) if role == "picture" else (f"{picture.name} {role}", _MAPS)
+        )
+        if path := path_to_save(self, "Export", name, kinds):
+            self.controller.export(partial(writer.save, picture, role, path))
+
+    def save_mapping(self) -> None:
+        mapping = self.workspace.required_picture().frames[0].mapping
+        if path := path_to_save(self, "Save the mapping", mapping.method, {"Mapping": ".npz"}):
+            self.controller.export(partial(mapping.save, path), lambda _: saved([path]))
+
+    def save_figure(self) -> None:
+        space, picture = self.workspace, self.workspace.required_picture()
+        dataset, rendering = picture.frame(self.controller.frame)
+        if (
+            path := path_to_save(self, "Save the figure", f"{picture.name} figure", _FIGURES)
+        ) is None:
+            return
+        check_destination(path, dataset.cube)
+        legend = space.required_cube().legend if self.with_legend.isChecked() else None
+        draw = partial(
+            figure,
+            hidden=self.with_marks.isChecked(),
+            view=space.view,
+            title=self.figure_title.text(),
+            width=self.figure_width.value,
+        )
+
+        def work() -> None:
+            key = legend.of(dataset.cube, rendering, space.library) if legend else False
+            draw(rendering, dataset.cube, legend=key).savefig(path)
+
+        self.controller.export(work, lambda _: saved([path]))
+
+    def save_project(self) -> None:
+        space = self.workspace
+        name = space.project_path or space.required_cube().name
+        if (path := path_to_save(self, "Save the project", name, {"Project": ENDING})) is None:
+            return
+        project = project_of(self.session)
+
+        def done(notes: list[str]) -> None:
+            space.project_path = path
+            saved([path])
+            caution(*notes, *project.notes)
+
+        self.controller.export(partial(write_project, project, path), done)
+
+    def copy(self, line: Callable[[Picture], str]) -> None:
+        clipboard = QApplication.clipboard()
+        assert clipboard is not None
+        clipboard.setText(line(self.workspace.required_picture()))
+        inform("Copied to the clipboard.")
+
+
+def _heading(text: str) -> Text:
+    heading = Text(text)
+    heading.setStyleSheet("font-weight: bold; margin-top: 6px")
+    return heading

@@ -1,0 +1,132 @@
+"""Pixels and regions whose spectra stay on the plot."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Layer
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QMenu, QPushButton, QTreeWidget, QTreeWidgetItem
+
+from napari_hsviz.errors import InputError
+from napari_hsviz.interpret.curves import angle_between
+from napari_hsviz.interpret.legend import one_line
+from napari_hsviz.interpret.sheets import write_profiles
+from napari_hsviz.plugin.layers.drawings import Drawing, is_drawing
+from napari_hsviz.plugin.messages import saved
+from napari_hsviz.plugin.state.annotations import Pin, Region
+from napari_hsviz.plugin.widgets.controls import Text, named_row, path_to_save, row, table, tip
+from napari_hsviz.plugin.widgets.panels.panel import Panel
+
+_DRAWN = {"Rectangle": "add_rectangle", "Ellipse": "add_ellipse", "Freehand": "add_polygon_lasso"}
+
+
+class PinsPanel(Panel):
+    title = "Pins and regions"
+    purpose = "Click the image to pin a spectrum. Double-click a row to name it."
+
+    def build(self) -> None:
+        self._listed: list[tuple[Pin | Region, str, bool]] = []
+        self.rows, self.angle = table("Select two for the angle between them.", 2), Text()
+        self.rows.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
+        self.rows.itemSelectionChanged.connect(self.refresh)
+        self.rows.itemChanged.connect(self._rename)
+        self.region_button = tip(QPushButton("New region"), "Draw one, or take a layer's.")
+        self._menu = QMenu(self.region_button)
+        self._menu.aboutToShow.connect(self._offer_regions)
+        self.region_button.setMenu(self._menu)
+        self.remove_button = self.action("Remove", "Remove the selected rows.", self.remove)
+        self.find_button = self.action("Find", "Show where else the selected one is.", self._find)
+        self.export_button = self.action("Export…", "Write all these spectra as CSV.", self.export)
+        self.add(self.rows, stretch=100)
+        self.add(self.angle, row(self.region_button, self.remove_button))
+        self.add(row(self.find_button, self.export_button))
+
+    @property
+    def selected(self) -> list[Pin | Region]:
+        rows = sorted(map(self.rows.indexOfTopLevelItem, self.rows.selectedItems()))
+        return [self._listed[index][0] for index in rows]
+
+    def click(self, position: Any) -> None:
+        if pin := self.controller.pin_at(position):
+            self.workspace.add(pin)
+
+    def refresh(self) -> None:
+        cube = self.workspace.cube
+        items = sorted(cube.annotations if cube else [], key=lambda one: one.number)
+        spectra = {curve.of: curve.measured for curve in self.controller.plot.curves}
+        is_known = self.controller.plot.is_current
+        listed = [(one, one.name, is_known and one not in spectra) for one in items]
+        if listed != self._listed:
+            if len(listed) > len(self._listed):
+                self.session.annotations.stop_drawing()
+            self.rows.blockSignals(True)
+            self.rows.clear()
+            self._listed = listed
+            for one, name, is_empty in listed:
+                kind = f"{'no data · ' * is_empty}{type(one).__name__.lower()} {one.number}"
+                self.rows.addTopLevelItem(named_row(one.color, name, kind))
+            self.rows.blockSignals(False)
+        selected = self.selected
+        pair = [one for one in (selected if len(selected) == 2 else items[-2:]) if one in spectra]
+        angle = angle_between(*(spectra[one].values for one in pair)) if len(pair) == 2 else np.nan
+        names = " and ".join(str(one.number) for one in pair)
+        self.angle.setText("" if np.isnan(angle) else f"The angle between {names} is {angle:.2f}°.")
+        self.remove_button.setEnabled(bool(selected))
+        self.find_button.setEnabled(len(selected) == 1)
+        self.export_button.setEnabled(bool(items))
+
+    def remove(self) -> None:
+        self.workspace.remove(*self.selected)
+
+    def draw(self, mode: str) -> None:
+        self.session.annotations.draw(mode)
+
+    def take_from(self, layer: Layer) -> None:
+        """A region for each of its shapes or labels, as they are now."""
+        drawing, dataset = Drawing.of(layer), self.workspace.required_cube().dataset
+
+        def done(regions: list[Region]) -> None:
+            for region in regions if isinstance(layer, Labels) else ():
+                rgb = layer.get_color(region.number)[:3]
+                region.color = QColor.fromRgbF(*map(float, rgb)).name() if rgb.any() else ""
+            self.workspace.add(*regions)
+
+        self.controller.tool.start(partial(drawing.regions, dataset), done)
+
+    def export(self) -> None:
+        cube = self.workspace.required_cube()
+        dataset, items = cube.dataset, cube.annotations
+        frame = dataset.frame_at(self.viewer.dims.point)
+        if (path := path_to_save(self, "Export", f"{cube.name} spectra", {"CSV": ".csv"})) is None:
+            return
+
+        def work() -> None:
+            if not (found := list(filter(None, (one.profile(dataset, frame) for one in items)))):
+                raise InputError("there is nothing to export: no pin or region has data")
+            write_profiles(path, dataset.cube, found)
+
+        self.controller.export(work, lambda _: saved([path]))
+
+    def _find(self) -> None:
+        self.workspace.sought = self.selected[0]
+        self.workspace.use("find")
+
+    def _offer_regions(self) -> None:
+        self._menu.clear()
+        actions = {name: partial(self.draw, mode) for name, mode in _DRAWN.items()}
+        for layer in filter(is_drawing, reversed(self.viewer.layers)):
+            actions[f"From the layer {layer.name.replace('&', '&&')}"] = partial(
+                self.take_from, layer
+            )
+        for name, action in actions.items():
+            self._menu.addAction(name, self.controller.guarded(action))
+
+    def _rename(self, item: QTreeWidgetItem) -> None:
+        index = self.rows.indexOfTopLevelItem(item)
+        one, _, is_empty = self._listed[index]
+        one.name = one_line(item.text(0)) or one.name
+        self._listed[index] = one, item.text(0), is_empty
+        self.workspace.changed("annotations")
