@@ -82,8 +82,9 @@ def fit_noise(points: Array, differences: Array) -> Noise:
     count, size = points.shape
     centered = points - points.mean(axis=0)
     paired = np.flatnonzero(row_lengths(differences))
-    step = count_step(differences[:_FOR_BANDS])
-    deviation = _band_deviation(centered[:_FOR_BANDS], differences[paired[:_FOR_BANDS]], step)
+    few = rows_for(size, _FOR_BANDS)
+    step = count_step(differences[:few])
+    deviation = _band_deviation(centered[:few], differences[paired[:few]], step)
     centered /= deviation
     variances, axes = leading_axes(centered, _MOST_COMPONENTS)
     # Marchenko and Pastur's edge: the largest variance that noise alone gives a component.
@@ -100,6 +101,11 @@ def fit_noise(points: Array, differences: Array) -> Noise:
     between += (1e-3 + 1e-9 * np.trace(between)) * unit
     total = (own.T @ own + beside.T @ beside) / (2 * len(paired))
     return Noise(deviation, step, axes, variances, between, total, len(paired))
+
+
+def rows_for(bands: int, most: int) -> int:
+    """How many pixels to spend on statistics of single bands: fewer, if those are thousands."""
+    return min(most, max(512, (1 << 21) // bands))
 
 
 def count_step(differences: Array) -> Array:
@@ -148,10 +154,14 @@ def leading_axes(centered: Array, most: int) -> tuple[Array, Array]:
     count, size = centered.shape
     basis = None
     if size > EXACT_SIZE:
-        basis = np.random.default_rng(0).normal(size=(size, most + 16))
+        # Single precision finds the subspace; the components within it are found in full.
+        rough = np.empty(centered.shape, np.float32)
+        np.divide(centered, np.abs(centered[:64]).max() or 1, out=rough, casting="same_kind")
+        scores = np.random.default_rng(0).standard_normal((count, most + 16), np.float32)
         for _ in range(3):
             progress.report("Finding components")
-            basis = np.linalg.qr(centered.T @ (centered @ basis))[0]
+            scores = np.linalg.qr(rough @ (rough.T @ scores))[0]
+        basis = np.linalg.qr((rough.T @ scores).astype(np.float64))[0]
         centered = centered @ basis
     variances, axes = np.linalg.eigh(centered.T @ centered / count)
     variances, axes = np.maximum(variances[::-1][:most], 0), axes[:, ::-1][:, :most]

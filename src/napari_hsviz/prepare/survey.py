@@ -21,7 +21,7 @@ from napari_hsviz.prepare.fill import (
     missing,
 )
 from napari_hsviz.prepare.mending import Mending, find_spikes, most_gaps, spike_limits
-from napari_hsviz.prepare.noise import Noise, fit_noise
+from napari_hsviz.prepare.noise import Noise, fit_noise, rows_for
 from napari_hsviz.prepare.outliers import Ordinary, ordinary_radius
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw, first_draw
 from napari_hsviz.prepare.screening import loud_noise
@@ -211,8 +211,8 @@ def _study(cube: Cube, found: Survey) -> Survey:
     decoder = lenient.decoder(cube, np.flatnonzero(bands))
     if (gaps := decoder.gaps(pixels.stored)) is not None:
         found = _noting_gaps(found, gaps)
-    pixels = pixels[decoder.valid(pixels.stored)]
-    pixels = pixels[: max(_STUDIED, _STUDIED_VALUES // int(bands.sum()))]
+    pixels, size = pixels[decoder.valid(pixels.stored)], int(bands.sum())
+    pixels = pixels[: max(rows_for(size, _STUDIED), _STUDIED_VALUES // size)]
     if len(pixels) < 8:
         return found
     stored, cols = decoder.neighbors(pixels)

@@ -97,7 +97,7 @@ def fit_detector(
     progress.report("Looking for hidden differences")
     sample, rgb = reference.sample_in(picture)
     far = reference.spectra.outlying(sample.spectra)
-    with single_threaded_blas():
+    with single_threaded_blas(), np.errstate(all="ignore"):
         return _fitted(reference.space, sample, far, rgb, vision, device)
 
 

@@ -45,7 +45,7 @@ class Place:
 
     def marked_part(self, detector: Detector) -> tuple[Place, Array]:
         """Its marked pixels, or all if there are none; and the score of each of all."""
-        with single_threaded_blas():
+        with single_threaded_blas(), np.errstate(all="ignore"):
             hidden = detector.hidden(self.spectra.copy(), self.rgb)
         kept = hidden > 1 if (hidden > 1).any() else slice(None)
         return Place(self.spectra[kept], self.rgb[kept], self.name), hidden
