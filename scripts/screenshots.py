@@ -29,7 +29,6 @@ def settle(bench):
 def main():
     get_settings(None)  # the defaults, and nothing is saved
     viewer = napari.Viewer()
-    viewer.window.resize(1366, 740)
     viewer.open_sample("napari-hsviz", "indian_pines")
     _, bench = viewer.window.add_plugin_dock_widget("napari-hsviz", "Workbench")
     settle(bench)

@@ -202,7 +202,7 @@ def test_a_map_gets_coordinates_and_a_true_scale_bar_and_stays_in_pixels(model, 
     assert (list(layer.scale), list(picture.scale)) == ([1, 1, 1], [1, 1])
     overlays = model.canvas.overlays
     model.cursor.position = (0, 0.2, -0.3)  # zone 16 has its middle at 87° west
-    assert overlays[CAPTION].text == "x 500000, y 0 m   0.00000°N, 87.00000°W"
+    assert overlays[CAPTION].text == "x 500000, y 0 m\n0.00000°N, 87.00000°W"
     model.cursor.position = (0, 3, 4)
     assert overlays[CAPTION].text.startswith("x 500120, y -90 m")
     for zoom, label, pixels in ((10, "200 m", 200 / 30), (2, "2 km", 2000 / 30)):

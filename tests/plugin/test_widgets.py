@@ -19,6 +19,7 @@ from napari_hsviz.cli import main
 from napari_hsviz.methods.fitting import Fitter
 from napari_hsviz.methods.table import DEFAULT, FAMILIES
 from napari_hsviz.plugin import launch
+from napari_hsviz.plugin.layers.readout import BAR, BAR_LABEL
 from napari_hsviz.plugin.layers.tags import ImageTag
 from napari_hsviz.plugin.widgets.workbench import TOOLS
 
@@ -313,7 +314,7 @@ def test_pins_and_regions(viewer, picture, dock, wait, click, values, save_as, t
     page.rows.topLevelItem(2).setSelected(True)
     page.remove_button.click()
     wait(bench)
-    assert [curve.label for curve in plot.curves] == ["1 soil", "2 row 3, column 5"]
+    assert [curve.label for curve in plot.curves] == ["1: soil", "2: row 3, column 5"]
     assert plot.curves[0].color != plot.curves[1].color
     first, second = (np.delete(values[3, col], 2).astype(float) for col in (4, 5))
     cosine = first @ second / np.linalg.norm(first) / np.linalg.norm(second)
@@ -350,6 +351,25 @@ def test_work_outlasts_another_cube_and_the_dock(viewer, picture, dock, wait, cl
     assert (picture.visible, few.visible) == (True, False)
     assert viewer.layers["pins"].data.tolist() == [[3, 4]]
     assert bench.panel.rows.topLevelItem(0).text(0) == "row 3, column 4"
+
+
+def test_the_scale_bar_is_drawn_at_its_true_length(viewer, values, tmp_path):
+    place = "map info = {UTM, 1, 1, 500000, 4400000, 30, 30, 16, North, WGS-84}\n"
+    viewer.open(write_envi(tmp_path / "map.hdr", values, place), plugin="napari-hsviz")
+    overlays, canvas = viewer.canvas.overlays, viewer.window._qt_viewer.canvas
+    for zoom, label, meters in ((10, "200 m", 200), (2, "2 km", 2000), (50, "50 m", 50)):
+        viewer.scene.camera.zoom = zoom
+        (drawn,) = canvas._viewer_overlay_to_visual[overlays[BAR]]
+        assert overlays[BAR_LABEL].text == label
+        assert drawn._current_length == pytest.approx(zoom * meters / 30)
+
+
+def test_a_click_brings_a_closed_plot_back(viewer, picture, dock, wait, click):
+    bench = dock()
+    viewer.window.remove_dock_widget(plot := bench.controller.plot)
+    click(3, 4)
+    wait(bench)
+    assert (plot.isVisible(), plot.text.text().startswith("Row ")) == (True, True)
 
 
 def test_bands_are_chosen_on_the_plot(viewer, cube_layer, dock, wait, drag):

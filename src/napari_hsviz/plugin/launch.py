@@ -16,7 +16,6 @@ from napari_hsviz.plugin.state.project_archive import Archive
 from napari_hsviz.plugin.state.sources import CubeSource
 
 _PLUGIN = "napari-hsviz"
-_ROOMY_WINDOW = 1400, 850
 
 
 def show(files: Sequence[CubeSource | Path], *, render: bool) -> None:
@@ -33,7 +32,6 @@ def show(files: Sequence[CubeSource | Path], *, render: bool) -> None:
         Archive.read(path)  # so that a bad one is refused before there is a window
     layers = [Layer.create(*cube_layer(one)) for one in files if isinstance(one, CubeSource)]
     viewer = napari.Viewer()
-    _make_room(viewer.window, QApplication.primaryScreen())
     open_workbench(viewer).controller.renders_new_cubes = render
     QApplication.processEvents()  # the docks take their room from the canvas only now
     for layer in layers:
@@ -64,12 +62,3 @@ def save_project() -> None:
 
 def _export_panel() -> Any:
     return open_workbench(napari.current_viewer()).open("export")
-
-
-def _make_room(window: Any, screen: Any) -> None:
-    """napari's first window is too small for a picture between two docks."""
-    left, top, width, height = window.geometry()
-    if screen:
-        room = screen.availableGeometry()
-        width = max(width, min(_ROOMY_WINDOW[0], room.right() - left))
-        window.resize(width, max(height, min(_ROOMY_WINDOW[1], room.bottom() - top)))

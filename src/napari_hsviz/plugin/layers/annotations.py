@@ -13,7 +13,7 @@ from napari_hsviz.plugin.state.annotations import MASK, Pin, Region
 from napari_hsviz.plugin.state.workspace import CubeEntry, Workspace
 
 PINS, REGIONS = "pins", "regions"
-_PIN_PIXELS, _LINE_PIXELS = 17, 2.5  # on the screen
+_PIN_PIXELS, _LINE_PIXELS = 17, 3  # on the screen
 
 
 class AnnotationLayers:
@@ -40,7 +40,7 @@ class AnnotationLayers:
 
     def stop_drawing(self) -> None:
         if (layer := self.layer(REGIONS)) is not None:
-            layer.mode = "pan_zoom"
+            layer.mode, layer.selected_data = "pan_zoom", set()
             self.show()
 
     def show(self) -> None:
@@ -77,7 +77,7 @@ class AnnotationLayers:
         layer.data = np.array([(pin.row, pin.col) for pin in pins], float)
         layer.selected_data = set()
         layer.face_color = [pin.color if pin.number else "transparent" for pin in pins]
-        layer.border_color = "white"
+        layer.border_color, layer.border_width = "white", 0.12
         layer.size = self._in_data(layer, _PIN_PIXELS)
         layer.text.string = {"array": [str(pin.number or "") for pin in pins]}
 
@@ -123,8 +123,7 @@ class AnnotationLayers:
         common = {"name": role, "metadata": {KEY: role}, "ndim": 2, "opacity": 1}
         text = {"string": {"constant": ""}, "size": 8, "color": "black"}
         if role == PINS:
-            layer = Points(border_width=0.12, text=text, **common, **transform.attributes)
-            layer.canvas_size_limits = (_PIN_PIXELS, _PIN_PIXELS)
+            layer = Points(text=text, **common, **transform.attributes)
             layer.events.data.connect(self._on_pins_edited)
         else:
             text |= {"color": "white", "size": 10}

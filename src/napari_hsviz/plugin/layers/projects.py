@@ -97,7 +97,8 @@ def expect(session: Session, project: Project, layers: list[LayerData], path: Pa
     """Take what no layer carries, and restore the view once napari has added the last layer."""
     space = session.workspace
     space.project_path, space.notes = path, project.notes
-    space.absent += project.absent
+    waiting = [one.record for one in space.absent]
+    space.absent += [one for one in project.absent if one.record not in waiting]
     if view := project.view:
         space.view = view["spectra"] if view["spectra"] in VIEWS else space.view
         space.overlays = set(view["overlays"]) & set(OVERLAYS)

@@ -18,6 +18,7 @@ from napari_hsviz.plugin.state.map_units import MapUnits, round_length
 CAPTION, SCALE_TITLE = "hsviz", "hsviz scale"
 BAR, BAR_LABEL = "hsviz scale bar", "hsviz scale bar label"
 _RESTACKING = ("inserted", "removed", "reordered", "visible")
+_UNSEEN = 0.01, 0.02  # font sizes
 _BAR_PIXELS = 140  # at most, on the screen
 
 
@@ -50,7 +51,7 @@ class Readout:
         overlays[SCALE_TITLE] = TextOverlay(position="top_right", font_size=10)
         viewer.canvas.overlay_tiling.top_right = "vertical"  # the color bar under its title
         # napari's own label would count pixels, which stay the layers' unit.
-        overlays[BAR] = ScaleBarOverlay(position="top_left", font_size=0.01, order=1)
+        overlays[BAR] = ScaleBarOverlay(position="top_left", font_size=_UNSEEN[0], order=1)
         overlays[BAR_LABEL] = TextOverlay(position="top_left", font_size=10, order=2)
         # Plain functions, since napari holds methods only weakly.
         viewer.dims.events.point.connect(lambda _: self._follow_band())
@@ -113,7 +114,10 @@ class Readout:
             ends = [layer.world_to_data(np.r_[np.zeros(layer.ndim - 1), x]) for x in (0, 1)]
             meters = float(np.hypot(*(np.subtract(*ends)[-2:] * size)))
             length, label.text = round_length(meters * _BAR_PIXELS / viewer.scene.camera.zoom)
-            bar.length = length / meters
+            if bar.length != length / meters:
+                bar.length = length / meters
+                # napari draws a new length only with the next zoom, or with a new font size.
+                bar.font_size = _UNSEEN[bar.font_size == _UNSEEN[0]]
         bar.visible = label.visible = size is not None
 
     def _write(self) -> None:

@@ -231,7 +231,8 @@ class Session:
             if cube is not None and CubeTag.of(cube):
                 _set_visible(cube, True)
             active = layers.selection.active
-            if shown is not None and active is not cube and self._entry_behind(active):
+            is_stale = not layers.selection or (active is not cube and self._entry_behind(active))
+            if shown is not None and is_stale:
                 layers.selection.active = shown
         self._keep_band_in_range(always=True)
 

@@ -50,7 +50,7 @@ def annotation_curves(
     positions, curves = band_positions(dataset.cube), []
     for item in items:
         if profile := item.profile(dataset, frame):
-            shown, label = profile.viewed(view, positions), f"{item.number} {item.name}"
+            shown, label = profile.viewed(view, positions), f"{item.number}: {item.name}"
             curves.append(Curve(item, label, item.color, positions, shown, profile))
     return curves
 

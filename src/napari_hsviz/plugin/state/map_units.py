@@ -40,7 +40,7 @@ class MapUnits:
         if self._to_degrees is not None:
             longitude, latitude = self._to_degrees.transform(x, y)
             if math.isfinite(longitude + latitude):
-                text += f"   {_degrees(longitude, latitude, 5)}"
+                text += f"\n{_degrees(longitude, latitude, 5)}"
         return text
 
     @cached_property

@@ -41,6 +41,7 @@ from napari_hsviz.plugin.state.workspace import CubeEntry
 from napari_hsviz.rendering import Rendering, as_rendering
 
 _WHOLLY_HASHED_VALUES, _HASHED_ROWS = 1 << 24, 8
+_FARTHEST_CORNER = 1e8  # napari cannot draw a shape that is far larger
 _FILES = ("wavelengths", "white", "dark")
 
 
@@ -397,6 +398,8 @@ def _shape(record: Any, ndim: int) -> tuple[str, Array]:
     count = {"rectangle": 4, "ellipse": 4, "line": 2}.get(kind, max(len(corners), 2))
     if kind not in SHAPES or len(corners) != count:
         raise ValueError("a shape is of no known kind")
+    if np.abs(corners).max() > _FARTHEST_CORNER:
+        raise ValueError("a shape lies far outside any image")
     return kind, corners
 
 

@@ -44,7 +44,8 @@ class CubeEntry:
 
     @property
     def annotations(self) -> list[Pin | Region]:
-        return [*self.pins, *self.regions]
+        items: list[Pin | Region] = [*self.pins, *self.regions]
+        return sorted(items, key=lambda item: item.number)
 
     @property
     def draft(self) -> Picture | None:

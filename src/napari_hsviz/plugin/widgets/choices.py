@@ -58,7 +58,7 @@ class RegionChoice(Choice):
 
     def refresh(self, session: Session) -> None:
         cube, layers = session.workspace.cube, reversed(session.viewer.layers)
-        own = [(f"{one.number} {one.name}", one) for one in (cube.regions if cube else ())]
+        own = [(f"{one.number}: {one.name}", one) for one in (cube.regions if cube else ())]
         drawn = [(f"layer {layer.name}", layer) for layer in layers if is_drawing(layer)]
         self.offer([(self._nothing, None), *own, *drawn])
 

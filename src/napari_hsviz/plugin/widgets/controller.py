@@ -228,6 +228,9 @@ class Controller:
     def _on_state(self, topic: str) -> None:
         if topic == "overlays":
             self._tried -= {role for role in OVERLAYS if role not in self.workspace.overlays}
+        if topic == "tool" and not self.studying.busy:  # what was cancelled gets another try
+            self._tried -= {"scores"} if self.available is None else set()
+            self._tried = {name for name in self._tried if self.legend or isinstance(name, str)}
         if self.front is not None or topic == "tool":
             with suppress(RuntimeError):  # Qt is shutting down
                 self._timer.start()

@@ -41,6 +41,7 @@ class SpectraPlot(QWidget):
         self._controller, self._space = controller, controller.workspace
         self.curves: list[Curve] = []
         self.is_current = False  # whether the curves are those of the state
+        self.was_docked = False
         self.hovered: Profile | None = None
         self.residual: Residual | None = None
         self.bands_chosen: Callable[[], object] | None = None  # while the three markers are wanted

@@ -32,8 +32,9 @@ class Welcome(QWidget):
         self.locate_button = button(
             "Locate the cube…", "Until then, saving keeps the work on it.", guarded(self.locate)
         )
+        self._drop = button("Give it up", "The next save leaves out the work on it.", self._give_up)
         self._dismiss = button("OK", "Hide these notes.", self._forget_notes)
-        self._project = column(self.notes, row(self.locate_button, self._dismiss))
+        self._project = column(self.notes, row(self.locate_button, self._drop, self._dismiss))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for part in (self._start, self._project):
@@ -46,6 +47,7 @@ class Welcome(QWidget):
         self._start.setVisible(space.cube is None and not space.absent)
         self._project.setVisible(bool(notes))
         self.locate_button.setVisible(bool(space.absent))
+        self._drop.setVisible(bool(space.absent))
         self._dismiss.setVisible(bool(space.notes))
         self.setVisible(space.cube is None or bool(notes))
 
@@ -60,12 +62,16 @@ class Welcome(QWidget):
             return project, project_layers(project)
 
         def done(found: tuple[Project, list[LayerData]]) -> None:
-            self._space.absent.remove(stored)
+            self._space.absent = [one for one in self._space.absent if one is not stored]
             expect(session, *found, stored.archive.path)
             for layer in found[1]:
                 session.viewer.add_layer(Layer.create(*layer))
 
         self._controller.export(work, done)
+
+    def _give_up(self) -> None:
+        del self._space.absent[0]
+        self._space.changed()
 
     def _forget_notes(self) -> None:
         self._space.notes = []

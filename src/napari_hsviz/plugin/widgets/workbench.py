@@ -64,6 +64,7 @@ PAGES: dict[str, dict[str, type[Panel]]] = {
 TOOLS = {tool: kind for tools in PAGES.values() for tool, kind in tools.items()}
 _ON_THE_PICKED = ("find", "explain", "spectral lens")
 _PLOT_HEIGHT = 215
+_ROOMY_WINDOW = QSize(1400, 850)
 
 
 class Workbench(QWidget):
@@ -79,6 +80,7 @@ class Workbench(QWidget):
         self.viewer, self.workspace = controller.viewer, controller.workspace
         self.panels: dict[str, Panel] = {}
         self._shown: str | None = None
+        self._picked: Any = None
         self._last = {page: next(iter(tools)) for page, tools in PAGES.items()}
         self._build()
         self.destroyed.connect(partial(_forget, controller, id(self)))
@@ -132,6 +134,10 @@ class Workbench(QWidget):
         elif is_new:
             self.panel.start()
         self.panel.refresh()
+        if space.picked is not self._picked:
+            self._picked = space.picked
+            if space.picked is not None and self.isVisible():
+                self._arrange_docks()  # the answer is on the plot, which may have been closed
 
     def sizeHint(self) -> QSize:
         return QSize(350, 560)
@@ -253,17 +259,29 @@ class Workbench(QWidget):
         for dock in window.findChildren(QDockWidget):
             if dock is not own and isinstance(dock.widget(), Workbench):
                 dock.hide()
+        is_first = not plot.was_docked
+        if is_first:
+            plot.was_docked = True
+            _make_room(window)
         if plot.parent() is None:
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             dock = self.viewer.window.add_dock_widget(plot, name="spectra", area="bottom")
             window.resizeDocks([dock], [_PLOT_HEIGHT], Qt.Orientation.Vertical)
-            if self.workspace.project_path is None:  # a project has a view of its own
-                QTimer.singleShot(0, self._fit_view)
+        if is_first and self.workspace.project_path is None:  # a project has a view of its own
+            QTimer.singleShot(0, self._fit_view)
         plot.parent().show()
 
     def _fit_view(self) -> None:
         self.viewer.fit_to_view()
+
+
+def _make_room(window: QMainWindow) -> None:
+    """napari's first window is too small for a picture between three docks."""
+    if (screen := window.screen()) and not (window.isMaximized() or window.isFullScreen()):
+        room, own = screen.availableGeometry(), window.geometry()
+        spare = QSize(room.right() + 1 - own.left(), room.bottom() + 1 - own.top())
+        window.resize(own.size().expandedTo(_ROOMY_WINDOW.boundedTo(spare)))
 
 
 def _forget(controller: Controller, workbench: int, *_: object) -> None:

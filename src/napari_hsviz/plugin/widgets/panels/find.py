@@ -75,7 +75,7 @@ class FindPanel(Panel):
         items: list[tuple[str, Any]] = [("click a pixel, or choose", None)]
         own = space.cube.annotations if space.cube else []
         items += [(one.name, one) for one in [space.picked] if one and one not in own]
-        items += [(f"{one.number} {one.name}", one) for one in own]
+        items += [(f"{one.number}: {one.name}", one) for one in own]
         items += [(name, LegendEntry(i)) for i, name in enumerate(key.names if key else ())]
         items += [(name, name) for name in space.references if space.library]
         is_offered = any(space.sought == value for _, value in items)

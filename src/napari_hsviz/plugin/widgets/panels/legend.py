@@ -87,6 +87,8 @@ class LegendPanel(Panel):
             notes[1:] = [f"So do {len(notes) - 1} more pairs."]
         if cube and not self.workspace.picture and not self.controller.rendering.busy:
             notes = ["There is no picture yet: choose a look on the Picture page."]
+        if key and self.workspace.picture and self.workspace.picture.frames[0].notes:
+            notes.append("Check has notes on how the picture was made.")
         self.notes.setText(" ".join(notes))
         tip(self.notes, " ".join(key.notes if key else notes))
         self.export_button.setEnabled(key is not None)

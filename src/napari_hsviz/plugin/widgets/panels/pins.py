@@ -55,7 +55,7 @@ class PinsPanel(Panel):
 
     def refresh(self) -> None:
         cube = self.workspace.cube
-        items = sorted(cube.annotations if cube else [], key=lambda one: one.number)
+        items = cube.annotations if cube else []
         spectra = {curve.of: curve.measured for curve in self.controller.plot.curves}
         is_known = self.controller.plot.is_current
         listed = [(one, one.name, is_known and one not in spectra) for one in items]
