@@ -7,7 +7,7 @@ import pytest
 from made_up import counts, cube_of, levels_apart
 
 import napari_hsviz as hsviz
-from napari_hsviz.compute import Projection
+from napari_hsviz.compute import Projection, fused
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.prepare import blocks
 
@@ -46,6 +46,13 @@ def test_the_product_is_numpys(dtype, layout):
         x = (array.reshape(-1, shape[2])[:, bands] - center) * gain / 1e4
         got = Cpu().project_stored(array, Projection(bands, center, gain / 1e4, matrix))
         np.testing.assert_allclose(got, np.c_[x @ matrix, (x * x).sum(axis=1)], 1e-5, 1e-5)
+
+
+def test_the_compiled_tanh_is_numpys():
+    lanes = np.linspace(-20, 20, 100_001, dtype=np.float32)[None]
+    expected = np.tanh(lanes + 1)
+    fused.tanh_in_place(lanes, np.ones(1, np.float32))
+    np.testing.assert_allclose(lanes, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("method", ["pca2", "pca-he", "perceptual"])

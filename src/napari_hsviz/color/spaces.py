@@ -42,7 +42,8 @@ _DECODED = decode(np.arange(256) / 255).astype(np.float32)
 def linear_to_lab(linear: Array) -> Array:
     """Linear sRGB to CIELAB."""
     relative = _mixed(linear, RGB_TO_RELATIVE)
-    roots = np.where(relative > KNEE**3, np.cbrt(relative), relative / (3 * KNEE**2) + 4 / 29)
+    roots = np.exp(np.log(np.maximum(relative, KNEE**3)) / 3)  # vectorized, unlike cbrt
+    roots += np.minimum(relative - KNEE**3, 0) / (3 * KNEE**2)
     lab: Array = _mixed(roots, ROOTS_TO_LAB) - _BLACK
     return lab
 

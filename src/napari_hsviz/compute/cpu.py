@@ -26,8 +26,9 @@ def _products(
     right: Array,
 ) -> Iterator[tuple[slice, Array]]:
     """Rows of ``left @ right``, a batch at a time, in one buffer that stays in the cache."""
-    buffer = np.empty((_BATCH, right.shape[1]), np.float32)
-    for batch in _batches(len(left)):
+    size = _BATCH * max(1, 512 // right.shape[1])
+    buffer = np.empty((min(size, len(left)), right.shape[1]), np.float32)
+    for batch in _batches(len(left), size):
         rows = left[batch]
         yield batch, np.matmul(rows, right, out=buffer[: len(rows)])
 
@@ -144,3 +145,16 @@ class Cpu:
             for batch, product in _products(left, right):
                 kernels.add_distance_sums(product, colors[batch], lanes, sums[batch])
         return sums
+
+
+class CompiledCpu(Cpu):
+    """For jobs that are large enough to be worth loading numba."""
+
+    def network(self, points: Array, layers: Layers) -> Array:
+        from napari_hsviz.compute.fused import tanh_in_place
+
+        tanh_in_place(hidden := layers.inner.T @ points.T, layers.bias)
+        halves = layers.outer.T / 2 @ hidden + layers.direct.T / 2 @ points.T
+        tanh_in_place(halves, layers.shift / 2)
+        outputs: Array = (0.5 + 0.5 * halves).T
+        return outputs

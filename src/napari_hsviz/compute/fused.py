@@ -12,7 +12,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.jit import kernel
 
-_LANES = 1024
+_LANES = 992  # not a power of two, or the rows would compete for the cache's lines
 _ZERO = np.float32(0)
 
 
@@ -22,59 +22,47 @@ def by_band(
 ) -> None:
     """For `stored` as (lines, bands, pixels of a line): BIL, or BSQ as one long line."""
     sums, x = np.empty((len(out), _LANES), np.float32), np.empty((4, _LANES), np.float32)
-    done, width = 0, stored.shape[2]
+    done, width, last = 0, stored.shape[2], len(out) - 1
+    exact = center.dtype.type  # or numba would take uint16 to double precision
     while done < out.shape[1]:
         line, left = divmod(done, width)
         count = min(_LANES, out.shape[1] - done, width - left)
+        # Unsigned indices need no check of their sign, and views would cost more than the loops.
+        lanes, start = np.uintp(count), np.uintp(left)
         sums[:] = 0
         for b in range(0, len(bands), 4):
-            _centered(stored[line], left, count, bands[b:], center[b:], gain[b:], x, sums[-1])
-            for k in range(0, len(weights), 3):
-                _add_products(x, count, weights, k, b, sums)
+            i0, i1, i2, i3 = bands[b], bands[b + 1], bands[b + 2], bands[b + 3]
+            c0, c1, c2, c3 = center[b], center[b + 1], center[b + 2], center[b + 3]
+            g0, g1, g2, g3 = gain[b], gain[b + 1], gain[b + 2], gain[b + 3]
+            for i in range(lanes):
+                p = x[0, i] = np.float32((exact(stored[line, i0, start + i]) - c0) * g0)
+                q = x[1, i] = np.float32((exact(stored[line, i1, start + i]) - c1) * g1)
+                r = x[2, i] = np.float32((exact(stored[line, i2, start + i]) - c2) * g2)
+                s = x[3, i] = np.float32((exact(stored[line, i3, start + i]) - c3) * g3)
+                sums[last, i] += p * p + q * q + r * r + s * s
+            for k in range(0, last, 3):
+                u0, u1, u2, u3 = _four(weights, k, b)
+                v0, v1, v2, v3 = _four(weights, k + 1, b)
+                w0, w1, w2, w3 = _four(weights, k + 2, b)
+                for i in range(lanes):
+                    p, q, r, s = x[0, i], x[1, i], x[2, i], x[3, i]
+                    sums[k, i] = sums[k, i] + u0 * p + u1 * q + u2 * r + u3 * s
+                    sums[k + 1, i] = sums[k + 1, i] + v0 * p + v1 * q + v2 * r + v3 * s
+                    sums[k + 2, i] = sums[k + 2, i] + w0 * p + w1 * q + w2 * r + w3 * s
         for k in range(len(out)):
-            source, target = sums[k], out[k, done : done + count]
-            for i in range(count):
-                target[i] = source[i]
+            for i in range(lanes):
+                out[k, np.uintp(done) + i] = sums[k, i]
         done += count
 
 
 @kernel
-def _centered(
-    line: Array,
-    left: int,
-    count: int,
-    bands: Array,
-    center: Array,
-    gain: Array,
-    x: Array,
-    squares: Array,
-) -> None:
-    s0, s1 = line[bands[0], left:], line[bands[1], left:]
-    s2, s3 = line[bands[2], left:], line[bands[3], left:]
-    (c0, c1, c2, c3), (g0, g1, g2, g3) = _four(center, 0), _four(gain, 0)
-    for i in range(count):
-        p, q = np.float32((s0[i] - c0) * g0), np.float32((s1[i] - c1) * g1)
-        r, s = np.float32((s2[i] - c2) * g2), np.float32((s3[i] - c3) * g3)
-        x[0, i], x[1, i], x[2, i], x[3, i] = p, q, r, s
-        squares[i] += p * p + q * q + r * r + s * s
-
-
-@kernel
-def _add_products(x: Array, count: int, weights: Array, k: int, b: int, sums: Array) -> None:
-    r0, r1, r2, r3 = _four(weights[k], b)
-    g0, g1, g2, g3 = _four(weights[k + 1], b)
-    b0, b1, b2, b3 = _four(weights[k + 2], b)
-    red, green, blue = sums[k], sums[k + 1], sums[k + 2]
-    for i in range(count):
-        p, q, r, s = x[0, i], x[1, i], x[2, i], x[3, i]
-        red[i] += r0 * p + r1 * q + r2 * r + r3 * s
-        green[i] += g0 * p + g1 * q + g2 * r + g3 * s
-        blue[i] += b0 * p + b1 * q + b2 * r + b3 * s
-
-
-@kernel
-def _four(row: Array, start: int) -> tuple[np.float32, np.float32, np.float32, np.float32]:
-    return row[start], row[start + 1], row[start + 2], row[start + 3]
+def _four(matrix: Array, row: int, first: int) -> tuple[np.float32, ...]:
+    return (
+        matrix[row, first],
+        matrix[row, first + 1],
+        matrix[row, first + 2],
+        matrix[row, first + 3],
+    )
 
 
 @kernel
@@ -84,13 +72,14 @@ def by_pixel(
     """For `stored` as (pixels, bands). All bands are given, and `used` says which count."""
     x = np.zeros((2, weights.shape[1]), np.float32)
     x0, x1, last = x[0], x[1], out.shape[1] - 1
+    exact = center.dtype.type
     for start in range(0, out.shape[1], 2):
         other = min(start + 1, last)
         for j in range(2):
             pixel = other if j else start
             row, lane, square = stored[pixel], x[j], _ZERO
             for b in range(len(row)):
-                value = np.float32((row[b] - center[b]) * gain[b])
+                value = np.float32((exact(row[b]) - center[b]) * gain[b])
                 value = value if used[b] else _ZERO
                 lane[b] = value
                 square += value * value
@@ -107,3 +96,18 @@ def by_pixel(
                 b1 += blues[b] * x1[b]
             out[k, start], out[k + 1, start], out[k + 2, start] = r0, g0, b0
             out[k, other], out[k + 1, other], out[k + 2, other] = r1, g1, b1
+
+
+@kernel
+def tanh_in_place(lanes: Array, shifts: Array) -> None:
+    """tanh of each row plus its shift, by Lambert's continued fraction. It is off by under 1e-5."""
+    f = np.float32
+    for j in range(len(lanes)):
+        lane, shift = lanes[j], shifts[j]
+        for i in range(len(lane)):
+            x = lane[i] + shift
+            x = f(6.3) if x > f(6.3) else f(-6.3) if x < f(-6.3) else x
+            s = x * x
+            above = (((s + f(990)) * s + f(135135)) * s + f(4729725)) * s + f(34459425)
+            below = (((f(45) * s + f(13860)) * s + f(945945)) * s + f(16216200)) * s + f(34459425)
+            lane[i] = x * above / below

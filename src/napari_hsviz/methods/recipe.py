@@ -12,7 +12,7 @@ import numpy as np
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import to_bytes
 from napari_hsviz.compute import Backend, Projection, backend_for
-from napari_hsviz.compute.cpu import Cpu
+from napari_hsviz.compute.cpu import CompiledCpu, Cpu
 from napari_hsviz.cube import Cube
 from napari_hsviz.methods.steps import (
     Affine,
@@ -214,7 +214,9 @@ def _after_product(
     else:
         points = products + first.shift
     padded = _padded(points, Cpu.tile)
-    return to_bytes(run(rest, padded, backend_for(device))[: len(points)])
+    backend = backend_for(device)
+    backend = CompiledCpu() if backend.name == "cpu" else backend
+    return to_bytes(run(rest, padded, backend)[: len(points)])
 
 
 def _padded(spectra: Array, lanes: int) -> Array:

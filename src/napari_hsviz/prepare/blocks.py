@@ -19,7 +19,7 @@ from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.spectra import Spectra
 
 _FUSED_VALUES = 1 << 23  # a smaller cube is done before the kernel would be loaded
-_PROJECTED_TILE = 2048
+_PROJECTED_TILE = 4096
 _TILE_VALUES = 1 << 22
 
 

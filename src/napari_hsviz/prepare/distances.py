@@ -116,7 +116,7 @@ def fit_space(
     if shaded:
         lengths, shapes = space._lengths_and_shapes(spectra.copy())
         space = replace(space, light=fit_light(lengths, shapes, row_lengths(differences()) / unit))
-    points = space.coordinates(spectra.copy())
+    points = spectra if space.is_plain else space.coordinates(spectra.copy())
     center, spread = center_and_spread(points)
     magnitude = max(float(np.abs(center).max()), distance == "gradient")
     if not spread > (0 if distance == "euclidean" else 1e-6) * magnitude:
@@ -125,7 +125,7 @@ def fit_space(
             f"{label} has only one spectrum{under} in a sample of {len(points):,} pixels, so "
             "there is nothing to tell apart; if it holds a small object, crop to that"
         )
-    points -= center
+    points = np.subtract(points, center, out=None if space.is_plain else points)
     points *= 1 / spread
     return replace(space, center=center, spread=spread), points
 

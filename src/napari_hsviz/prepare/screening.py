@@ -9,7 +9,7 @@ from napari_hsviz.prepare.distances import pulled_in
 from napari_hsviz.prepare.noise import EXACT_SIZE
 
 _FEWEST_BANDS = 8
-_LOOKED_AT = 768
+_LOOKED_AT = 512
 _HARMFUL = 0.03  # of the scene's variance
 
 

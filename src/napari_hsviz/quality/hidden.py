@@ -20,7 +20,7 @@ from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.methods.steps import NeighborAverage
-from napari_hsviz.prepare.distances import Space, pulled_in
+from napari_hsviz.prepare.distances import Space, outer_radius, pulled_in
 from napari_hsviz.prepare.noise import Noise, fit_noise, leading_axes
 from napari_hsviz.prepare.spectra import Sample
 from napari_hsviz.quality.promise import Differences, Promise
@@ -105,14 +105,18 @@ def _fitted(
     space: Space, sample: Sample, far: Array, rgb: Array, vision: Array | None, device: str
 ) -> Detector:
     points = space(sample.spectra.copy())
+    lengths = row_lengths(points)
+    far = far | (lengths > 10 * outer_radius(points))
     ordinary = np.flatnonzero(~far)[:_STUDIED]
     tame = pulled_in(points[ordinary])
     noise = fit_noise(tame, pulled_in(sample[ordinary].differences(None, space)))
     # Where counts are few, one more is no surprise, however seldom it comes.
     deviation = np.hypot(noise.deviation, noise.step / 2)
     least = max(_LEAST_VARIANCE, float(np.mean(np.square(noise.step / deviation))) / 4)
-    axes = leading_axes(np.r_[tame, points[far][:64]] / deviation, _COMPONENTS)[1]
-    promise = Promise.of(srgb_to_lab(rgb, vision), backend_for(device))
+    axes = leading_axes(
+        np.r_[tame, pulled_in(points[far][:64], 10 * outer_radius(tame))] / deviation, _COMPONENTS
+    )[1]
+    promise = Promise.of(srgb_to_lab(rgb, vision), lengths, backend_for(device))
     mean = np.abs(sample.spectra[ordinary]).mean(axis=0)
     differences = Differences(
         space,

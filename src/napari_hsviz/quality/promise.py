@@ -17,6 +17,7 @@ from napari_hsviz.prepare.distances import Space
 _ANCHORS = 256
 _OF_ONE_COLOR = 40  # pixels of the sample
 _BLENDED = 3
+_WILD = 10
 _ROUNDING = 4e-6  # of a squared length in float32
 
 
@@ -28,7 +29,8 @@ class Promise:
     members: Array  # (anchors, pixels), as indices into the sample
 
     @classmethod
-    def of(cls, lab: Array, backend: Backend) -> Promise:
+    def of(cls, lab: Array, lengths: Array, backend: Backend) -> Promise:
+        """`lengths` are those of the pixels' points."""
         lanes = lab.T.astype(np.float32, order="C")
         gaps, chosen = np.full(len(lab), np.inf, np.float32), [0]
         while len(chosen) < _ANCHORS:  # farthest first, so that rare colors get theirs
@@ -41,7 +43,13 @@ class Promise:
         anchors = anchors[np.argsort(anchors[:, 0], kind="stable")]  # near ones are found sooner
         seen = lab + np.random.default_rng(0).normal(0, JUST_NOTICEABLE, lab.shape)
         count = min(_OF_ONE_COLOR, max(2, len(lab) // 32))
-        return cls(anchors, backend.nearest(anchors, seen.astype(np.float32), count)[0])
+        members = backend.nearest(anchors, seen.astype(np.float32), count)[0]
+        # One hot pixel must not decide what its color promises of all the others.
+        own = lengths[members]
+        wild = ~(own <= _WILD * (1 + np.sort(own, axis=1)[:, (count - 1) // 2, None]))
+        return cls(
+            anchors, np.where(wild, members[np.arange(len(own)), wild.argmin(1), None], members)
+        )
 
     def table(self, values: Array) -> NeighborAverage:
         """From CIELAB to the mean of these values: a row for each pixel of the sample."""

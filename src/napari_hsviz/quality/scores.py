@@ -27,9 +27,9 @@ class PairScores(NamedTuple):
 
 def pearson(sums: Array, count: float) -> Array:
     """The correlation from sums of r, d, r², d² and r·d; 0 where either does not vary."""
-    r, d, rr, dd, rd = np.moveaxis(sums, -1, 0) / count
-    spread = np.maximum(rr - r * r, 0) * np.maximum(dd - d * d, 0)
-    varies = (rr - r * r > 1e-12 * rr) & (dd - d * d > 1e-9 * dd)
+    r, d, rr, dd, rd = np.multiply(sums.T, 1 / count, order="C")
+    of_r, of_d = rr - r * r, dd - d * d
+    spread, varies = np.abs(of_r * of_d), (of_r > 1e-12 * rr) & (of_d > 1e-9 * dd)
     ratio = np.divide(rd - r * d, np.sqrt(spread), out=np.zeros_like(spread), where=varies)
     correlation: Array = np.clip(ratio, -1, 1)
     return correlation

@@ -38,7 +38,7 @@ class Unusual:
             whitening = inverse_root(even.T @ even / len(even) + least * np.eye(size))
             weight = 1 / ((rest_squares / growth)[kept].mean() / max(bands - size, 1) + least)
             squares = np.square(row_lengths(components @ whitening.astype(np.float32)))
-            squares = squares + weight * rest_squares
+            squares = np.fmin(squares + weight * rest_squares, 1e30)
             table = _growth(levels, squares, is_plain)
             growth = np.interp(levels, *table)
             scores = (squares / growth)[ordinary]
