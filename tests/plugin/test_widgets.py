@@ -338,10 +338,11 @@ def test_work_outlasts_another_cube_and_the_dock(viewer, picture, dock, wait, cl
     click(3, 4)
     first = bench.workspace.cube
     viewer.dims.set_current_step(0, 12)
-    header = write_envi(tmp_path / "few.hdr", counts(bands=5, seed=1))
+    header = write_envi(tmp_path / "few.hdr", counts(8, 9, bands=5, seed=1))
     (few,) = viewer.open(header, plugin="napari-hsviz")
     wait(bench)
     assert [layer for layer in viewer.layers if layer.visible] == [few]
+    assert viewer.scene.camera.center[1:] == (3.5, 4)
     assert (bench.cubes.currentText(), bench.controller.plot.curves) == ("few", [])
     assert bench.open("verdict").scores.widget.isHidden()
     viewer.window.remove_dock_widget(bench)

@@ -12,6 +12,7 @@ from napari.layers import Layer
 from napari_hsviz.errors import InputError
 from napari_hsviz.plugin.layers.cubes import cube_layer
 from napari_hsviz.plugin.layers.session import session_of
+from napari_hsviz.plugin.layers.view import fit_layer
 from napari_hsviz.plugin.state.project_archive import Archive
 from napari_hsviz.plugin.state.sources import CubeSource
 
@@ -36,7 +37,8 @@ def show(files: Sequence[CubeSource | Path], *, render: bool) -> None:
     QApplication.processEvents()  # the docks take their room from the canvas only now
     for layer in layers:
         viewer.add_layer(layer)
-    viewer.reset_view()
+    if layers:
+        fit_layer(viewer, layers[-1])
     for path in projects:
         viewer.open(path, plugin=_PLUGIN)
     napari.run()

@@ -11,6 +11,7 @@ from napari.layers import Layer
 
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.pictures import overlay_layer, picture_layer
+from napari_hsviz.plugin.layers.view import fit_layer
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.quality.comparison import Entry, contest
@@ -39,6 +40,7 @@ class Gallery:
         self._hidden: weakref.WeakSet[Layer] = weakref.WeakSet()
         self._grid: dict[str, Any] | None = None
         self._roles = {"picture", "hidden"}
+        self._camera: tuple[Any, float] = (0, 0, 0), 1
         self._alone: str | None = None
 
     @property
@@ -68,6 +70,7 @@ class Gallery:
             return
         if self._grid is None:
             self._grid = {"enabled": grid.enabled, "stride": grid.stride, "shape": grid.shape}
+            self._camera = self._viewer.scene.camera.center, self._viewer.scene.camera.zoom
         self._alone = name
         roles = [role for role in _ROLES if all(role in stack for stack in stacks)]
         ordered = [stack[role] for stack in reversed(stacks) for role in roles]
@@ -82,7 +85,7 @@ class Gallery:
             grid.update({"stride": -len(roles), "shape": (-1, -1)})
             grid.enabled = True
         layers.selection.active = stacks[0]["picture"]
-        self._viewer.reset_view()
+        fit_layer(self._viewer, stacks[0]["picture"])
 
     def show_role(self, role: str, shown: bool) -> None:
         self._roles = self._roles | {role} if shown else self._roles - {role}
@@ -102,7 +105,7 @@ class Gallery:
             layer.visible = True
         if self._grid is not None:
             grid.update(self._grid)
-            self._viewer.reset_view()
+            self._viewer.scene.camera.center, self._viewer.scene.camera.zoom = self._camera
         self.stacks, self._hidden, self._grid = {}, weakref.WeakSet(), None
         self._roles = {"picture", "hidden"}
 

@@ -13,6 +13,7 @@ from napari.layers import Image, Layer
 from napari_hsviz.cube import Cube
 from napari_hsviz.plugin.layers import marks
 from napari_hsviz.plugin.layers.tags import CubeTag, ImageTag
+from napari_hsviz.plugin.layers.view import band_shown
 from napari_hsviz.plugin.state.map_units import MapUnits, round_length
 
 CAPTION, SCALE_TITLE = "hsviz", "hsviz scale"
@@ -20,20 +21,6 @@ BAR, BAR_LABEL = "hsviz scale bar", "hsviz scale bar label"
 _RESTACKING = ("inserted", "removed", "reordered", "visible")
 _UNSEEN = 0.01, 0.02  # font sizes
 _BAR_PIXELS = 140  # at most, on the screen
-
-
-def band_shown(viewer: ViewerModel, layer: Layer, axis: int = 0) -> int | None:
-    """Where the slider stands along one of the layer's axes, or None if that is beyond it."""
-    if viewer.dims.ndim < layer.ndim or axis >= layer.ndim:
-        return None
-    band = round(layer.world_to_data(viewer.dims.point)[axis])
-    return int(band) if 0 <= band < layer.data.shape[axis] else None
-
-
-def show_band(viewer: ViewerModel, layer: Layer, axis: int, band: int) -> None:
-    index = np.zeros(layer.ndim)
-    index[axis] = band
-    viewer.dims.set_point(viewer.dims.ndim - layer.ndim + axis, layer.data_to_world(index)[axis])
 
 
 class Readout:

@@ -22,9 +22,10 @@ from napari_hsviz.plugin.layers.gallery import Gallery
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.pictures import is_picture, rendering_of
 from napari_hsviz.plugin.layers.pyramids import pyramid_of
-from napari_hsviz.plugin.layers.readout import Readout, band_shown, show_band
+from napari_hsviz.plugin.layers.readout import Readout
 from napari_hsviz.plugin.layers.tags import KEY, CubeTag, ImageTag, unwrapped
 from napari_hsviz.plugin.layers.tiles import STORE
+from napari_hsviz.plugin.layers.view import band_shown, fit_layer, show_band
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry, Topic, Workspace
 
@@ -57,6 +58,7 @@ class Session:
         self.awaited: Callable[[], object] | None = None  # to call when the `LAST` layer is in
         self._guests: dict[Hashable, CubeEntry] = {}  # for other readers' layers
         self._own_changes = 0
+        self._focused: tuple[CubeEntry | None, Any] | None = None  # the last cube, and its extent
         self._readout = Readout(viewer)
         self._unsettled: set[Topic] = set()
         self.workspace.listeners.append(lambda topic: self._unsettled.add(topic))
@@ -235,6 +237,10 @@ class Session:
             if shown is not None and is_stale:
                 layers.selection.active = shown
         self._keep_band_in_range(always=True)
+        if shown is not None and (self._focused is None or self._focused[0] is not space.cube):
+            before, self._focused = self._focused, (space.cube, shown.extent.world[:, -2:])
+            if before is not None and not np.array_equal(before[1], self._focused[1]):
+                fit_layer(self.viewer, shown)
 
     def _is_in_the_way(self, layer: Layer, entry: CubeEntry | None, shown: Layer) -> bool:
         """Another cube or picture in the same place. Other readers' images are left alone."""

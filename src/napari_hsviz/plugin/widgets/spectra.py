@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QGridLayout, QSizePolicy, QWidget
 from napari_hsviz.arrays import Array
 from napari_hsviz.interpret.curves import VIEWS, Profile, axis_title, band_positions, runs
 from napari_hsviz.plugin.layers import previews
-from napari_hsviz.plugin.layers.readout import band_shown, show_band
+from napari_hsviz.plugin.layers.view import band_shown, show_band
 from napari_hsviz.plugin.state import curves
 from napari_hsviz.plugin.state.annotations import Pin
 from napari_hsviz.plugin.state.curves import Curve

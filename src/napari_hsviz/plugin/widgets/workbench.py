@@ -20,6 +20,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_hsviz.plugin.layers.tags import unwrapped
+from napari_hsviz.plugin.layers.view import fit_layer
 from napari_hsviz.plugin.widgets.choices import Choice
 from napari_hsviz.plugin.widgets.controller import Controller, controller_of
 from napari_hsviz.plugin.widgets.controls import button, check, form, row
@@ -273,7 +274,9 @@ class Workbench(QWidget):
         plot.parent().show()
 
     def _fit_view(self) -> None:
-        self.viewer.fit_to_view()
+        session, space = self.controller.session, self.workspace
+        if layer := session.layer_of(space.picture) or session.cube_layer(space.cube):
+            fit_layer(self.viewer, layer)
 
 
 def _make_room(window: QMainWindow) -> None:

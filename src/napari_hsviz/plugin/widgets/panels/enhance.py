@@ -44,6 +44,7 @@ class EnhancePanel(Panel):
         self.region = RegionChoice("The shapes or labels that mark the pixels.")
         self.plot = Plot(self.viewer, "CIE x", "CIE y", self._draw_outline)
         self.plot.setAspectLocked()
+        self.plot.setMinimumHeight(250)
         self.dots = pg.ScatterPlotItem(pen=None, size=4)
         self._frame = pg.PlotCurveItem(pen="gray", antialias=True)
         self._lasso = pg.PlotCurveItem(pen=pg.mkPen(ACCENT, width=2), antialias=True)
@@ -51,7 +52,7 @@ class EnhancePanel(Panel):
             self.plot.addItem(item)
         self.enhance_button = self.action("Enhance", "Show a repaired picture.", self.run)
         self.scores = Scores()
-        hint = Text("Draw around the points to repair. Gray ones can be trusted.")
+        hint = Text("Draw around the points to repair. The grayer, the better their correlation.")
         self._parts = {REGION: form(region=self.region), DIAGRAM: column(self.plot, hint)}
         self.add(form(pixels=self.which), *self._parts.values())
         self.add(row(self.enhance_button, self.keeper("picture")), self.scores.widget)
