@@ -19,6 +19,8 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import blaming
 
 _SPAN_BYTES = 16 << 20
+_LEAST_PART = 1 << 10
+_SCRATCH_BYTES = 1 << 20
 _INTERLEAVES = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (2, 0, 1)}
 
 
@@ -80,23 +82,29 @@ class RawSource:
             steps = [pick.step * stride for pick, stride in zip(picks, self.strides, strict=True)]
             order = sorted(range(len(shape)), key=lambda axis: -steps[axis])
             with blaming(self.path), FileIO(self.checked().path) as file:
-                self._fill(file, values.transpose(order), start, [steps[axis] for axis in order])
+                target, steps = values.transpose(order), [steps[axis] for axis in order]
+                _announce(file, target, start, steps)
+                self._fill(file, target, start, steps)
         return values
 
     def _fill(self, file: FileIO, target: Array, start: int, steps: list[int]) -> None:
         """Copy into `target`, whose axes are in the file's order, slowest first."""
         span = _span(target.shape, steps, target.itemsize)
+        most = _SPAN_BYTES if span > 3 * target.nbytes else _SCRATCH_BYTES
         if self._is_run(target, steps):
             _read_runs(file, [target], start, 0)
         elif target.ndim > 1 and self._is_run(target[0], steps[1:]) and span > 2 * target.nbytes:
             _read_runs(file, target, start, steps[0])
-        elif span <= _SPAN_BYTES:
+        elif span <= min(_SCRATCH_BYTES, 3 * target.nbytes):  # quicker than mapping its pages
+            _read_runs(file, [scratch := np.empty(span, np.uint8)], start, 0)
+            target[...] = np.ndarray(target.shape, self.dtype, scratch, 0, steps)
+        elif 3 * target.nbytes < span <= _SPAN_BYTES:
             lead = start % mmap.ALLOCATIONGRANULARITY
             view = mmap.mmap(
                 file.fileno(), lead + span, access=mmap.ACCESS_READ, offset=start - lead
             )
             target[...] = np.ndarray(target.shape, self.dtype, view, lead, steps)
-        elif (count := _SPAN_BYTES // steps[0]) > 1 and count < len(target):
+        elif 1 < (count := most // steps[0]) < len(target):
             for first in range(0, len(target), count):
                 self._fill(file, target[first : first + count], start + first * steps[0], steps)
         else:
@@ -113,13 +121,19 @@ def _span(shape: Sequence[int], steps: Sequence[int], itemsize: int) -> int:
     return itemsize + sum((size - 1) * step for size, step in zip(shape, steps, strict=True))
 
 
+def _announce(file: FileIO, target: Array, start: int, steps: list[int]) -> None:
+    """Ask at once for parts that lie far apart, as bands do in BSQ: the disk then overlaps them."""
+    part = _span(target.shape[1:], steps[1:], target.itemsize)
+    if (
+        sys.platform == "linux"
+        and len(target) > 1
+        and _LEAST_PART < part < min(steps[0] / 4, _SCRATCH_BYTES)
+    ):
+        for index in range(len(target)):
+            os.posix_fadvise(file.fileno(), start + index * steps[0], part, os.POSIX_FADV_WILLNEED)
+
+
 def _read_runs(file: FileIO, runs: Any, start: int, step: int) -> None:
-    if len(runs) > 1 and sys.platform == "linux":
-        # Asked for at once, the disk fetches the runs side by side, not one after another.
-        for index, run in enumerate(runs):
-            os.posix_fadvise(
-                file.fileno(), start + index * step, run.nbytes, os.POSIX_FADV_WILLNEED
-            )
     for index, run in enumerate(runs):
         file.seek(start + index * step)
         rest = memoryview(run.reshape(-1).view(np.uint8))
