@@ -11,6 +11,8 @@ import xarray as xr
 import zarr
 from PIL import Image
 
+from napari_hsviz.cube import storage_of
+
 ENVI_TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}
 STORED_AXES = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
 UTM = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 500_000, 0, -30, 4_000_000)}
@@ -22,14 +24,14 @@ def random_cube(shape=(6, 7, 9), dtype="u2", seed=0):
 
 
 def stored(cube):
-    return cube._window[:, :, :]
+    return storage_of(cube).window[:, :, :]
 
 
 def has_data(cube):
     """The pixels that neither a mask nor a fill leaves out."""
     values = stored(cube)
     valid = ~(np.isnan(values) | (values == cube.nodata)).all(axis=0)
-    return valid if cube._mask is None else valid & cube._mask
+    return valid if storage_of(cube).mask is None else valid & storage_of(cube).mask
 
 
 def braced(values):

@@ -5,11 +5,12 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 
 import napari_hsviz as hsviz
+from napari_hsviz.mapping.declaration import algorithm_of
 
 RNG = np.random.default_rng(0)
 SHEET = RNG.uniform(0, 50, (160, 2)) * [2, 1]
 POINTS = SHEET @ np.linalg.qr(RNG.normal(size=(7, 7)))[0][:2] + RNG.normal(0, 0.05, (160, 7))
-PLACING = [name for name, method in hsviz.METHODS.items() if method._place]
+PLACING = [name for name, method in hsviz.METHODS.items() if algorithm_of(method).place]
 
 
 @pytest.mark.parametrize("method", PLACING)

@@ -6,8 +6,9 @@ from made_up import counts, cube_of, levels_apart
 from PIL import Image
 
 import napari_hsviz as hsviz
-from napari_hsviz.canvas import Pixels
 from napari_hsviz.io.pictures import read_record
+from napari_hsviz.rendering import colors_of
+from napari_hsviz.rendering.sources import Pixels
 
 CUBE = cube_of(counts())
 
@@ -71,15 +72,15 @@ def test_thinned_levels_and_single_pixels_agree_with_the_whole():
     rows, cols = np.array([21, 0, 7]), np.array([3, 24, 7])
     for picture in pictures:
         whole = picture.rgba.compute()
-        assert levels_apart(picture._canvas.rgba(3), whole[::3, ::3]) <= 1
-        assert levels_apart(picture._canvas.at(Pixels(rows, cols)), whole[rows, cols]) <= 1
+        assert levels_apart(colors_of(picture).rgba(3), whole[::3, ::3]) <= 1
+        assert levels_apart(colors_of(picture).at(Pixels(rows, cols)), whole[rows, cols]) <= 1
 
 
 def test_single_pixels_of_pdadvs_agree_with_the_whole_at_its_outliers():
     picture = hsviz.render(CUBE, "pdadvs", outliers=5)
     rows, cols = np.nonzero(picture.outliers.compute())
     assert (
-        levels_apart(picture._canvas.at(Pixels(rows, cols)), picture.rgba.compute()[rows, cols])
+        levels_apart(colors_of(picture).at(Pixels(rows, cols)), picture.rgba.compute()[rows, cols])
         <= 1
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ _CHUNK_PIXELS = 1 << 15
 _CHUNK_VALUES = 1 << 23
 _CHUNK_COLS = 2048
 _LARGEST_CHUNK_BYTES = 1 << 27
+_xarray_readers: list[Callable[[Any, int, Any], Cube]] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +37,6 @@ class SpectralAxis:
     values: Array
     unit: str
     name: str
-
-    @property
-    def _title(self) -> str:
-        """As it heads a column or labels a plot."""
-        return f"{self.name} ({self.unit})" if self.unit else self.name
 
     def __str__(self) -> str:
         return f"{self.values.min():g} to {self.values.max():g} {self.unit}".strip()
@@ -89,8 +85,6 @@ class Cube:
     _flat_field: FlatField | None = None
     _detect_fill: bool = True
     _memo: dict[Any, Any] = field(default_factory=dict, init=False)
-    # Set by `io`, where the conventions are that an xarray shares with NetCDF.
-    _from_xarray: ClassVar[Callable[[Any, int, Any], Cube]]
 
     @classmethod
     def from_array(
@@ -106,7 +100,7 @@ class Cube:
         scale and position are used. A `band_axis` other than -1 overrides the names.
         """
         if hasattr(array, "dims") and hasattr(array, "coords"):
-            labeled = Cube._from_xarray(array, band_axis, nodata)
+            labeled = _xarray_readers[-1](array, band_axis, nodata)
             return labeled if wavelengths is None else labeled.with_wavelengths(wavelengths)
         if isinstance(array, np.ma.MaskedArray):
             array = np.ma.filled(array.astype(np.result_type(array.dtype, np.float32)), np.nan)
@@ -130,29 +124,7 @@ class Cube:
     @cached_property
     def data(self) -> LazyArray:
         """Stored values as a dask array (bands, rows, cols); every chunk has all the bands."""
-        return self._window.lazy((self.shape[0], *self._tile))
-
-    @property
-    def _tile(self) -> tuple[int, int]:
-        """Rows and columns of a chunk: small enough to share out, and whole storage blocks."""
-        bands, rows, cols = self.shape
-        pixels = min(_CHUNK_PIXELS, _CHUNK_VALUES // bands)
-        stored = self._window.storage_chunks
-        if stored is None:
-            width = _even_share(cols, min(_CHUNK_COLS, pixels))
-            return _even_share(rows, pixels // width), width
-        height, width = min(stored[1], rows), min(stored[2], cols)
-        if not is_dask(self._window.source):
-            width = min(cols, width * max(1, _CHUNK_COLS // 8 // width))
-            height = min(rows, height * max(1, pixels // (height * width)))
-        most = _LARGEST_CHUNK_BYTES // (bands * self._window.dtype.itemsize)
-        return min(height, max(1, most // width)), min(width, most)
-
-    @property
-    def _series(self) -> tuple[Cube, ...]:
-        """The same cube at each time or depth that was not chosen, or else this one alone."""
-        windows = (replace(self._window, source=source) for source in self._frames)
-        return tuple(replace(self, _window=window, _frames=()) for window in windows) or (self,)
+        return self._window.lazy((self.shape[0], *chunk_of(self)))
 
     def with_wavelengths(self, wavelengths: ArrayLike | None) -> Cube:
         """Attach one wavelength per band, or ``(first, last)`` for evenly spaced bands.
@@ -214,7 +186,7 @@ class Cube:
 
     def masked(self, keep: ArrayLike) -> Cube:
         """Keep the pixels where `keep` (rows, cols) is true; the others become invalid."""
-        mask = self._checked_mask(keep)
+        mask = checked_mask(self, keep)
         return replace(self, _mask=mask if self._mask is None else mask & self._mask)
 
     def cropped(self, rows: slice = slice(None), cols: slice = slice(None)) -> Cube:
@@ -244,31 +216,103 @@ class Cube:
         x, y = c + a * left + b * top, f + d * left + e * top
         return a * across, b * down, x, d * across, e * down, y
 
-    def _checked_mask(self, mask: ArrayLike) -> Array:
-        """A private bool copy of a mask that fits this cube and selects something."""
-        values = np.asarray(mask)
-        if values.shape != self.shape[1:]:
-            raise InputError(
-                f"the mask has shape {values.shape}, but {self.name} has {self.shape[1:]} pixels"
-            )
-        if values.dtype.kind not in "buif":
-            raise InputError(f"the mask must hold bools or numbers, not {values.dtype}")
-        selected: Array = np.nan_to_num(values).astype(bool)
-        if not selected.any():
-            raise InputError("the mask is empty: it selects no pixel")
-        return selected
-
-    @property
-    def _label(self) -> str:
-        """What an error message calls this cube: short, so that the cause is not cut off."""
-        return self.files[0].name if self.files else self.name
-
     def __repr__(self) -> str:
         bands, rows, cols = self.shape
         span = ""
         if axis := self.axis:
             span = f", {axis.values.min():.4g}–{axis.values.max():.4g} {axis.unit}"
         return f"<Cube {self.name!r}: {rows} × {cols}, {bands} bands, {self._window.dtype}{span}>"
+
+
+# What other modules need of a cube. As functions, they stay out of the public interface.
+
+
+class Storage(NamedTuple):
+    """Where a cube's values come from, and which of them count."""
+
+    window: Window
+    mask: Array | None
+    flat_field: FlatField | None
+    detects_fill: bool
+
+
+class Header(NamedTuple):
+    """What the file says beyond the public attributes; see the fields of `Cube`."""
+
+    other_axis: SpectralAxis | None
+    widths: Array | None
+    pixel_size: tuple[float, float] | None
+    locator: Any
+
+
+def storage_of(cube: Cube) -> Storage:
+    return Storage(cube._window, cube._mask, cube._flat_field, cube._detect_fill)
+
+
+def header_of(cube: Cube) -> Header:
+    return Header(cube._other_axis, cube._widths, cube._pixel_size, cube._locator)
+
+
+def memo_of(cube: Cube) -> dict[Any, Any]:
+    """Where its survey and its last sample are kept. A changed cube starts with an empty one."""
+    return cube._memo
+
+
+def as_cube(cube: object) -> Cube:
+    """The argument, if it is a cube; otherwise an error that says how to get one."""
+    if not isinstance(cube, Cube):
+        raise InputError(
+            f"expected a Cube, not {type(cube).__name__}; use open_cube(path) or "
+            "Cube.from_array(array)"
+        )
+    return cube
+
+
+def read_xarrays_with(reader: Callable[[Any, int, Any], Cube]) -> None:
+    """`io` has the conventions that an xarray shares with NetCDF, and is imported after this."""
+    _xarray_readers.append(reader)
+
+
+def chunk_of(cube: Cube) -> tuple[int, int]:
+    """Rows and columns of a chunk: small enough to share out, and whole storage blocks."""
+    bands, rows, cols = cube.shape
+    pixels = min(_CHUNK_PIXELS, _CHUNK_VALUES // bands)
+    stored = cube._window.storage_chunks
+    if stored is None:
+        width = _even_share(cols, min(_CHUNK_COLS, pixels))
+        return _even_share(rows, pixels // width), width
+    height, width = min(stored[1], rows), min(stored[2], cols)
+    if not is_dask(cube._window.source):
+        width = min(cols, width * max(1, _CHUNK_COLS // 8 // width))
+        height = min(rows, height * max(1, pixels // (height * width)))
+    most = _LARGEST_CHUNK_BYTES // (bands * cube._window.dtype.itemsize)
+    return min(height, max(1, most // width)), min(width, most)
+
+
+def frames_of(cube: Cube) -> tuple[Cube, ...]:
+    """The same cube at each time or depth that was not chosen, or else this one alone."""
+    windows = (replace(cube._window, source=source) for source in cube._frames)
+    return tuple(replace(cube, _window=window, _frames=()) for window in windows) or (cube,)
+
+
+def checked_mask(cube: Cube, mask: ArrayLike) -> Array:
+    """A private bool copy of a mask that fits this cube and selects something."""
+    values = np.asarray(mask)
+    if values.shape != cube.shape[1:]:
+        raise InputError(
+            f"the mask has shape {values.shape}, but {cube.name} has {cube.shape[1:]} pixels"
+        )
+    if values.dtype.kind not in "buif":
+        raise InputError(f"the mask must hold bools or numbers, not {values.dtype}")
+    selected: Array = np.nan_to_num(values).astype(bool)
+    if not selected.any():
+        raise InputError("the mask is empty: it selects no pixel")
+    return selected
+
+
+def label_of(cube: Cube) -> str:
+    """What an error message calls this cube: short, so that the cause is not cut off."""
+    return cube.files[0].name if cube.files else cube.name
 
 
 def _even_share(length: int, most: int) -> int:

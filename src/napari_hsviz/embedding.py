@@ -11,16 +11,16 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods import graph
-from napari_hsviz.methods.declaration import SEED
-from napari_hsviz.methods.steps import run
+from napari_hsviz.mapping import graph
+from napari_hsviz.mapping.declaration import SEED, algorithm_of
+from napari_hsviz.mapping.steps import run
 from napari_hsviz.methods.table import METHODS, method_for
 from napari_hsviz.prepare.distances import fit_space, pulled_in
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.training import Training
 from napari_hsviz.quality import scores
 from napari_hsviz.quality.geodesic import GEODESIC, LANDMARKS, Paths
-from napari_hsviz.quality.reference import PAIR_PIXELS
+from napari_hsviz.quality.scoring_sample import PAIR_PIXELS
 
 _OF_COLOR = ("colors", "tails")
 _LANDMARKS = 1000
@@ -82,8 +82,8 @@ def embed(
     (3, 2)
     """
     declared = method_for(method)
-    if declared._place is None:
-        able = ", ".join(name for name, other in METHODS.items() if other._place)
+    if (place := algorithm_of(declared).place) is None:
+        able = ", ".join(name for name, other in METHODS.items() if algorithm_of(other).place)
         raise InputError(f"{declared.name} makes colors, not coordinates; embed with one of {able}")
     if not isinstance(dimensions, int | np.integer) or dimensions not in (2, 3):
         raise InputError(f"dimensions must be 2 or 3, not {dimensions!r}")
@@ -111,7 +111,7 @@ def embed(
             read_differences=lambda: np.zeros_like(sample),
             dimensions=int(dimensions),
         )
-        steps = declared._place(training, **settings).steps
+        steps = place(training, **settings).steps
         parts = []
         for start in range(0, len(table), backend.tile):
             progress.report("Placing points", start / len(table))

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.control import GroundControlPoint
 from rasterio.enums import ColorInterp
 
+from napari_hsviz.cube import header_of
 from napari_hsviz.io import open_cube
 from napari_hsviz.io.common import masks
 
@@ -137,9 +138,12 @@ def test_values_mask_and_position(write, tmp_path, monkeypatch):
         assert_allclose(1 if cube.gain is None else cube.gain, scales, err_msg=seed)
         assert_allclose(0 if cube.offset is None else cube.offset, offsets, err_msg=seed)
         if points:
-            assert_allclose(cube._locator.points[:, :2], [(p.row, p.col) for p in points])
-            assert_allclose(cube._locator.points[:, 2:4], [(p.x, p.y) for p in points])
-            assert not points_crs or rasterio.CRS.from_user_input(cube._locator.crs) == points_crs
+            assert_allclose(header_of(cube).locator.points[:, :2], [(p.row, p.col) for p in points])
+            assert_allclose(header_of(cube).locator.points[:, 2:4], [(p.x, p.y) for p in points])
+            assert (
+                not points_crs
+                or rasterio.CRS.from_user_input(header_of(cube).locator.crs) == points_crs
+            )
         elif grid.is_identity:
             assert cube.transform is None, seed
         else:

@@ -5,6 +5,7 @@ import pytest
 from file_makers import braced, write_envi, write_geotiff
 from numpy.testing import assert_allclose
 
+from napari_hsviz.cube import header_of
 from napari_hsviz.io import open_cube
 
 STEPS = np.arange(900, 1500, 100)
@@ -39,4 +40,4 @@ def test_widths_take_the_unit_of_the_axis(base, values):
 @pytest.mark.parametrize(("crs", "meters"), [(32633, 30), (2263, 30 * 1200 / 3937), (3857, None)])
 def test_the_size_of_a_pixel_on_a_map(crs, meters, base, values):
     cube = open_cube(write_geotiff(base, values, crs=f"EPSG:{crs}")).cropped(slice(None, None, 2))
-    assert cube._pixel_size == (meters and pytest.approx((2 * meters, meters)))
+    assert header_of(cube).pixel_size == (meters and pytest.approx((2 * meters, meters)))

@@ -6,7 +6,7 @@ from file_makers import random_cube, stored, write_envi, write_folder
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import calibrated, open_cube
 from napari_hsviz.io.export import Output, export
@@ -56,7 +56,9 @@ def test_unusable_folders(base, values):
 
 
 def reflectance(cube):
-    return (stored(cube) - cube._flat_field.dark[:, None]) * cube._flat_field.scale[:, None]
+    return (stored(cube) - storage_of(cube).flat_field.dark[:, None]) * storage_of(
+        cube
+    ).flat_field.scale[:, None]
 
 
 @pytest.fixture

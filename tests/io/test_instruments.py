@@ -6,13 +6,14 @@ import pytest
 import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 
+from napari_hsviz.cube import storage_of
 from napari_hsviz.io import open_cube
 
 TRUTH, LINE = make.random_cube(dtype="f8") / 256, np.ones((6, 2, 9))
 
 
 def calibrated(cube):
-    flat = cube._flat_field
+    flat = storage_of(cube).flat_field
     return (make.stored(cube) - flat.dark[:, None]) * flat.scale[:, None]
 
 

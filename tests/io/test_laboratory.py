@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyimzml.compression import ZlibCompression
 
 from napari_hsviz import InputError
+from napari_hsviz.cube import header_of, storage_of
 from napari_hsviz.io import looks_like_cube, open_cube
 from napari_hsviz.plugin import reader
 
@@ -24,11 +25,11 @@ STEPS = np.arange(6)
 
 def check(cube, values, unit, axis, size=None):
     assert_array_equal(cube.data, values)
-    part = pickle.loads(pickle.dumps(cube._window))[1::2, 2:6:3, 3::2]  # noqa: S301
+    part = pickle.loads(pickle.dumps(storage_of(cube).window))[1::2, 2:6:3, 3::2]  # noqa: S301
     assert_array_equal(part, values[1::2, 2:6:3, 3::2])
     assert cube.axis.unit == unit
     assert_allclose(cube.axis.values, axis)
-    assert cube._pixel_size == (size and pytest.approx(size))
+    assert header_of(cube).pixel_size == (size and pytest.approx(size))
     assert looks_like_cube(cube.files[0])
 
 

@@ -10,6 +10,7 @@ import laboratory_makers as laboratory
 import numpy as np
 import pytest
 
+from napari_hsviz.cube import storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import open_cube, parse_wavelengths
 
@@ -96,7 +97,7 @@ def mutated_bytes(data, rng, reach=420):
 def read(path):
     cube = open_cube(path)
     bands, rows, cols = cube.shape
-    assert cube._window[:, -1, -1].shape == cube.good_bands.shape == (bands,)
+    assert storage_of(cube).window[:, -1, -1].shape == cube.good_bands.shape == (bands,)
     for known in (cube.wavelengths, cube.gain, cube.offset, cube.transform):
         assert known is None or np.isfinite(known).all()
     assert min(rows, cols) > 0

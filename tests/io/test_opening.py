@@ -12,6 +12,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from napari_hsviz.cube import storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import looks_like_cube, open_cube
 from napari_hsviz.io.common import limits
@@ -77,7 +78,7 @@ def test_keywords_reach_the_cube(base, values, monkeypatch):
     header = make.write_envi(base, values, data_ignore_value=5)
     monkeypatch.chdir(base.parent)
     cube = open_cube("scene.hdr", nodata=0, detect_fill=False)
-    assert (cube.nodata, cube._detect_fill, cube.files[0]) == (0, False, header)
+    assert (cube.nodata, storage_of(cube).detects_fill, cube.files[0]) == (0, False, header)
     assert open_cube(header, nodata=np.nan).nodata is None
 
 

@@ -10,6 +10,7 @@ from made_up import counts
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_hsviz import Cube, InputError, render
+from napari_hsviz.cube import header_of
 from napari_hsviz.io import looks_like_cube, open_cube
 
 NM = [412, 443, 490, 555, 667, 748]
@@ -62,7 +63,7 @@ def test_depth_and_time_are_bands_only_on_request(name, base, values):
 def test_ome_zarr_labels_and_pixel_size(base, values):
     omero = {"channels": [{"label": f"{nm} nm"} for nm in NM]}
     cube = open_cube(ome_zarr(base, values, "cyx", omero=omero))
-    assert_allclose([*cube.wavelengths, *cube._pixel_size], [*NM, 2.5e-7, 2.5e-7])
+    assert_allclose([*cube.wavelengths, *header_of(cube).pixel_size], [*NM, 2.5e-7, 2.5e-7])
     assert not looks_like_cube(ome_zarr(base, values, "zyx"))
 
 

@@ -9,6 +9,7 @@ import pytest
 from file_makers import WRITERS, random_cube, stored, write_envi
 from numpy.testing import assert_array_equal
 
+from napari_hsviz.cube import storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import looks_like_cube, open_cube, sample_cube, sample_labels
 from napari_hsviz.io.common import raw
@@ -37,7 +38,9 @@ def check_round_trip(name, folder):
         assert_array_equal(stored(cube), values, strict=True)
         keys = [random_key(rng, values.shape) for _ in range(6)]
         with ThreadPoolExecutor(3) as pool:
-            for key, part in zip(keys, pool.map(cube._window.__getitem__, keys), strict=True):
+            for key, part in zip(
+                keys, pool.map(storage_of(cube).window.__getitem__, keys), strict=True
+            ):
                 assert_array_equal(part, values[key])
     assert_array_equal(cube.data.compute(), values)
 

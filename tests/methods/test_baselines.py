@@ -12,7 +12,7 @@ from sklearn.decomposition import PCA
 from sklearn.neighbors import kneighbors_graph
 
 import napari_hsviz as hsviz
-from napari_hsviz.methods import descents, patches
+from napari_hsviz.methods.manifold import descents, patches
 
 
 def unexplained(truth, placed):

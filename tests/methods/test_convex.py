@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 
 import napari_hsviz as hsviz
 from napari_hsviz.compute import backend_for
-from napari_hsviz.methods.clusters import k_means, median_cut
-from napari_hsviz.methods.heights import solve_heights
+from napari_hsviz.mapping.clusters import k_means, median_cut
+from napari_hsviz.methods.convex.linear_program import solve_heights
 
 CUBE = cube_of(counts())
 

@@ -14,7 +14,9 @@ from sklearn.manifold import Isomap
 from sklearn.manifold._locally_linear import barycenter_kneighbors_graph
 
 import napari_hsviz as hsviz
-from napari_hsviz.methods import isomap, patches
+from napari_hsviz.methods import isomap
+from napari_hsviz.methods.manifold import patches
+from napari_hsviz.rendering import pipeline_of
 
 
 def test_isomap_with_every_point_a_landmark_is_scikit_learns():
@@ -64,7 +66,7 @@ def test_kl_isomap_gives_rare_materials_more_landmarks_than_chance_does():
 
     def rare_landmarks(method, **options):
         picture = hsviz.render(cube_of(array), method, landmarks=100, clean=False, **options)
-        graph = picture.mapping._recipe.steps[1]
+        graph = pipeline_of(picture.mapping).steps[1]
         landmarks = graph.nodes[graph.paths.argmin(axis=0)]
         return np.sum(landmarks[:, 0] > graph.nodes[:, 0].max() / 3)
 

@@ -10,7 +10,7 @@ from made_up import counts, cube_of, levels_apart, write_envi
 
 import napari_hsviz as hsviz
 from napari_hsviz.cube import SpectralAxis
-from napari_hsviz.methods.steps import STEP_KINDS
+from napari_hsviz.mapping.steps import STEP_KINDS
 
 FORMAT_1 = Path(__file__).parent.parent / "data" / "mappings-1"
 SAVED = sorted(path.stem for path in FORMAT_1.glob("*.npz") if path.stem != "expected")
@@ -136,7 +136,7 @@ def test_a_format_1_file_mends_nothing():
 def test_every_kind_of_step_is_in_a_saved_file():
     folders = FORMAT_1.parent.glob("mappings-*")
     files = [path for f in folders for path in f.glob("*.npz") if path.stem != "expected"]
-    kinds = {step.kind for path in files for step in hsviz.load_mapping(path)._recipe.steps}
+    kinds = {step.kind for path in files for step in hsviz.load_mapping(path)._pipeline.steps}
     assert kinds == set(STEP_KINDS)
 
 
@@ -171,7 +171,7 @@ def test_a_changed_file_is_refused_with_the_reason(tmp_path, change, cause):
 
 
 def test_a_file_that_expands_beyond_the_limit_is_refused_unread(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_hsviz.methods.storage.MAX_BYTES", 1 << 20)
+    monkeypatch.setattr("napari_hsviz.mapping.saved_file.MAX_BYTES", 1 << 20)
     np.savez_compressed(tmp_path / "bomb.npz", header=np.zeros(1 << 21, np.uint8))
     with pytest.raises(hsviz.InputError, match="expands to more than 1 MB"):
         hsviz.load_mapping(tmp_path / "bomb.npz")

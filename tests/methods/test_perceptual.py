@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 import napari_hsviz as hsviz
 from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.compute import Layers
-from napari_hsviz.methods.perceptual_loss import Batch, Objective
+from napari_hsviz.methods.perceptual.loss import Batch, Objective
 
 
 @pytest.fixture(scope="module")

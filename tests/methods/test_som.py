@@ -7,6 +7,7 @@ import napari_hsviz as hsviz
 from napari_hsviz.compute import backend_for
 from napari_hsviz.compute.learning import train_map
 from napari_hsviz.methods import som
+from napari_hsviz.rendering import pipeline_of
 
 
 def test_training_follows_kohonens_rule():
@@ -30,7 +31,7 @@ def test_training_follows_kohonens_rule():
 )
 def test_the_lookup_weighs_the_best_units_by_rank(lookup, weights):
     picture = hsviz.render(cube_of(counts()), "som", lookup=lookup, side=4, steps=2000)
-    step = picture.mapping._recipe.steps[-1]
+    step = pipeline_of(picture.mapping).steps[-1]
     points = np.random.default_rng(0).normal(0, 0.3, (100, step.units.shape[1])).astype("f4")
     best = cdist(points, step.units).argsort()[:, : len(weights)]
     expected = np.einsum("k,nkc->nc", weights, som.lattice(4)[best] / 3)

@@ -14,7 +14,9 @@ from scipy.spatial.distance import cdist, pdist
 
 import napari_hsviz as hsviz
 from napari_hsviz.compute import Rule, backend_for
-from napari_hsviz.methods import replay, stochastic
+from napari_hsviz.methods.stochastic import embeddings as stochastic
+from napari_hsviz.methods.stochastic import replay
+from napari_hsviz.rendering import pipeline_of
 
 
 def plain_loop(points, start, order, rule, radius):
@@ -54,7 +56,7 @@ def test_the_replay_equals_the_plain_loop(rule, radius, dimensions):
 def test_step_1_drops_one_dimension_at_a_time_from_all_bands():
     cube = cube_of(counts(bands=9))
     picture = hsviz.render(cube, "sfspe", step=1, cycles=200)
-    replays = [s for s in picture.mapping._recipe.steps if isinstance(s, replay.Replay)]
+    replays = [s for s in pipeline_of(picture.mapping).steps if isinstance(s, replay.Replay)]
     assert [step.positions.shape[1] for step in replays] == [8, 7, 6, 5, 4, 3]
     assert hsviz.assess(cube, picture).correlation > 0.97
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_hsviz.compute import backend_for
-from napari_hsviz.methods.graph import Geodesics
+from napari_hsviz.mapping.graph import Geodesics
 from napari_hsviz.methods.som import UnitLookup
 
 ACROSS_A_TIE = np.array([[-1e-6, 0], [1e-6, 0]], np.float32)

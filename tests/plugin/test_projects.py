@@ -12,7 +12,7 @@ from made_up import counts, write_envi
 from napari.components import ViewerModel
 
 import napari_hsviz as hsviz
-from napari_hsviz.methods.fitting import Fitter
+from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.layers.datasets import corrected
 from napari_hsviz.plugin.layers.session import session_of

@@ -16,7 +16,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QSlider
 import napari_hsviz as hsviz
 from napari_hsviz import progress
 from napari_hsviz.cli import main
-from napari_hsviz.methods.fitting import Fitter
+from napari_hsviz.mapping.declaration import settings_of
+from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.methods.table import DEFAULT, FAMILIES
 from napari_hsviz.plugin import launch
 from napari_hsviz.plugin.layers.readout import BAR, BAR_LABEL
@@ -181,7 +182,7 @@ def test_each_family_offers_its_methods_in_the_one_dock(viewer, cube_layer, dock
         assert page.methods.count() == len(methods)
         for method in reversed(methods):
             page.methods.setCurrentText(method.name)
-            assert page.settings.values() == method._settings({}) | {"device": "auto"}
+            assert page.settings.values() == settings_of(method, {}) | {"device": "auto"}
             assert page.citation.text() == method.citation
             assert all(control.native.toolTip() for control in page.settings.controls.values())
         page.render_button.click()

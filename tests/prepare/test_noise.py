@@ -22,7 +22,7 @@ def test_screening_drops_and_names_the_bands_of_noise():
 @pytest.mark.parametrize(("bands", "kept"), [(4, 4), (12, 8), (40, 20)])
 def test_screening_leaves_enough_of_a_cube_of_pure_noise(bands, kept):
     array = np.random.default_rng(0).normal(size=(20, 20, bands))
-    assert len(hsviz.render(cube_of(array), "pdadvs").mapping._recipe.bands.used) == kept
+    assert len(hsviz.render(cube_of(array), "pdadvs").mapping._pipeline.bands.used) == kept
 
 
 def test_denoising_is_pywavelets_hard_thresholding_and_removes_noise():

@@ -9,7 +9,7 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import napari_hsviz as hsviz
-from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.scoring_sample import ScoringSample
 
 ARRAY = counts(30, 34)
 CUBE = cube_of(ARRAY)
@@ -22,7 +22,7 @@ def coordinates(distance):
         "euclidean": table,
         "angle": table / np.linalg.norm(table, axis=1, keepdims=True),
         "gradient": np.diff(np.log(table), axis=1),
-        "noise": table @ Reference.of(CUBE, "noise").space.whitening.T,
+        "noise": table @ ScoringSample.of(CUBE, "noise").space.whitening.T,
     }[distance]
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from napari_hsviz.cli.flags import Arguments, Commands, add_command, cube_from
 from napari_hsviz.cli.terminal import say, say_json, say_table
 from napari_hsviz.compute import describe_device
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, header_of, storage_of
 from napari_hsviz.io.common.units import size_text
-from napari_hsviz.methods.declaration import Method
+from napari_hsviz.mapping.declaration import Method
 from napari_hsviz.methods.table import DEFAULT, METHODS, method_for
 from napari_hsviz.prepare.survey import band_ranges, survey
 
@@ -39,7 +39,7 @@ def _info(arguments: Arguments) -> None:
         ("file", str(cube.files[0])),
         ("size", f"{rows} rows × {cols} columns × {bands} bands, {facts['dtype']}"),
         (axis.name, str(axis))
-        if cube._other_axis and axis
+        if header_of(cube).other_axis and axis
         else ("wavelengths", f"{axis or 'none'}"),
         ("bad bands", band_ranges(np.array(facts["bad_bands"])) if facts["bad_bands"] else "none"),
         ("nodata", "none" if cube.nodata is None else f"{cube.nodata:g}"),
@@ -48,10 +48,10 @@ def _info(arguments: Arguments) -> None:
         ("crs", re.sub(r'^\w+\["([^"]*)".*', r"\1", cube.crs or "none", flags=re.DOTALL)),
         ("transform", ", ".join(f"{value:.12g}" for value in cube.transform or ()) or "none"),
     ]
-    if cube._locator is not None:
-        lines.append(("position", f"by {cube._locator}"))
-    if cube._pixel_size is not None:
-        lines.append(("pixel size", size_text(cube._pixel_size)))
+    if (locator := header_of(cube).locator) is not None:
+        lines.append(("position", f"by {locator}"))
+    if (pixel_size := header_of(cube).pixel_size) is not None:
+        lines.append(("pixel size", size_text(pixel_size)))
     say_table([*lines, *(("note", note) for note in facts["notes"])])
 
 
@@ -72,13 +72,13 @@ def _facts(cube: Cube) -> dict[str, Any]:
         "bands": bands,
         "rows": rows,
         "cols": cols,
-        "dtype": str(cube._window.dtype),
+        "dtype": str(storage_of(cube).window.dtype),
         "nodata": cube.nodata if cube.nodata is not None and math.isfinite(cube.nodata) else None,
         "bad_bands": np.flatnonzero(~cube.good_bands).tolist(),
         "unused_bands": np.flatnonzero(~found.varying).tolist(),
         "crs": cube.crs,
         "transform": cube.transform,
-        "pixel_size": cube._pixel_size,
+        "pixel_size": header_of(cube).pixel_size,
         "axis": cube.axis and vars(cube.axis) | {"values": cube.axis.values.tolist()},
         "notes": [*cube.notes, *found.notes],
         **{name: None if values is None else values.tolist() for name, values in per_band.items()},

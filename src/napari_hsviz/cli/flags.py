@@ -18,7 +18,7 @@ from napari_hsviz.io import open_cube
 from napari_hsviz.io.common.limits import about
 from napari_hsviz.io.pictures import read_picture, read_plane, read_record
 from napari_hsviz.io.writers.place import Place
-from napari_hsviz.rendering import Rendering, as_rendering
+from napari_hsviz.rendering import Rendering, as_rendering, with_origin
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Arguments = argparse.Namespace
@@ -142,7 +142,7 @@ def picture_from(path: str, cube: Cube | None = None) -> Rendering:
     record = read_record(path) or {}
     kinds = {"method": str, "options": dict, "seed": int, "edits": list}
     origin = {key: record[key] for key, kind in kinds.items() if isinstance(record.get(key), kind)}
-    return replace(picture, _origin=origin)
+    return with_origin(picture, record=origin)
 
 
 def blaming(path: str | Path, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:

@@ -30,7 +30,7 @@ from napari_hsviz.io.export import check_destination, check_distinct, export
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.methods.table import DEFAULT
-from napari_hsviz.rendering import Rendering, load_mapping, render
+from napari_hsviz.rendering import Rendering, load_mapping, render, with_origin
 
 _LIBRARY = "reference spectra: an ENVI library, a CSV, USGS or ECOSTRESS file, or a folder"
 
@@ -117,7 +117,7 @@ def _picture(arguments: Arguments, cube: Cube) -> Rendering:
     if arguments.picture:
         if arguments.method or arguments.set or arguments.mapping:
             raise InputError("--picture is already rendered; drop -m, --set and --mapping")
-        return replace(picture_from(arguments.picture, cube), _device=arguments.device)
+        return with_origin(picture_from(arguments.picture, cube), device=arguments.device)
     method, options = _method_and_options(arguments)
     if arguments.mapping:
         return load_mapping(arguments.mapping).apply(cube, arguments.device)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 from napari_hsviz.cli.flags import (
@@ -27,7 +26,7 @@ from napari_hsviz.refine.alignment import align, difference
 from napari_hsviz.refine.enhancement import enhance
 from napari_hsviz.refine.hidden_lens import hidden_lens
 from napari_hsviz.refine.lenses import RADIUS, spatial_lens, spectral_lens
-from napari_hsviz.rendering import Rendering
+from napari_hsviz.rendering import Rendering, origin_of, output_of, with_origin
 
 
 def add_commands(commands: Commands) -> None:
@@ -73,7 +72,7 @@ def pixel_from(text: str) -> tuple[int, int]:
 def _inputs(arguments: Arguments) -> tuple[Cube, Rendering]:
     cube = reading(cube_from(arguments.file, arguments), arguments.picture, arguments.where)
     check_destination(arguments.output, [cube])
-    return cube, replace(picture_from(arguments.picture, cube), _device=arguments.device)
+    return cube, with_origin(picture_from(arguments.picture, cube), device=arguments.device)
 
 
 def _finish(picture: Rendering, output: str) -> None:
@@ -109,9 +108,9 @@ def _align(arguments: Arguments) -> None:
     """Turn a picture's colors onto another's."""
     picture, target = picture_from(arguments.picture), picture_from(arguments.to)
     aligned = blaming(arguments.picture, align, picture, target)
-    outputs = [aligned._output(arguments.output)]
+    outputs = [output_of(aligned, arguments.output)]
     if arguments.difference:
-        record = aligned._record | {"layer": "CIELAB difference"}
+        record = origin_of(aligned).exported | {"layer": "CIELAB difference"}
         outputs.append(Output(Path(arguments.difference), difference(aligned, target), record))
     export(outputs, reading(_place_of(arguments.picture, picture), arguments.picture, arguments.to))
     say_notes(aligned.notes)

@@ -17,15 +17,16 @@ from napari_hsviz.cli.flags import (
 )
 from napari_hsviz.cli.terminal import complain, say, say_notes
 from napari_hsviz.compute import backend_for
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, memo_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import atomic
 from napari_hsviz.io.export import ENDINGS, Output, check_destination, check_distinct, export
+from napari_hsviz.mapping.declaration import option_of
 from napari_hsviz.methods.table import DEFAULT, method_for
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.quality.assessment import assess
-from napari_hsviz.rendering import Mapping, load_mapping, render
+from napari_hsviz.quality.assessment import assessed, layer_output
+from napari_hsviz.rendering import Mapping, load_mapping, origin_of, output_of, render
 
 _NAME = "{name}"
 _LAYERS = {
@@ -98,7 +99,7 @@ def _render(arguments: Arguments) -> int:
     used = None
     for job in jobs:
         used = attempt(job.path, _write, job, mapping, method, options, arguments.device) or used
-        job.cube._memo.clear()
+        memo_of(job.cube).clear()
     if arguments.save_mapping and used:
         used.save(arguments.save_mapping)
         say(arguments.save_mapping)
@@ -118,7 +119,7 @@ def _method_and_options(arguments: Arguments) -> tuple[str, dict[str, Any]]:
         name, equals, text = setting.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, not {setting!r}")
-        option = method._option(name.strip().replace("-", "_"))
+        option = option_of(method, name.strip().replace("-", "_"))
         options[option.name] = option.parsed(text)
     return method.name, options
 
@@ -127,7 +128,7 @@ def _opened(path: str, arguments: Arguments) -> Cube:
     cube = cube_from(path, arguments)
     if arguments.shared:  # so that one empty cube cannot fail the fit of all
         Spectra.of(cube).sample(0, least=1)
-        cube._memo.pop("draw", None)
+        memo_of(cube).pop("draw", None)
     return cube
 
 
@@ -185,14 +186,12 @@ def _write(
         picture = render(cube, method, device=device, **options)
     else:
         picture = mapping.apply(cube, device)
-    outputs, quality = [picture._output(job.outputs["output"])], None
+    outputs, quality = [output_of(picture, job.outputs["output"])], None
     if judged := [flag for flag in ("hidden", "quality") if flag in job.outputs]:
-        used = picture.mapping.options
-        distance, vision = used.get("distance", "euclidean"), used.get("vision")
-        quality = assess(cube, picture, distance, vision=vision, device=device)
-        outputs += [quality._output(job.outputs[flag], flag == "hidden") for flag in judged]
+        quality = assessed(cube, picture)
+        outputs += [layer_output(quality, job.outputs[flag], flag == "hidden") for flag in judged]
     if path := job.outputs.get("set_aside"):
-        record = picture._record | {"layer": "set aside"}
+        record = origin_of(picture).exported | {"layer": "set aside"}
         outputs.append(Output(path, picture.set_aside.astype("float32"), record))
     export(outputs, cube)
     say_notes([*cube.notes, *picture.notes, *([quality.summary()] if quality else [])])

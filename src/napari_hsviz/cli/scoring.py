@@ -24,9 +24,8 @@ from napari_hsviz.io.export import check_destination, export
 from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.distances import DISTANCES
-from napari_hsviz.prepare.survey import survey
 from napari_hsviz.quality import report
-from napari_hsviz.quality.assessment import Quality, assess
+from napari_hsviz.quality.assessment import Quality, assess, layer_output, score_lines, survey_notes
 from napari_hsviz.quality.comparison import USUAL_METHODS, contest
 from napari_hsviz.quality.explanation import explain
 from napari_hsviz.quality.geodesic import GEODESIC
@@ -85,7 +84,7 @@ def _score_options(arguments: Arguments) -> dict[str, Any]:
 
 
 def say_quality(quality: Quality) -> None:
-    say_table(quality._lines())
+    say_table(score_lines(quality))
     say(f"\n{quality.summary()}")
 
 
@@ -103,8 +102,8 @@ def _assess(arguments: Arguments) -> None:
     if arguments.explain:
         found = explain(cube, picture, arguments.explain, distance=arguments.distance)
         why["explanation"] = found.summary()
-    export([quality._output(*layer) for layer in layers], cube)
-    say_notes([*cube.notes, *survey(quality._spectra.cube).notes])
+    export([layer_output(quality, *layer) for layer in layers], cube)
+    say_notes([*cube.notes, *survey_notes(quality)])
     if arguments.json:
         say_json(quality.to_dict() | why)
     else:

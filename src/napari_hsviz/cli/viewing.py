@@ -19,8 +19,8 @@ from napari_hsviz.io.export import export
 from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.plugin.state.project_archive import ENDING
 from napari_hsviz.plugin.state.sources import CubeSource
-from napari_hsviz.quality.assessment import assess
-from napari_hsviz.rendering import render
+from napari_hsviz.quality.assessment import assess, layer_output
+from napari_hsviz.rendering import output_of, render
 
 
 def add_commands(commands: Commands) -> None:
@@ -64,9 +64,9 @@ def _demo(arguments: Arguments) -> None:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     outputs = {
-        "picture": picture._output(folder / "indian_pines.png"),
-        "hidden": quality._output(folder / "indian_pines_hidden.png", hidden=True),
-        "quality": quality._output(folder / "indian_pines_quality.png"),
+        "picture": output_of(picture, folder / "indian_pines.png"),
+        "hidden": layer_output(quality, folder / "indian_pines_hidden.png", hidden=True),
+        "quality": layer_output(quality, folder / "indian_pines_quality.png"),
     }
     export(list(outputs.values()), cube)
     say("".join(f"{name}: {output.path}\n" for name, output in outputs.items()))

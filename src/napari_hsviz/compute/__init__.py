@@ -4,9 +4,9 @@ from napari_hsviz.compute.backend import (
     DEVICES,
     STORED_TYPES,
     Backend,
-    Course,
     Layers,
     Projection,
+    Recording,
     Rule,
 )
 from napari_hsviz.compute.devices import backend_for, describe_device
@@ -16,9 +16,9 @@ __all__ = [
     "DEVICES",
     "STORED_TYPES",
     "Backend",
-    "Course",
     "Layers",
     "Projection",
+    "Recording",
     "Rule",
     "backend_for",
     "describe_device",

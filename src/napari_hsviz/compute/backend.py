@@ -20,13 +20,13 @@ class Rule(IntEnum):
     SOFT_CCA = 3  # the same, fading out over the radius's last twentieth
 
 
-class Course(NamedTuple):
+class Recording(NamedTuple):
     """The recorded cycles of a stochastic embedding, as float32 with one row per cycle."""
 
     positions: Array  # where the pivot stood at its turn
     rates: Array
     radii: Array
-    rule: int
+    rule: Rule
 
 
 class Layers(NamedTuple):
@@ -63,8 +63,8 @@ class Backend(Protocol):
     def gram(self, points: Array) -> Array:
         """``points.T @ points``, in float64."""
 
-    def replay(self, points: Array, start: Array, pivots: Array, course: Course) -> Array:
-        """Move `start` through the course; cycle t uses the distance to ``pivots[t]``."""
+    def replay(self, points: Array, start: Array, pivots: Array, recording: Recording) -> Array:
+        """Move `start` through the recording; cycle t uses the distance to ``pivots[t]``."""
 
     def nearest(self, points: Array, anchors: Array, count: int) -> tuple[Array, Array]:
         """Indices (int32) and distances of the `count` nearest anchors, nearest first."""

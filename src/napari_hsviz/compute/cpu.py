@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
-from napari_hsviz.compute.backend import Course, Layers, Projection
+from napari_hsviz.compute.backend import Layers, Projection, Recording
 
 _BATCH = 128  # points whose distances to a thousand others stay in the L2 cache
 _OTHERS = 1024
@@ -45,13 +45,13 @@ def _batches(count: int, size: int = _BATCH) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def follow(squared: Array, start: Array, course: Course, *, record: bool = False) -> Array:
-    """Replay a course, given the (cycles, points) squared distances to its pivots."""
+def follow(squared: Array, start: Array, recording: Recording, *, record: bool = False) -> Array:
+    """Replay a recording, given the (cycles, points) squared distances to its pivots."""
     from napari_hsviz.compute import kernels
 
     lanes = np.array(start.T, np.float32, order="C")
-    schedule = packed(course.positions), packed(course.rates), packed(course.radii)
-    kernels.replay(lanes, packed(squared), *schedule, int(course.rule), record)
+    arrays = packed(recording.positions), packed(recording.rates), packed(recording.radii)
+    kernels.replay(lanes, packed(squared), *arrays, int(recording.rule), record)
     return lanes.T
 
 
@@ -104,7 +104,7 @@ class Cpu:
             half = beside.submit(np.matmul, first.T, first)
             return np.asarray(second.T @ second + half.result())
 
-    def replay(self, points: Array, start: Array, pivots: Array, course: Course) -> Array:
+    def replay(self, points: Array, start: Array, pivots: Array, recording: Recording) -> Array:
         left = _left_factor(points)
         right = algebra.as_right_factor(packed(pivots))
         placed = np.empty(start.shape, np.float32, order="F")
@@ -112,7 +112,7 @@ class Cpu:
         for batch in _batches(len(points)):
             lanes = left[batch].T
             squared = buffer[: len(right) * lanes.shape[1]].reshape(len(right), -1)
-            placed[batch] = follow(np.matmul(right, lanes, out=squared), start[batch], course)
+            placed[batch] = follow(np.matmul(right, lanes, out=squared), start[batch], recording)
         return placed
 
     def nearest(self, points: Array, anchors: Array, count: int) -> tuple[Array, Array]:

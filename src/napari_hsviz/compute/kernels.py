@@ -8,8 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from napari_hsviz.arrays import Array
+from napari_hsviz.compute.backend import Rule
 from napari_hsviz.compute.jit import kernel
 
+_FSPE, _SPE, _SOFT_CCA = int(Rule.FSPE), int(Rule.SPE), int(Rule.SOFT_CCA)
 _ZERO = np.float32(0)
 _FADE = np.float32(20)
 _EPSILON = np.float32(1e-8)
@@ -21,9 +23,10 @@ def _pull(
 ) -> np.float32:
     """The factor on (point − pivot) in Najim's Eqs. 2.24, 3.2 and 3.4. `rule` is a `Rule`."""
     r = np.sqrt(max(squared, _ZERO))
-    moves = ((r if rule == 1 else d) <= radius) | ((rule < 2) & (d < r))
+    moves = (r if rule == _SPE else d) <= radius
+    moves |= ((rule == _FSPE) | (rule == _SPE)) & (d < r)
     factor: np.float32 = rate * (r - d) / (d + _EPSILON)
-    if rule == 3:
+    if rule == _SOFT_CCA:
         factor *= min(np.float32(1), (radius - d) * (_FADE / radius))
     return factor if moves else _ZERO
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, checked_mask, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.libraries import Spectrum
 from napari_hsviz.io.libraries.resampling import resampled, unbroken
@@ -58,7 +58,7 @@ def band_positions(cube: Cube) -> Array:
 
 
 def axis_title(cube: Cube) -> str:
-    return "band" if cube.axis is None else cube.axis._title
+    return "band" if cube.axis is None else f"{cube.axis.name} ({cube.axis.unit})"
 
 
 def joined(positions: Array, values: Array) -> Array:
@@ -101,8 +101,9 @@ def _unit(rows: Array) -> Array:
 def pixel_profile(cube: Cube, pixel: tuple[int, int], mended: bool = True) -> Profile | None:
     """None for an invalid pixel. Unless `mended`, it is as measured, with its gaps and spikes."""
     source = Spectra.of(cube)
-    stored = cube._window[:, pixel[0], pixel[1]][None]
-    if not source.decoder.valid(stored)[0] or (cube._mask is not None and not cube._mask[pixel]):
+    window, mask, *_ = storage_of(cube)
+    stored = window[:, pixel[0], pixel[1]][None]
+    if not source.decoder.valid(stored)[0] or (mask is not None and not mask[pixel]):
         return None
     read = source.decoder.spectra if mended else source.decoder.calibrated
     spectra = read(stored, np.array(pixel[1:]), np.float64)
@@ -113,8 +114,8 @@ def pixel_profile(cube: Cube, pixel: tuple[int, int], mended: bool = True) -> Pr
 
 def region_profile(cube: Cube, mask: Array, name: str = "", number: int = 0) -> Profile | None:
     """Of all the region's valid pixels, or of a sample of many; None if it has none."""
-    mask = cube._checked_mask(mask)
-    if cube._mask is not None and not (mask & cube._mask).any():
+    mask = checked_mask(cube, mask)
+    if storage_of(cube).mask is not None and not (mask & storage_of(cube).mask).any():
         return None
     source = Spectra.of(within_mask(cube, mask))
     try:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from napari_hsviz import progress
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import VIEWS
 from napari_hsviz.interpret.legend import (
@@ -20,10 +20,10 @@ from napari_hsviz.interpret.legend import (
 )
 from napari_hsviz.interpret.legend import legend as fit_legend
 from napari_hsviz.io import atomic
-from napari_hsviz.methods.declaration import Option
+from napari_hsviz.mapping.declaration import Option, settings_of
 from napari_hsviz.methods.table import METHODS
-from napari_hsviz.quality.assessment import Quality, assess
-from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
+from napari_hsviz.quality.assessment import Quality, assessed
+from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,9 +105,9 @@ def figure(
         key = in_colors_of(legend, picture)
     elif legend and cube is not None:
         key = fit_legend(cube, picture)
-    quality = _assessed(cube, picture) if cube is not None and (hidden or caption is True) else None
+    quality = assessed(cube, picture) if cube is not None and (hidden or caption is True) else None
     step = -(-max(picture.shape) // _MOST_PIXELS)
-    (rgba,) = progress.compute(picture._canvas.rgba(step), stage="Rendering")
+    (rgba,) = progress.compute(colors_of(picture).rgba(step), stage="Rendering")
 
     from napari_hsviz.interpret.drawing.entries import has_common_scale
     from napari_hsviz.interpret.drawing.layout import compose
@@ -143,15 +143,10 @@ def check_destination(path: PathLike, cube: Cube) -> None:
     atomic.check_writable(Path(path))
 
 
-def _assessed(cube: Cube, picture: Rendering) -> Quality:
-    vision = picture._origin.get("options", {}).get("vision")
-    return assess(cube, picture, picture._distance, vision=vision, device=picture._device)
-
-
 def _about_colors(picture: Rendering, quality: Quality | None) -> str:
-    origin, parts = picture._origin, []
+    origin, parts = origin_of(picture).record, []
     if method := origin.get("method"):
-        usual = METHODS[method]._settings({}) if method in METHODS else {}
+        usual = settings_of(METHODS[method], {}) if method in METHODS else {}
         options = origin.get("options", {})
         changed = [
             f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}"

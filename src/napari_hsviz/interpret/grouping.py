@@ -11,7 +11,7 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths, squared_distances
 from napari_hsviz.interpret.background import MEDIAN_STEP, Background
-from napari_hsviz.methods.clusters import k_means, median_cut
+from napari_hsviz.mapping.clusters import k_means, median_cut
 from napari_hsviz.prepare.distances import outer_radius, pulled_in
 from napari_hsviz.prepare.training import Training, signed, snapped
 

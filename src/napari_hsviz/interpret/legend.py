@@ -13,10 +13,9 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.canvas import Pixels
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
 from napari_hsviz.interpret.curves import Profile, angles, band_positions, shapes_of
@@ -24,15 +23,16 @@ from napari_hsviz.interpret.grouping import Grouping, fit_grouping
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.writers import classes
-from napari_hsviz.methods.declaration import Option
-from napari_hsviz.methods.fitting import Fitter
+from napari_hsviz.mapping.declaration import Option, settings_of
+from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.outliers import Ordinary
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
+from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
+from napari_hsviz.rendering.sources import Pixels
 
 COUNT = Option("count", 12, "How many entries the legend has.", "int", 1, 64)
 ENDINGS = (".csv", *classes.ENDINGS)
@@ -187,18 +187,21 @@ def legend(
     library = library if library is None or isinstance(library, Library) else open_library(library)
     if library is not None:
         library.resampled(cube)  # so that one that does not fit is refused before the work
-    is_shaded = distance is None and picture._shaded_by is not None
-    distance = distance or picture._distance
-    options = {"seed": seed, "distance": distance, "clean": picture._is_cleaned}
-    settings = METHODS["pca"]._settings(options)
+    is_shaded = distance is None and origin_of(picture).shaded_by is not None
+    distance = distance or origin_of(picture).distance
+    options = {"seed": seed, "distance": distance, "clean": origin_of(picture).is_cleaned}
+    settings = settings_of(METHODS["pca"], options)
     size = int(np.clip(_SAMPLE_VALUES // cube.shape[0], SAMPLE_SIZE, _MOST_PIXELS))
-    recipe, training = Fitter([cube], "cpu", size).prepared(settings, is_shaded)
-    source = replace(recipe, options=settings).read(cube)
+    pipeline, training = Fitter([cube], "cpu", size).prepared(settings, is_shaded)
+    source = replace(pipeline, options=settings).read(cube)
     sample = source.sample(settings["seed"], size)
     # Where the distance ignores brightness, a glint is just its material.
-    far = source.outlying(sample.spectra) & (not recipe.space.ignores_unit)
+    far = source.outlying(sample.spectra) & (not pipeline.space.ignores_unit)
     with single_threaded_blas():
-        points, steps = recipe.space(sample.spectra.copy()), sample.differences(None, recipe.space)
+        points, steps = (
+            pipeline.space(sample.spectra.copy()),
+            sample.differences(None, pipeline.space),
+        )
         grouping = fit_grouping(training, points, far, steps, count)
         groups = grouping(points, far)
     met, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
@@ -216,7 +219,7 @@ def legend(
         cube,
         source,
         _Labeler(
-            recipe.space, ordinary, source.bands.used, grouping.only(met), np.argsort(order) + 1
+            pipeline.space, ordinary, source.bands.used, grouping.only(met), np.argsort(order) + 1
         ),
         pixels,
     )
@@ -328,7 +331,7 @@ def _swatches(picture: Rendering, entries: Sequence[Pixels]) -> Array:
         np.concatenate([getattr(own, name) for own in entries])
         for name in ("rows", "cols", "stored")
     )
-    rgba = picture._canvas.at(Pixels(rows, cols, entries[0].cube, stored))
+    rgba = colors_of(picture).at(Pixels(rows, cols, entries[0].cube, stored))
     colors = np.full((len(entries), 3), _UNSEEN, np.uint8)
     ends = np.cumsum([len(own.rows) for own in entries])
     for color, own in zip(colors, np.split(rgba, ends[:-1]), strict=True):

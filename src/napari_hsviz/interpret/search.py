@@ -16,16 +16,15 @@ from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.background import Background, measurable_axes, without_noise
 from napari_hsviz.interpret.curves import pixel_profile, reference_profile, region_profile
 from napari_hsviz.io.export import Output
 from napari_hsviz.io.libraries import Library, Spectrum
-from napari_hsviz.methods.declaration import SEED
+from napari_hsviz.mapping.declaration import SEED
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.rendering import as_cube
 
 MEASURES = {"ace": "signed ACE", "angle": "minus the spectral angle in degrees"}
 _IS_MEAN = "the spectrum is the scene's mean, from which ACE measures"

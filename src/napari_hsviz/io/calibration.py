@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube, FlatField
+from napari_hsviz.cube import Cube, FlatField, label_of, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
 from napari_hsviz.io.common.text import number, numbers
@@ -34,7 +34,7 @@ def flat_fielded(
         response -= floor if whites_dark is None else _mean_line(cube, whites_dark)
         scale, is_live = _inverse(response)
         if 2 * is_live.sum() < is_live.size or not (good := good & is_live.any(axis=1)).any():
-            raise InputError(f"the white reference {white._label} is not brighter than the dark")
+            raise InputError(f"the white reference {label_of(white)} is not brighter than the dark")
         if not is_live.all():
             notes.append(
                 f"In {np.sum(~is_live)} detector elements the white is hardly above the dark; "
@@ -56,20 +56,19 @@ def seems_processed(cube: Cube) -> bool:
     """Whether a calibrated cube was reflectance already, so that nothing is left of it."""
     if cube.gain is not None:
         return True
-    if cube._flat_field is None or cube._window.dtype.kind != "f":
+    window, _, flat_field, _ = storage_of(cube)
+    if flat_field is None or window.dtype.kind != "f":
         return False
     _, rows, cols = cube.shape
     across = slice(None, None, -(-cols // 256))
-    stored = cube._window[:, :: -(-rows // 16), across]
-    dark, scale = (
-        a[:, np.newaxis, across] for a in (cube._flat_field.dark, cube._flat_field.scale)
-    )
+    stored = window[:, :: -(-rows // 16), across]
+    dark, scale = (a[:, np.newaxis, across] for a in (flat_field.dark, flat_field.scale))
     return bool(np.mean(np.nan_to_num(stored) > dark + _DARKEST_SCENE / scale.clip(1e-30)) < 1e-3)
 
 
 def _checked(cube: Cube, reference: Cube) -> str | None:
     """Refuse a reference of other bands, and remark on one of another width."""
-    (bands, _, cols), label = reference.shape, reference._label
+    (bands, _, cols), label = reference.shape, label_of(reference)
     if bands != cube.shape[0]:
         raise InputError(f"the reference {label} has {bands} bands, not {cube.shape[0]}")
     ours, theirs = cube.wavelengths, reference.wavelengths
@@ -91,16 +90,16 @@ def _mean_line(cube: Cube, reference: Cube | None) -> Array:
     total, count = np.zeros((2, bands, cols))
     for top in range(0, rows, height):
         part = slice(top, top + height, step)
-        block = reference._window[:, part, :]
+        block = storage_of(reference).window[:, part, :]
         valid = np.isfinite(block)
         if reference.nodata:  # 0 is an honest reading in the dark
             valid &= block != reference.nodata
-        if reference._mask is not None:
-            valid &= reference._mask[part]
+        if (mask := storage_of(reference).mask) is not None:
+            valid &= mask[part]
         total += block.sum(axis=1, where=valid, dtype=np.float64)
         count += valid.sum(axis=1)
     if not count.any():
-        raise InputError(f"the reference {reference._label} has no valid pixel")
+        raise InputError(f"the reference {label_of(reference)} has no valid pixel")
     line[:] = (total.sum(axis=1) / np.maximum(count.sum(axis=1), 1))[:, np.newaxis]
     if cols == cube.shape[2]:
         np.divide(total, count, out=line, where=count > 0)

@@ -54,18 +54,18 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
     check_distinct(paths)
     place = Place.of(cube)
     if place.table is not None and any(path.suffix.lower() != ".png" for path in paths):
-        images = [_lazy(image) for image in progress.compute(*images, stage="Rendering")]
+        images = [in_strips(image) for image in progress.compute(*images, stage="Rendering")]
     records = [output.record for output in outputs]
     for i, path in enumerate(paths):
         if path.suffix.lower() == ".png":
             images[i], remarks = place.upright(images[i])
             records[i] = records[i] | remarks
         elif place.table is not None:
-            images[i] = _lazy(place.table.on_map(images[i].compute()))
+            images[i] = in_strips(place.table.on_map(images[i].compute()))
     # The writers close before any file is renamed.
     with ExitStack() as renames, ExitStack() as writers:
         writes = [
-            writers.enter_context(_writer(path, image.shape, _json(record), place, renames))
+            writers.enter_context(_writer(path, image.shape, record_text(record), place, renames))
             for path, image, record in zip(paths, images, records, strict=True)
         ]
         for height in {len(image) for image in images}:
@@ -76,10 +76,10 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
                         writes[i](strip)
                 del strips, strip  # or they are held while the next ones are computed
     for path in paths:
-        _set_sidecars_aside(_files(path)[0], () if cube is None else cube.files)
+        set_sidecars_aside(files_of(path)[0], () if cube is None else cube.files)
 
 
-def _set_sidecars_aside(data: Path, inputs: Sequence[Path]) -> None:
+def set_sidecars_aside(data: Path, inputs: Sequence[Path]) -> None:
     """A GIS would show the new file with the statistics, overviews, mask and place of the old."""
     names = [data.name + ending for ending in (".aux.xml", ".ovr", ".msk", ".sta", ".enp", "w")]
     names.append(f"{data.stem}{data.suffix[:2]}{data.suffix[-1]}w")
@@ -106,7 +106,7 @@ def check_destination(
     if world is not None and world.absolute() not in inputs:
         raise cannot_write(path, f"a GIS would place it by {world.name}; choose another name")
     if path.suffix.lower() in _ENVI_ENDINGS:
-        data, header = _files(path)
+        data, header = files_of(path)
         for file in (data, header):
             atomic.refuse_inputs(file, inputs)
             atomic.check_writable(file)
@@ -117,7 +117,7 @@ def check_distinct(paths: Sequence[Path]) -> None:
     """Raise InputError if two of these outputs would write the same file."""
     owners: dict[str, Path] = {}
     for path in paths:
-        for file in _files(path):
+        for file in files_of(path):
             if (key := str(atomic.real(file)).casefold()) in owners:
                 raise InputError(
                     f"two outputs would both write {file.name} ({owners[key]} and {path})"
@@ -125,7 +125,7 @@ def check_distinct(paths: Sequence[Path]) -> None:
             owners[key] = path
 
 
-def _files(path: Path) -> tuple[Path, ...]:
+def files_of(path: Path) -> tuple[Path, ...]:
     """The files that a destination stands for: for ENVI, the data and then the header."""
     if path.suffix.lower() not in _ENVI_ENDINGS:
         return (path,)
@@ -162,10 +162,10 @@ def _checked_image(output: Output) -> LazyArray:
             f"an image is uint8 (rows, cols, 3 or 4) or float "
             f"(rows, cols), not {image.dtype} {image.shape}",
         )
-    return _lazy(image if is_picture else image.astype(np.float32))
+    return in_strips(image if is_picture else image.astype(np.float32))
 
 
-def _lazy(image: Any) -> LazyArray:
+def in_strips(image: Any) -> LazyArray:
     import dask.array as da
 
     chunks = (max(1, (1 << 18) // image.shape[1]), *image.shape[1:])
@@ -173,7 +173,7 @@ def _lazy(image: Any) -> LazyArray:
     return lazy
 
 
-def _json(record: dict[str, Any]) -> str:
+def record_text(record: dict[str, Any]) -> str:
     def plain(value: Any) -> Any:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
@@ -185,7 +185,7 @@ def _writer(
     path: Path, shape: tuple[int, ...], record: str, place: Place, renames: ExitStack
 ) -> Iterator[Callable[[Array], None]]:
     """Takes strips of any height, and hands them on in the heights that the format needs."""
-    data, *header = [renames.enter_context(atomic.replacing(file)) for file in _files(path)]
+    data, *header = [renames.enter_context(atomic.replacing(file)) for file in files_of(path)]
     with atomic.writing(path):
         if header:
             header[0].write_bytes(envi_writer.header_text(shape, record, place).encode())

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray, Source, Window
+from napari_hsviz.cube import storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import blaming, check_expansion
 from napari_hsviz.io.common.text import first_bytes
@@ -96,7 +97,7 @@ def _is_png(file: Path) -> bool:
 
 
 def _stored(file: Path, band_axis: int | None = None) -> Source:
-    return open_cube(file, band_axis=band_axis, calibrate=False)._window.source
+    return storage_of(open_cube(file, band_axis=band_axis, calibrate=False)).window.source
 
 
 def _channels(file: Path) -> Source | None:

@@ -11,10 +11,10 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import distances, row_lengths
-from napari_hsviz.methods import graph
-from napari_hsviz.methods.coloring import embedding_method
-from napari_hsviz.methods.declaration import Fit, Option
-from napari_hsviz.methods.steps import Affine, Step, reduction
+from napari_hsviz.mapping import graph
+from napari_hsviz.mapping.declaration import Fit, Option
+from napari_hsviz.mapping.embeddings import embedding_method
+from napari_hsviz.mapping.steps import Affine, Step, reduction
 from napari_hsviz.prepare.training import Training, snapped
 
 _COORDINATES = 24

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.methods import natural
+from napari_hsviz.mapping.color_steps import equalized_colors, lab_colors, rgb_colors
+from napari_hsviz.mapping.declaration import Fit, Method, algorithm_of
+from napari_hsviz.mapping.estimators import fitted
+from napari_hsviz.mapping.steps import Affine
+from napari_hsviz.methods.bands import BANDS, TAILS
 from napari_hsviz.methods.citations import CUI, NAJIM
-from napari_hsviz.methods.declaration import Fit, Method
-from napari_hsviz.methods.estimators import fitted
-from napari_hsviz.methods.palettes import equalized_colors, lab_colors, rgb_colors
-from napari_hsviz.methods.steps import Affine
 from napari_hsviz.prepare.training import Training, principal_axes
 
 _FAMILY = "linear"
@@ -77,7 +77,7 @@ def _fit_decorrelation(
     wavelengths: tuple[float, ...] | None,
     tails: float,
 ) -> Fit:
-    chosen = natural.BANDS._fit(training, bands=bands, wavelengths=wavelengths, tails=tails)
+    chosen = algorithm_of(BANDS).fit(training, bands=bands, wavelengths=wavelengths, tails=tails)
     pick = chosen.steps[0]
     assert isinstance(pick, Affine)
     variances, axes = principal_axes(np.cov((training.points @ pick.matrix).T, bias=True))
@@ -98,7 +98,7 @@ PCA2 = _linear(
     summary="Three principal components, each stretched with 2% tails. Vivid, but it misleads.",
     citation=CUI,
     _fit=_fit_pca2,
-    options=(natural.TAILS,),
+    options=(TAILS,),
 )
 PCA_HE = _linear(
     "pca-he",
@@ -118,7 +118,7 @@ MNF = _linear(
     citation="Green, Berman, Switzer and Craig (1988), A Transformation for Ordering "
     "Multispectral Data in Terms of Image Quality with Implications for Noise Removal",
     _fit=_fit_mnf,
-    options=(natural.TAILS,),
+    options=(TAILS,),
 )
 ICA = _linear(
     "ica",
@@ -126,7 +126,7 @@ ICA = _linear(
     citation="Hyvärinen and Oja (2000), Independent Component Analysis: Algorithms and "
     "Applications",
     _fit=_fit_ica,
-    options=(natural.TAILS,),
+    options=(TAILS,),
     _place=_place_ica,
 )
 DECORRELATION = _linear(
@@ -134,5 +134,5 @@ DECORRELATION = _linear(
     summary="Three bands with their correlation removed, stretched.",
     citation="Gillespie, Kahle and Walker (1986), Color Enhancement of Highly Correlated Images",
     _fit=_fit_decorrelation,
-    options=natural.BANDS.options,
+    options=BANDS.options,
 )

@@ -11,9 +11,9 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.color.placement import inside_gamut
 from napari_hsviz.compute import Backend
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.palettes import FromLab
-from napari_hsviz.methods.steps import Affine, SpatialStep
+from napari_hsviz.mapping.color_steps import FromLab
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.steps import Affine, SpatialStep
 from napari_hsviz.prepare.distances import pulled_in
 from napari_hsviz.prepare.training import Training, principal_components
 

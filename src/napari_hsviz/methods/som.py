@@ -12,8 +12,8 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.compute.cpu import packed
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.steps import Step, reduction, weighted_rows
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.steps import Step, reduction, weighted_rows
 from napari_hsviz.prepare.training import Training, snapped
 
 _COORDINATES = 20

@@ -7,21 +7,15 @@ from types import MappingProxyType
 from typing import Any
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods import (
-    bcocdm,
-    convex,
-    isomap,
-    linear,
-    manifold,
-    materials,
-    natural,
-    pdadvs,
-    perceptual,
-    som,
-    stochastic,
-)
-from napari_hsviz.methods.declaration import Method, suggestion
-from napari_hsviz.methods.estimators import estimator_method, is_estimator
+from napari_hsviz.mapping.declaration import Method, settings_of, suggestion
+from napari_hsviz.mapping.estimators import estimator_method, is_estimator
+from napari_hsviz.methods import bands, isomap, linear, pdadvs, som
+from napari_hsviz.methods.convex import method as convex
+from napari_hsviz.methods.manifold import baselines as manifold
+from napari_hsviz.methods.perceptual import default as perceptual
+from napari_hsviz.methods.perceptual import materials
+from napari_hsviz.methods.stochastic import bcocdm
+from napari_hsviz.methods.stochastic import embeddings as stochastic
 
 DEFAULT = "perceptual"
 
@@ -40,9 +34,9 @@ FAMILIES = {
 _ROWS = (
     perceptual.PERCEPTUAL,
     materials.MATERIALS,
-    natural.BANDS,
-    natural.TRUECOLOR,
-    natural.CMF,
+    bands.BANDS,
+    bands.TRUECOLOR,
+    bands.CMF,
     linear.PCA,
     linear.PCA2,
     linear.PCA_HE,
@@ -77,3 +71,7 @@ def method_for(method: Any) -> Method:
     if is_estimator(method):
         return estimator_method(method)
     raise InputError(f"unknown method {method!r:.60}; {suggestion(method, METHODS)}")
+
+
+def default_options(method: str) -> dict[str, Any]:
+    return settings_of(METHODS[method], {})

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube, SpectralAxis
+from napari_hsviz.cube import Cube, SpectralAxis, header_of, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.survey import band_ranges, survey
 
@@ -29,7 +29,12 @@ class Bands:
     def shared_by(cls, cubes: list[Cube]) -> Bands:
         """The first cube's bands that every cube supplies and that vary in at least one."""
         first = cubes[0]
-        every = cls(first.shape[0], np.arange(first.shape[0]), first.wavelengths, first._other_axis)
+        every = cls(
+            first.shape[0],
+            np.arange(first.shape[0]),
+            first.wavelengths,
+            header_of(first).other_axis,
+        )
         supplied, varying = np.ones(every.count, bool), np.zeros(every.count, bool)
         for cube in cubes:
             if every.is_grid_of(cube):
@@ -39,8 +44,8 @@ class Bands:
                 supplied &= every._interpolation(cube)[2]
             if not supplied.any():
                 if cube is first:
-                    raise InputError(f"{cube._label} has no valid pixel")
-                raise InputError(f"{cube._label} shares no usable band with {first._label}")
+                    raise InputError(f"{label_of(cube)} has no valid pixel")
+                raise InputError(f"{label_of(cube)} shares no usable band with {label_of(first)}")
         # Cubes of one spectrum each can still differ from one another.
         used = supplied & varying if (supplied & varying).any() else supplied
         return every.narrowed(used)
@@ -72,7 +77,7 @@ class Bands:
             return None
         if ours.unit != theirs.unit:
             raise InputError(
-                f"the bands of {cube._label} run from {theirs}, but the mapping's from {ours}"
+                f"the bands of {label_of(cube)} run from {theirs}, but the mapping's from {ours}"
             )
         return ours, theirs
 
@@ -85,7 +90,7 @@ class Bands:
             if self._axes(cube) is None:
                 raise InputError(
                     f"the mapping needs bands {band_ranges(lacking)}, which are bad or empty in "
-                    f"{cube._label}; fit it without them, or on both cubes at once"
+                    f"{label_of(cube)}; fit it without them, or on both cubes at once"
                 )
         read, matrix, covered = self._interpolation(cube)
         if not covered.all():
@@ -93,9 +98,9 @@ class Bands:
             assert axes is not None
             absent, unit = axes[0].values[self.used[~covered]], axes[0].unit
             raise InputError(
-                f"{cube._label} has no usable band near {len(absent)} of the mapping's wavelengths "
-                f"({absent.min():.0f}–{absent.max():.0f} {unit}); fit the mapping without them, or "
-                "on both cubes at once"
+                f"{label_of(cube)} has no usable band near {len(absent)} of the mapping's "
+                f"wavelengths ({absent.min():.0f}–{absent.max():.0f} {unit}); fit the mapping "
+                "without them, or on both cubes at once"
             )
         needed = matrix.any(axis=1)
         return read[needed], matrix[needed]
@@ -104,7 +109,7 @@ class Bands:
         """The cube's usable bands, their weights in each of ours, and which of ours they cover."""
         if (axes := self._axes(cube)) is None:
             raise InputError(
-                f"{cube._label} has {cube.shape[0]} bands but the mapping is for {self.count}, "
+                f"{label_of(cube)} has {cube.shape[0]} bands but the mapping is for {self.count}, "
                 "and resampling needs wavelengths for both"
             )
         read = np.flatnonzero(survey(cube).filled)

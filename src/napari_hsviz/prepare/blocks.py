@@ -14,6 +14,7 @@ import numpy as np
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.compute import STORED_TYPES, Backend, Projection, single_threaded_blas
 from napari_hsviz.compute.cpu import Cpu
+from napari_hsviz.cube import storage_of
 from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.spectra import Spectra
@@ -32,7 +33,7 @@ def projection_for(spectra: Spectra, space: Space, matrix: Array) -> Projection 
     """``space(spectra) @ matrix`` straight from the stored values, where that is worth it."""
     cube = spectra.cube
     is_large = math.prod(cube.shape) > _FUSED_VALUES
-    if not (is_large and space.is_plain and cube._window.dtype.name in STORED_TYPES):
+    if not (is_large and space.is_plain and storage_of(cube).window.dtype.name in STORED_TYPES):
         return None
     return spectra.decoder.projection(cube.shape[0], space.center, 1 / space.spread, matrix)
 
@@ -143,8 +144,8 @@ def map_blocks(
         data = data.rechunk((-1, *(_no_smaller(sizes, reach) for sizes in data.chunks[1:])))
         depth = [reach if count > 1 else 0 for count in data.numblocks[1:]]
     planes = data.chunks[1:]
-    if cube._mask is not None:
-        images = [da.from_array(cube._mask, chunks=planes, name=False), *images]
+    if (mask := storage_of(cube).mask) is not None:
+        images = [da.from_array(mask, chunks=planes, name=False), *images]
     inputs = [(data, "byx")]
     inputs += [(da.arange(sum(s), chunks=(s,)), axis) for s, axis in zip(planes, "yx", strict=True)]
     inputs += [(i.rechunk((*planes, -1)[: i.ndim]), "yxi"[: i.ndim]) for i in images]
@@ -156,7 +157,9 @@ def map_blocks(
             array = da.overlap.overlap(array, reaches, boundary="none")
         arguments += [array, axes]
     # As a key of its own, the function and its arrays go to each worker once, not with each task.
-    job = delayed(_Job(function, spectra.decoder, cube._mask is not None), traverse=False)
+    job = delayed(
+        _Job(function, spectra.decoder, storage_of(cube).mask is not None), traverse=False
+    )
     axes = "yx" if channels is None else "yxc"
     image: LazyArray = da.blockwise(
         _run,

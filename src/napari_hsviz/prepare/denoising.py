@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, storage_of
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.decoding import Decoder
@@ -25,7 +25,9 @@ def denoised(spectra: Spectra, thresholds: Array, background: Array) -> Spectra:
     clean = partial(_denoise, thresholds=thresholds, background=background)
     image = map_blocks(spectra, clean, dtype=np.float32, channels=count, reach=_REACH)
     source = spectra.cube
-    cube = replace(Cube.from_array(image), name=source.name, files=source.files, _mask=source._mask)
+    cube = replace(
+        Cube.from_array(image), name=source.name, files=source.files, _mask=storage_of(source).mask
+    )
     ordinary = spectra.ordinary and spectra.ordinary.narrowed(spectra.bands.used)
     return Spectra(cube, Bands(count, np.arange(count), None), Decoder(slice(None)), ordinary)
 

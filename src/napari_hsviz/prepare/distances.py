@@ -48,17 +48,17 @@ class Space:
     def coordinates(self, spectra: Array) -> Array:
         """The change of coordinates alone. Overwrites `spectra`."""
         if self.light is None:
-            return self._changed(spectra)
-        lengths, shapes = self._lengths_and_shapes(spectra)
+            return self.changed(spectra)
+        lengths, shapes = self.lengths_and_shapes(spectra)
         return self.light.beside(shapes, lengths)
 
-    def _lengths_and_shapes(self, spectra: Array) -> tuple[Array, Array]:
+    def lengths_and_shapes(self, spectra: Array) -> tuple[Array, Array]:
         spectra *= 1 / self.unit
         lengths = row_lengths(spectra)
         spectra /= np.maximum(lengths, 1e-15)[:, None]
-        return lengths, replace(self, unit=spectra.shape[1] ** -0.5)._changed(spectra)
+        return lengths, replace(self, unit=spectra.shape[1] ** -0.5).changed(spectra)
 
-    def _changed(self, spectra: Array) -> Array:
+    def changed(self, spectra: Array) -> Array:
         if self.distance == "continuum":
             from napari_hsviz.compute.hull import continuum_removed
 
@@ -114,7 +114,7 @@ def fit_space(
         grid = np.arange(spectra.shape[1], dtype=float) if grid is None else grid
     space = Space(distance, unit, np.zeros(0), 1.0, whitening, grid)
     if shaded:
-        lengths, shapes = space._lengths_and_shapes(spectra.copy())
+        lengths, shapes = space.lengths_and_shapes(spectra.copy())
         space = replace(space, light=fit_light(lengths, shapes, row_lengths(differences()) / unit))
     points = spectra if space.is_plain else space.coordinates(spectra.copy())
     center, spread = center_and_spread(points)

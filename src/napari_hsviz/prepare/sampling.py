@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array, Window, is_dask
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, chunk_of, memo_of, storage_of
 
 SAMPLE_SIZE = 10_000
 _SAMPLE_VALUES = 1 << 24  # with thousands of bands a sample is smaller, down to the next
@@ -47,12 +47,12 @@ class Draw:
 
 def first_draw(cube: Cube, seed: int, size: int = SAMPLE_SIZE) -> tuple[Draw, Draw]:
     """A sample, valid or not, and pixels along the cube's edge. The cube remembers the last."""
-    known, size = cube._memo.get("draw"), _affordable(cube, size)
+    known, size = memo_of(cube).get("draw"), _affordable(cube, size)
     if known is None or known[0] != (seed, size):
         rows, cols = _positions(cube, seed, size, _ROWS)
         edge_rows, edge_cols = _edge(cube, np.unique(rows))
         both = read_pairs(cube, np.r_[rows, edge_rows], np.r_[cols, edge_cols])
-        known = cube._memo["draw"] = (seed, size), (both[: len(rows)], both[len(rows) :])
+        known = memo_of(cube)["draw"] = (seed, size), (both[: len(rows)], both[len(rows) :])
     draws: tuple[Draw, Draw] = known[1]
     return draws
 
@@ -62,7 +62,8 @@ def draw(cube: Cube, seed: int, size: int, accept: Accept, least: int) -> Draw:
     size = _affordable(cube, size)
     found, least = first_draw(cube, seed, size)[0], min(least, size)
     found = found[accept(found.stored)]
-    available = cube.shape[1] * cube.shape[2] if cube._mask is None else cube._mask.sum()
+    mask = storage_of(cube).mask
+    available = cube.shape[1] * cube.shape[2] if mask is None else mask.sum()
     if len(found) >= least or size >= available:
         return found
     for effort in _WIDER_SEARCHES:
@@ -81,7 +82,7 @@ def _positions(cube: Cube, seed: int, size: int, row_count: int) -> tuple[Array,
     """Rows are one from each of equal strips, so that no field falls between them."""
     _, height, width = cube.shape
     rng = np.random.default_rng(seed)
-    mask = cube._mask
+    mask = storage_of(cube).mask
     candidates = np.arange(height) if mask is None else np.flatnonzero(mask.any(axis=1))
     per_row = width if mask is None else mask.sum() / len(candidates)
     count = min(len(candidates), max(row_count, int(np.ceil(size / per_row))))
@@ -117,8 +118,8 @@ def read_pairs(cube: Cube, rows: Array, cols: Array) -> Draw:
     next_rows, next_cols = np.minimum(rows + down, height - 1), np.minimum(cols + ~down, width - 1)
     values = read_pixels(cube, np.r_[rows, next_rows], np.r_[cols, next_cols])
     paired = (next_rows > rows) | (next_cols > cols)
-    if cube._mask is not None:
-        paired &= cube._mask[next_rows, next_cols]
+    if (mask := storage_of(cube).mask) is not None:
+        paired &= mask[next_rows, next_cols]
     return Draw(rows, cols, values[: len(rows)], values[len(rows) :], next_cols, paired)
 
 
@@ -126,7 +127,7 @@ def read_pixels(cube: Cube, rows: Array, cols: Array, reduce: Accept | None = No
     """Stored values at these positions, or `reduce` of them, with a task for each chunk touched."""
     from dask.delayed import delayed
 
-    window = cube._window
+    window = storage_of(cube).window
     shared = delayed(window, traverse=False)
     blocks = cube.data.to_delayed(optimize_graph=False)[0] if is_dask(window.source) else None
     tasks, members = [], []
@@ -134,7 +135,11 @@ def read_pixels(cube: Cube, rows: Array, cols: Array, reduce: Accept | None = No
         if blocks is None:
             source, top, left = shared, 0, 0
         else:
-            source, top, left = blocks[down, across], down * cube._tile[0], across * cube._tile[1]
+            source, top, left = (
+                blocks[down, across],
+                down * chunk_of(cube)[0],
+                across * chunk_of(cube)[1],
+            )
         tasks.append(delayed(_pick)(source, rows[member] - top, cols[member] - left, reduce))
         members.append(member)
     parts = progress.compute(*tasks, stage="Reading a sample")
@@ -145,10 +150,12 @@ def read_pixels(cube: Cube, rows: Array, cols: Array, reduce: Accept | None = No
 
 
 def _by_chunk(cube: Cube, rows: Array, cols: Array) -> Iterator[tuple[tuple[int, int], Array]]:
-    height, width = cube._tile
+    height, width = chunk_of(cube)
     across = cube.shape[2] // width + 1
     chunk = rows // height * across + cols // width
-    if cube._window.storage_chunks is None and not is_dask(cube._window.source):
+    if storage_of(cube).window.storage_chunks is None and not is_dask(
+        storage_of(cube).window.source
+    ):
         # Any row can be read by itself, so a few tasks will do.
         chunk = np.cumsum(np.bincount(rows) > 0)[rows] // _TASK_ROWS
     order = np.lexsort((rows, chunk))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, label_of, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.decoding import Decoder
@@ -25,14 +25,14 @@ class Sample:
     rows: Array
     cols: Array
     spectra: Array
-    _drawn: Draw
+    drawn: Draw
     _decoder: Decoder
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, index: Array) -> Sample:
-        drawn = self._drawn[index]
+        drawn = self.drawn[index]
         return Sample(drawn.rows, drawn.cols, self.spectra[index], drawn, self._decoder)
 
     def differences(self, most: int | None = None, space: Space | None = None) -> Array:
@@ -41,7 +41,7 @@ class Sample:
         A pixel without a valid neighbor gets zeros.
         """
         own = self.spectra[:most]
-        beside = self._decoder.spectra(*self._decoder.neighbors(self._drawn[:most]), np.float64)
+        beside = self._decoder.spectra(*self._decoder.neighbors(self.drawn[:most]), np.float64)
         same = (beside == own).all(axis=1)
         if space is not None and not space.is_plain:
             own, beside = space.coordinates(own.copy()), space.coordinates(beside)
@@ -74,15 +74,15 @@ class Spectra:
         if step == 1:
             return self
         cube = self.cube.cropped(slice(None, None, step), slice(None, None, step))
-        decoder = replace(self.decoder, flat_field=cube._flat_field)
+        decoder = replace(self.decoder, flat_field=storage_of(cube).flat_field)
         return replace(self, cube=cube, decoder=decoder)
 
     def sample(self, seed: int, size: int = SAMPLE_SIZE, least: int = 2000) -> Sample:
         """Up to `size` valid pixels, and `least` of them if the cube has that many."""
         drawn = draw(self.cube, seed, size, self.decoder.valid, min(size, least))
         if not len(drawn):
-            where = "" if self.cube._mask is None else " inside the mask"
-            raise InputError(f"{self.cube._label} has no valid pixel{where}")
+            where = "" if storage_of(self.cube).mask is None else " inside the mask"
+            raise InputError(f"{label_of(self.cube)} has no valid pixel{where}")
         return self.decoded(drawn)
 
     def outlying(self, spectra: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, memo_of, storage_of
 from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.distances import pulled_in
 from napari_hsviz.prepare.fill import (
@@ -64,7 +64,7 @@ class Survey:
             tuple(blanks),
             cube.gain,
             cube.offset,
-            cube._flat_field,
+            storage_of(cube).flat_field,
             self.flags,
             self.fade,
             self.mending and self.mending[read],
@@ -73,34 +73,38 @@ class Survey:
 
 def survey(cube: Cube) -> Survey:
     """Look at a fixed sample, so that the answer depends on no seed. The cube remembers it."""
-    if "survey" not in cube._memo:
+    if "survey" not in memo_of(cube):
         clean = is_cleaned(cube)
         with single_threaded_blas():
-            found = _find_fill(cube if cube._mask is None else replace(cube, _mask=None), clean)
-            cube._memo["survey"] = _study(cube, found) if clean and found.varying.any() else found
-    known: Survey = cube._memo["survey"]
+            found = _find_fill(
+                cube if storage_of(cube).mask is None else replace(cube, _mask=None), clean
+            )
+            memo_of(cube)["survey"] = (
+                _study(cube, found) if clean and found.varying.any() else found
+            )
+    known: Survey = memo_of(cube)["survey"]
     return known
 
 
 def is_cleaned(cube: Cube) -> bool:
-    return "cleaned" not in cube._memo
+    return "cleaned" not in memo_of(cube)
 
 
 def cleaned(cube: Cube, clean: bool) -> Cube:
     """The cube, or its twin in which only constant bands and a border of fill are looked for."""
     if clean == is_cleaned(cube):
         return cube
-    if not clean and "uncleaned" not in cube._memo:
-        cube._memo["uncleaned"] = twin = replace(cube)
-        twin._memo["cleaned"] = cube
-    other: Cube = cube._memo["cleaned" if clean else "uncleaned"]
+    if not clean and "uncleaned" not in memo_of(cube):
+        memo_of(cube)["uncleaned"] = twin = replace(cube)
+        memo_of(twin)["cleaned"] = cube
+    other: Cube = memo_of(cube)["cleaned" if clean else "uncleaned"]
     return other
 
 
 def sharing_survey(part: Cube, whole: Cube) -> Cube:
     """A crop or mask of `whole`, with the same decisions."""
     part = cleaned(part, is_cleaned(whole))
-    part._memo["survey"] = survey(whole)
+    memo_of(part)["survey"] = survey(whole)
     return part
 
 
@@ -134,7 +138,9 @@ def _find_fill(cube: Cube, clean: bool) -> Survey:
     found, pixels = looked_again(Survey(cube.good_bands, cube.good_bands, every))
     if not (len(pixels) and found.filled.any()):
         return replace(found, varying=found.filled)
-    for _ in range(cube._detect_fill * (_MOST_BLANKS if clean else 1) * found.filled.any()):
+    for _ in range(
+        storage_of(cube).detects_fill * (_MOST_BLANKS if clean else 1) * found.filled.any()
+    ):
         outer = edge.stored[_has_data(edge.stored, found, cube.nodata)]
         blank, where = border_fill(outer, pixels, found.filled), "border"
         if blank is None and clean:
@@ -148,7 +154,7 @@ def _find_fill(cube: Cube, clean: bool) -> Survey:
         if not len(trial[1]):
             break
         found, pixels = trial
-    if clean and cube._detect_fill and found.filled.any():
+    if clean and storage_of(cube).detects_fill and found.filled.any():
         values = pixels.stored if found.filled.all() else pixels.stored[:, found.filled]
         absent = missing(values, cube.nodata)
         if flags := find_flags(values[~absent] if absent.any() else values.ravel()):
@@ -165,7 +171,7 @@ def _find_fill(cube: Cube, clean: bool) -> Survey:
             note = f"Bands left out as {what}: {band_ranges(np.flatnonzero(bands))}."
             found = found.noting(note, of_pixels=False)
     has_fill = len(pixels) < len(every) or found.blanks
-    if clean and cube._detect_fill and has_fill and varying.any():
+    if clean and storage_of(cube).detects_fill and has_fill and varying.any():
         return _with_faded_edge(cube, found, pixels, every)
     return found
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from napari_hsviz.arrays import Array
+from napari_hsviz.cube import storage_of
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.sampling import read_pixels
 from napari_hsviz.prepare.spectra import Spectra
@@ -28,8 +29,8 @@ def read_windows(
     rows, cols, valid = window_positions(rows, cols, reach, cube.shape[1:])
     stored = read_pixels(cube, rows.ravel(), cols.ravel())
     valid &= source.decoder.valid(stored).reshape(valid.shape)
-    if cube._mask is not None:
-        valid &= cube._mask[rows, cols]
+    if (mask := storage_of(cube).mask) is not None:
+        valid &= mask[rows, cols]
     with np.errstate(all="ignore"):
         points = space(source.decoder.spectra(stored, cols.ravel(), np.float64))
         return points.astype(np.float32).reshape(*valid.shape, -1), valid

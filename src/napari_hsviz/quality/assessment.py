@@ -15,25 +15,26 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.canvas import Pixels
 from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.export import Output, export
-from napari_hsviz.methods.declaration import CLEAN, SEED
+from napari_hsviz.mapping.declaration import CLEAN
 from napari_hsviz.methods.table import DEFAULT
-from napari_hsviz.prepare.spectra import Spectra, within_mask
-from napari_hsviz.prepare.survey import cleaned
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.survey import cleaned, survey
 from napari_hsviz.quality import scores, verdict
 from napari_hsviz.quality.colormap import quality_colors
+from napari_hsviz.quality.exact import all_pixels, all_sums
 from napari_hsviz.quality.geodesic import GEODESIC, LANDMARKS
 from napari_hsviz.quality.hidden import Detector, fit_detector
-from napari_hsviz.quality.layers import Judge, per_pixel_image
+from napari_hsviz.quality.labelled import Labelled
+from napari_hsviz.quality.layers import PixelScorer, per_pixel_image
 from napari_hsviz.quality.marks import hidden_grays
-from napari_hsviz.quality.reference import PAIR_PIXELS, Reference
-from napari_hsviz.rendering import PathLike, Picture, Rendering, as_cube, as_rendering
+from napari_hsviz.quality.scoring_sample import PAIR_PIXELS, ScoringSample
+from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, origin_of
 
 SCORES = (
     *("correlation", "separability", "stress", "continuity", "entropy", "class_accuracy"),
@@ -48,8 +49,6 @@ _SHOWN: dict[str, Callable[[Any], str]] = {
     "entropy": lambda bits: " ".join(map("{:.2f}".format, bits)),
     "class_accuracy": "{:.3f}".format,
 }
-MAX_EXACT_VALUES = 1 << 27
-_LABELLED_PIXELS = 20_000
 _CONTINUITY_REFERENCES = 1024
 _COUNTED_VALUES = 1 << 23  # in a larger cube, the hidden share is that of the sample
 
@@ -72,6 +71,13 @@ class Quality:
         Bits in red, green and blue; at most 8 each.
     class_accuracy
         How well labelled classes can be told apart by color, or None without labels.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> quality = hsviz.assess(cube, hsviz.render(cube, "pca2"))
+    >>> bool((quality.hidden > 1).mean().compute() == quality.hidden_share)
+    True
     """
 
     correlation: float
@@ -82,25 +88,25 @@ class Quality:
     class_accuracy: float | None
     _picture: Rendering
     _spectra: Spectra
-    _judge: Judge
-    _sampled_judge: Callable[..., Judge]
-    _reference: Reference
+    _scorer: PixelScorer
+    _sampled_scorer: Callable[..., PixelScorer]
+    _reference: ScoringSample
     _is_exact: bool = False
 
     @cached_property
     def per_pixel(self) -> LazyArray:
         """Dask float32 (rows, cols): the correlation of each pixel's distances; NaN if invalid."""
-        return self._layer()
+        return layer_of(self, "per_pixel", 1)
 
     @cached_property
     def local_continuity(self) -> LazyArray:
         """Dask float32 (rows, cols): the continuity of each pixel's neighbors; NaN if invalid."""
-        return self._layer(continuity=True)
+        return layer_of(self, "local_continuity", 1)
 
     @cached_property
     def hidden(self) -> LazyArray:
         """Dask float32 (rows, cols): above 1, the picture hides a difference; NaN if invalid."""
-        return self._hidden_layer()
+        return layer_of(self, "hidden", 1)
 
     @cached_property
     def hidden_share(self) -> float:
@@ -115,17 +121,40 @@ class Quality:
 
     @cached_property
     def _detector(self) -> Detector:
-        return fit_detector(self._reference, self._picture, self._judge.vision, self._judge.device)
-
-    def _hidden_layer(self, step: int = 1) -> LazyArray:
-        return per_pixel_image(self._spectra, self._picture, self._detector.hidden, step)
+        return fit_detector(
+            self._reference, self._picture, self._scorer.vision, self._scorer.device
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        """The scores by name."""
+        """The scores by name.
+
+        Returns
+        -------
+        dict
+            The attributes of this class, and `hidden_share`.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> hsviz.assess(cube, hsviz.render(cube, "pca-lab")).to_dict()["correlation"] > 0.95
+        True
+        """
         return {name: getattr(self, name) for name in SCORES}
 
     def summary(self) -> str:
-        """How faithful the picture is, how much it hides, and what to try."""
+        """How faithful the picture is, how much it hides, and what to try.
+
+        Returns
+        -------
+        str
+            Two sentences, which say only what was measured.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> hsviz.assess(cube, hsviz.render(cube, "pca-lab")).summary()
+        'Color differences follow spectral differences closely (correlation 0.98...'
+        """
         is_low = self.correlation < verdict.LOW_CORRELATION
         return " ".join(
             [
@@ -133,65 +162,103 @@ class Quality:
                     self.correlation,
                     self.separability,
                     self._correlation_without_noise if is_low else None,
-                    self._judge.space.light is not None,
+                    self._scorer.space.light is not None,
                 ),
                 verdict.what_is_hidden(
-                    self.hidden_share, self._picture._origin.get("method") == DEFAULT
+                    self.hidden_share, origin_of(self._picture).record.get("method") == DEFAULT
                 ),
             ]
         )
 
     def save(self, path: PathLike, layer: str = "per_pixel") -> None:
-        """Write `per_pixel` or `hidden`: as floats to GeoTIFF or ENVI, or as a picture to PNG."""
+        """Write a layer with the cube's map position, whole or not at all.
+
+        Parameters
+        ----------
+        path
+            GeoTIFF or ENVI for the values, or PNG for a picture of them.
+        layer
+            "per_pixel" or "hidden".
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or is one of the cube's.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> hsviz.assess(cube, hsviz.render(cube, "pca2")).save("hidden.tif", "hidden")
+        """
         if layer not in ("per_pixel", "hidden"):
             raise InputError(f"layer must be 'per_pixel' or 'hidden', not {layer!r:.40}")
-        export([self._output(path, layer == "hidden")], self._spectra.cube)
+        export([layer_output(self, path, layer == "hidden")], self._spectra.cube)
 
     @cached_property
     def _correlation_without_noise(self) -> float:
         reference, rgb = self._reference.shown_in(self._picture)
-        lab = srgb_to_lab(rgb[:PAIR_PIXELS], self._judge.vision).astype(np.float32)
+        lab = srgb_to_lab(rgb[:PAIR_PIXELS], self._scorer.vision).astype(np.float32)
         with single_threaded_blas():
             signal = (reference.points[:PAIR_PIXELS] @ self._detector.signal).astype(np.float32)
-            sums = backend_for(self._judge.device).distance_sums(signal, lab, signal, lab)
+            sums = backend_for(self._scorer.device).distance_sums(signal, lab, signal, lab)
         return scores.pair_scores(sums)[0]
 
     @cached_property
-    def _continuity_judge(self) -> Judge:
-        return self._sampled_judge(_CONTINUITY_REFERENCES)
-
-    def _layer(self, step: int = 1, continuity: bool = False) -> LazyArray:
-        if not continuity:
-            return self._judge.correlation_image(self._spectra, self._picture, step)
-        return per_pixel_image(
-            self._spectra, self._picture, self._continuity_judge.continuity, step
-        )
-
-    def _output(self, path: PathLike, hidden: bool = False) -> Output:
-        image = self.hidden if hidden else self.per_pixel
-        if Path(path).suffix.lower() == ".png":
-            chunks, paint = (*image.chunks, (4,)), hidden_grays if hidden else quality_colors
-            image = image.map_blocks(paint, new_axis=2, chunks=chunks, dtype=np.uint8)
-        name = "hidden differences" if hidden else "per-pixel correlation"
-        distance = GEODESIC if self._reference.geodesic else self._judge.space.distance
-        layer = {"layer": name, "distance": distance}
-        return Output(Path(path), image, self._picture._record | layer | {"scores": self.to_dict()})
-
-    def _lines(self, **others: float) -> list[tuple[str, str]]:
-        """Each score that there is, or these in their place, as a name and text."""
-        known = others or self.to_dict()
-        return [
-            (name.replace("_", " "), show(known[name]))
-            for name, show in _SHOWN.items()
-            if known.get(name) is not None
-        ]
+    def _continuity_scorer(self) -> PixelScorer:
+        return self._sampled_scorer(_CONTINUITY_REFERENCES)
 
     def _repr_html_(self) -> str:
-        rows = "".join(f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in self._lines())
+        rows = "".join(
+            f"<tr><th>{name}</th><td>{text}</td></tr>" for name, text in score_lines(self)
+        )
         return f"<p>{html.escape(self.summary())}</p><table>{rows}</table>"
 
     def __repr__(self) -> str:
-        return f"<Quality: {', '.join(' '.join(line) for line in self._lines())}>"
+        return f"<Quality: {', '.join(' '.join(line) for line in score_lines(self))}>"
+
+
+# What other modules need of a `Quality`. As functions, they stay out of the public interface.
+
+
+def layer_of(quality: Quality, name: str, step: int) -> LazyArray:
+    """The layer "per_pixel", "local_continuity" or "hidden", at every `step`-th row and column."""
+    spectra, picture = quality._spectra, quality._picture
+    if name == "per_pixel":
+        return quality._scorer.correlation_image(spectra, picture, step)
+    score = quality._detector.hidden if name == "hidden" else quality._continuity_scorer.continuity
+    return per_pixel_image(spectra, picture, score, step)
+
+
+def layer_output(quality: Quality, path: PathLike, hidden: bool = False) -> Output:
+    image = quality.hidden if hidden else quality.per_pixel
+    if Path(path).suffix.lower() == ".png":
+        chunks, paint = (*image.chunks, (4,)), hidden_grays if hidden else quality_colors
+        image = image.map_blocks(paint, new_axis=2, chunks=chunks, dtype=np.uint8)
+    record = origin_of(quality._picture).exported | {
+        "layer": "hidden differences" if hidden else "per-pixel correlation",
+        "distance": GEODESIC if quality._reference.geodesic else quality._scorer.space.distance,
+        "scores": quality.to_dict(),
+    }
+    return Output(Path(path), image, record)
+
+
+def scorer_of(quality: Quality) -> PixelScorer:
+    return quality._scorer
+
+
+def survey_notes(quality: Quality) -> tuple[str, ...]:
+    """What was left out of the scores."""
+    return survey(quality._spectra.cube).notes
+
+
+def score_lines(quality: Quality, **others: float) -> list[tuple[str, str]]:
+    """Each score that there is, or these in their place, as a name and text."""
+    known = others or quality.to_dict()
+    return [
+        (name.replace("_", " "), show(known[name]))
+        for name, show in _SHOWN.items()
+        if known.get(name) is not None
+    ]
 
 
 def assess(
@@ -210,6 +277,8 @@ def assess(
 
     Parameters
     ----------
+    cube
+        The spectra.
     picture
         A `Rendering`, or any uint8 array (rows, cols, 3); with a fourth channel, 0 is invalid.
     distance
@@ -224,19 +293,44 @@ def assess(
         This holds the cube in memory, and takes time quadratic in its pixels.
     seed
         Chooses the sample.
+    device
+        "auto", "cpu" or "cuda".
     clean
         Whether to leave out noise bands and outliers, and mend gaps and spikes, as `render` does.
         By default as the picture was made; for an array, yes.
+
+    Returns
+    -------
+    Quality
+        The scores, and the lazy layers of what the picture hides.
+
+    Raises
+    ------
+    InputError
+        If the picture or the labels are not of the cube's size, or no pixel is valid.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> hsviz.assess(cube, hsviz.render(cube, "pca2"), labels=hsviz.sample_labels())
+    <Quality: correlation 0.6..., class accuracy 0.5...>
     """
     picture = as_rendering(picture, as_cube(cube))
-    cube = cleaned(cube, picture._is_cleaned if clean is None else CLEAN.checked(clean))
+    cube = cleaned(cube, origin_of(picture).is_cleaned if clean is None else CLEAN.checked(clean))
     labelled = None if labels is None else Labelled.of(cube, labels, seed)
-    reference = Reference.of(cube, distance, seed)
+    reference = ScoringSample.of(cube, distance, seed)
     return judged(reference, picture, labelled, vision_matrix(vision), exact, device)
 
 
+def assessed(cube: Cube, picture: Rendering) -> Quality:
+    """By the distance, and for the vision, that the picture was made for."""
+    origin = origin_of(picture)
+    vision = origin.options.get("vision")
+    return assess(cube, picture, origin.distance, vision=vision, device=origin.device)
+
+
 def judged(
-    reference: Reference,
+    reference: ScoringSample,
     picture: Rendering,
     labelled: Labelled | None = None,
     vision: Array | None = None,
@@ -256,19 +350,19 @@ def judged(
             lambda: scores.continuity(reference.neighbors, scores.nearest_neighbors(colors))
         )
         shared = reference.space, reference.points, lab, vision, device
-        sampled = partial(Judge.sampled, *shared, math.prod(picture.shape))
+        sampled = partial(PixelScorer.sampled, *shared, math.prod(picture.shape))
         if reference.geodesic:
             landmarks = points[:LANDMARKS], colors[:LANDMARKS]
-            judge = Judge(
+            scorer = PixelScorer(
                 reference.space, None, *landmarks, vision, device, len(points), reference.paths
             )
-            sums = judge.point_sums(*landmarks)
+            sums = scorer.point_sums(*landmarks)
         else:
-            judge, sums = sampled(), backend.distance_sums(points, colors, points, colors)
+            scorer, sums = sampled(), backend.distance_sums(points, colors, points, colors)
     if exact:
-        everything = _everything(reference, picture, vision)
-        judge = Judge(reference.space, None, *everything, vision, device, len(everything[0]))
-        sums = _all_sums(judge)
+        everything = all_pixels(reference, picture, vision)
+        scorer = PixelScorer(reference.space, None, *everything, vision, device, len(everything[0]))
+        sums = all_sums(scorer)
     return Quality(
         *scores.pair_scores(sums)[:3],
         continuity.result(),
@@ -276,77 +370,8 @@ def judged(
         None if labelled is None else labelled.accuracy(picture, vision),
         picture,
         reference.spectra,
-        judge,
+        scorer,
         sampled,
         reference,
         exact,
     )
-
-
-def _everything(
-    reference: Reference, picture: Rendering, vision: Array | None
-) -> tuple[Array, Array]:
-    """The points and CIELAB colors of all valid pixels but the outliers."""
-    cube = reference.spectra.cube
-    if np.prod(cube.shape) > MAX_EXACT_VALUES:
-        raise InputError(
-            f"exact scores hold the cube in memory, and {cube._label} is over their limit of "
-            f"{MAX_EXACT_VALUES:,} values; crop it, or use the sampled scores"
-        )
-    points, colors = [], []
-    sets_aside = reference.spectra.is_far(reference.sample.spectra).mean() < 0.5
-    for top, (rgba,) in progress.strips([picture.rgba], "Reading all pixels"):
-        rows, cols = np.nonzero(rgba[..., 3])
-        if len(rows):
-            valid, spectra = Pixels(rows + top, cols).spectra(reference.spectra)
-            kept = ~(reference.spectra.is_far(spectra) & sets_aside)
-            points.append(reference.space(spectra[kept]).astype(np.float32))
-            colors.append(srgb_to_lab(rgba[rows[valid], cols[valid], :3][kept], vision))
-    return np.concatenate(points), np.concatenate(colors).astype(np.float32)
-
-
-def _all_sums(judge: Judge) -> Array:
-    from dask.delayed import delayed
-
-    shared = delayed(judge, traverse=False)
-    backend = backend_for(judge.device)
-    # Short tasks can be cancelled soon, but a GPU would upload all pixels again for each.
-    size = backend.tile if backend.name == "cuda" else 512
-    parts = [delayed(_some_sums)(shared, start, size) for start in range(0, len(judge.lab), size)]
-    return np.concatenate(progress.compute(*parts, stage="Scoring all pairs"))
-
-
-def _some_sums(judge: Judge, start: int, size: int) -> Array:
-    with single_threaded_blas():
-        part = slice(start, start + size)
-        return judge.point_sums(judge.references[part], judge.lab[part])
-
-
-@dataclass(frozen=True, eq=False)
-class Labelled:
-    """A sample of the labelled, valid pixels, and their classes."""
-
-    pixels: Pixels
-    classes: Array
-    seed: int
-
-    @classmethod
-    def of(cls, cube: Cube, labels: Any, seed: int) -> Labelled:
-        labels = np.asarray(labels)
-        if labels.shape != cube.shape[1:]:
-            raise InputError(
-                f"the labels have shape {labels.shape}, but {cube._label} has {cube.shape[1:]}"
-            )
-        if labels.dtype.kind not in "buif" or (labels.dtype.kind == "f" and (labels % 1).any()):
-            raise InputError("labels must be whole numbers, with 0 for unlabelled pixels")
-        if not (labels > 0).any():
-            raise InputError("no pixel is labelled; 0 means unlabelled")
-        seed = SEED.checked(seed)
-        sample = Spectra.of(within_mask(cube, labels > 0)).sample(seed, _LABELLED_PIXELS)
-        return cls(Pixels.of(sample, cube), labels[sample.rows, sample.cols], seed)
-
-    def accuracy(self, picture: Rendering, vision: Array | None) -> float:
-        rgba = picture._canvas.at(self.pixels)
-        shown = rgba[:, 3] > 0
-        lab = srgb_to_lab(rgba[shown, :3], vision)
-        return scores.class_accuracy(lab, self.classes[shown], np.random.default_rng(self.seed))

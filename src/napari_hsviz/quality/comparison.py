@@ -12,15 +12,16 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.compute import backend_for
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.declaration import CLEAN, Method
-from napari_hsviz.methods.fitting import Fitter
+from napari_hsviz.mapping.declaration import CLEAN, Method
+from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.methods.table import method_for
 from napari_hsviz.prepare.survey import cleaned
-from napari_hsviz.quality.assessment import SCORES, Labelled, Quality, judged
-from napari_hsviz.quality.reference import Reference
-from napari_hsviz.rendering import Mapping, Rendering, as_cube, as_rendering
+from napari_hsviz.quality.assessment import SCORES, Quality, judged
+from napari_hsviz.quality.labelled import Labelled
+from napari_hsviz.quality.scoring_sample import ScoringSample
+from napari_hsviz.rendering import Mapping, Rendering, as_rendering, origin_of
 
 if TYPE_CHECKING:
     import pandas
@@ -94,7 +95,7 @@ def contest(
     cube = cleaned(cube, clean := CLEAN.checked(clean))
     seen = vision_matrix(vision)
     labelled = None if labels is None else Labelled.of(cube, labels, seed)
-    reference, fitter = Reference.of(cube, distance, seed), Fitter([cube], device)
+    reference, fitter = ScoringSample.of(cube, distance, seed), Fitter([cube], device)
     for done, (name, contestant) in enumerate(contestants):
         progress.report(f"Comparing {name}", done / len(contestants))
         start = time.perf_counter()
@@ -123,7 +124,9 @@ def _contestants(cube: Cube, methods: Any) -> list[tuple[str, Method | Rendering
     for name, one in named or ():
         if isinstance(one, Rendering) or hasattr(one, "dtype"):
             picture = as_rendering(one, cube)
-            contestants.append((str(name or picture._origin.get("method", "picture")), picture))
+            contestants.append(
+                (str(name or origin_of(picture).record.get("method", "picture")), picture)
+            )
         else:
             contestants.append((str(name or method_for(one).name), method_for(one)))
     if not contestants:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Self, cast
 
 import dask.array as da
 
@@ -15,14 +16,12 @@ from napari_hsviz.quality.residuals import Residual, span_of
 class Explanation(da.Array):
     """The labels of `explain`, with what the picture hides at the place."""
 
-    _cube: Cube
-    _find: Callable[[], Residual]
+    def __new__(cls, labels: da.Array, cube: Cube, find: Callable[[], Residual]) -> Self:
+        parts = labels.dask, labels.name, labels.chunks, labels.dtype
+        return cast(Self, super().__new__(cls, *parts))  # type: ignore[no-untyped-call]
 
-    @classmethod
-    def _of(cls, labels: da.Array, cube: Cube, find: Callable[[], Residual]) -> Explanation:
-        own = cls(labels.dask, labels.name, labels.chunks, meta=labels._meta)
-        own._cube, own._find = cube, find
-        return own
+    def __init__(self, labels: da.Array, cube: Cube, find: Callable[[], Residual]) -> None:
+        self._cube, self._find = cube, find
 
     @cached_property
     def _residual(self) -> Residual:

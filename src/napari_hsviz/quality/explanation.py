@@ -11,14 +11,14 @@ import numpy as np
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.cube import Cube
-from napari_hsviz.methods.declaration import Option
+from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.mapping.declaration import Option
 from napari_hsviz.prepare.distances import Space, center_and_spread
 from napari_hsviz.quality.hidden import Detector, fit_detector
 from napari_hsviz.quality.layers import per_pixel_image
-from napari_hsviz.quality.reference import Reference
 from napari_hsviz.quality.residuals import Place, Residual
-from napari_hsviz.rendering import Picture, as_cube, as_rendering
+from napari_hsviz.quality.scoring_sample import ScoringSample
+from napari_hsviz.rendering import Picture, as_rendering, origin_of
 
 if TYPE_CHECKING:
     from napari_hsviz.quality.explained import Explanation
@@ -76,7 +76,7 @@ def explain(
     from napari_hsviz.quality.explained import Explanation
 
     inquiry = Inquiry(cube, picture, pixel, distance)
-    return Explanation._of(inquiry.neighbors(tolerance)(1), cube, inquiry.residual)
+    return Explanation(inquiry.neighbors(tolerance)(1), cube, inquiry.residual)
 
 
 class Inquiry:
@@ -84,7 +84,7 @@ class Inquiry:
 
     def __init__(self, cube: Cube, picture: Picture, where: Any, distance: str | None) -> None:
         self._picture = as_rendering(picture, as_cube(cube))
-        self._reference = Reference.for_picture(cube, self._picture, distance)
+        self._reference = ScoringSample.for_picture(cube, self._picture, distance)
         self._place = Place.of(where, self._reference, self._picture)
 
     def residual(self) -> Residual:
@@ -105,7 +105,7 @@ class Inquiry:
 
     @cached_property
     def _detector(self) -> Detector:
-        return fit_detector(self._reference, self._picture, None, self._picture._device)
+        return fit_detector(self._reference, self._picture, None, origin_of(self._picture).device)
 
 
 def _relation(

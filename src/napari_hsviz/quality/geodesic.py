@@ -9,7 +9,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for
 from napari_hsviz.compute.cpu import packed
-from napari_hsviz.methods import graph
+from napari_hsviz.mapping import graph
 
 GEODESIC = "geodesic"
 NEIGHBORS = 25  # as in `isomap`

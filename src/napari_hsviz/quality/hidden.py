@@ -19,12 +19,12 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.methods.steps import NeighborAverage
+from napari_hsviz.mapping.steps import NeighborAverage
 from napari_hsviz.prepare.distances import Space, outer_radius, pulled_in
 from napari_hsviz.prepare.noise import Noise, fit_noise, leading_axes
 from napari_hsviz.prepare.spectra import Sample
 from napari_hsviz.quality.promise import Differences, Promise
-from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.quality.unusual import Unusual
 from napari_hsviz.rendering import Rendering
 
@@ -91,7 +91,7 @@ class Detector:
 
 
 def fit_detector(
-    reference: Reference, picture: Rendering, vision: Array | None, device: str
+    reference: ScoringSample, picture: Rendering, vision: Array | None, device: str
 ) -> Detector:
     """On the pixels of the sample that the picture shows."""
     progress.report("Looking for hidden differences")

@@ -19,8 +19,8 @@ from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.training import principal_components
 from napari_hsviz.quality import scores
 from napari_hsviz.quality.geodesic import Paths
-from napari_hsviz.quality.reference import PAIR_PIXELS
-from napari_hsviz.rendering import Rendering
+from napari_hsviz.quality.scoring_sample import PAIR_PIXELS
+from napari_hsviz.rendering import Rendering, colors_of
 
 _DETAIL = (512, 27), (256, 15)  # references and components; the second for many pixels
 _MANY_PIXELS = 1 << 20
@@ -42,7 +42,7 @@ def per_pixel_image(
 def _over_picture(
     spectra: Spectra, picture: Rendering, fill: Callable[..., Array], step: int, dtype: Any
 ) -> LazyArray:
-    rgba = picture.rgba if step == 1 else picture._canvas.rgba(step)
+    rgba = picture.rgba if step == 1 else colors_of(picture).rgba(step)
     return map_blocks(spectra.thinned(step), fill, [rgba], dtype=dtype)
 
 
@@ -54,7 +54,7 @@ def _filled(
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class PixelScorer:
     """Compares a pixel's spectral and color distances to reference pixels."""
 
     space: Space
@@ -76,7 +76,7 @@ class Judge:
         device: str,
         pixels: int,
         count: int | None = None,
-    ) -> Judge:
+    ) -> PixelScorer:
         """With `count` references (a power of two) in few coordinates, for so many `pixels`."""
         usual, components = _DETAIL[pixels > _MANY_PIXELS]
         count = count or usual

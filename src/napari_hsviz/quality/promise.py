@@ -11,7 +11,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color.spaces import JUST_NOTICEABLE, srgb_to_lab
 from napari_hsviz.compute import Backend, backend_for
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.methods.steps import NeighborAverage
+from napari_hsviz.mapping.steps import NeighborAverage
 from napari_hsviz.prepare.distances import Space
 
 _ANCHORS = 256

@@ -13,12 +13,13 @@ from typing import Any
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
-from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import refuse_inputs, replacing
+from napari_hsviz.io.common.limits import about
+from napari_hsviz.quality.assessment import layer_of
 from napari_hsviz.quality.colormap import STOPS, quality_colors
 from napari_hsviz.quality.comparison import Entry
 from napari_hsviz.quality.marks import with_marks
-from napari_hsviz.rendering import png_bytes
+from napari_hsviz.rendering import colors_of, png_bytes
 
 _LONGEST_SIDE = 480
 _DECIMALS = {"separability": 1, "entropy": 2, "seconds": 2}
@@ -53,9 +54,9 @@ def spreadsheet_text(text: str) -> str:
 def check_report_path(path: Path, cube: Cube) -> None:
     """Refuse, before any work is done, a report that cannot be written."""
     if path.suffix.lower() not in (".csv", ".html", ".htm"):
-        raise InputError(f"{path}: a report must end in .csv or .html")
+        raise about(path, "a report must end in .csv or .html")
     if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist")
+        raise about(path, "the folder does not exist")
     refuse_inputs(path, cube.files)
 
 
@@ -103,9 +104,9 @@ def _figure(entry: Entry) -> str:
     if entry.picture is None or entry.quality is None:
         return ""
     step = -(-max(entry.picture.shape) // _LONGEST_SIDE)
-    images = entry.picture._canvas.rgba, entry.quality._hidden_layer, entry.quality._layer
+    layers = (layer_of(entry.quality, name, step) for name in ("hidden", "per_pixel"))
     rgba, hidden, layer = progress.compute(
-        *(image(step) for image in images), stage=f"Drawing {entry.name}"
+        colors_of(entry.picture).rgba(step), *layers, stage=f"Drawing {entry.name}"
     )
     name = escape(entry.name)
     return (

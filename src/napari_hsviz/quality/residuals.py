@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.canvas import Pixels
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.quality.hidden import Detector
-from napari_hsviz.quality.reference import Reference
-from napari_hsviz.rendering import Rendering
+from napari_hsviz.quality.scoring_sample import ScoringSample
+from napari_hsviz.rendering import Rendering, colors_of
+from napari_hsviz.rendering.sources import Pixels
 
 _REGION_PIXELS = 2048
 _USUAL_PIXELS = 1024
@@ -31,14 +31,14 @@ class Place:
     name: str
 
     @classmethod
-    def of(cls, where: Any, reference: Reference, picture: Rendering) -> Place:
+    def of(cls, where: Any, reference: ScoringSample, picture: Rendering) -> Place:
         """`where` is (row, col) or a mask."""
         if np.ndim(where) < 2:
             spectrum, rgb = reference.spectrum_at(where, picture)
             return cls(spectrum[None], rgb[None], "Row {}, column {}".format(*where))
         region = within_mask(reference.spectra.cube, where)
         sample = Spectra.of(region).sample(0, _REGION_PIXELS)
-        rgba = picture._canvas.at(Pixels.of(sample, region))
+        rgba = colors_of(picture).at(Pixels.of(sample, region))
         if not (shown := rgba[:, 3] > 0).any():
             raise InputError("the picture is transparent in all of the region")
         return cls(sample.spectra[shown], rgba[shown, :3], "The region")
@@ -64,7 +64,7 @@ class Residual:
 
     @classmethod
     def at(
-        cls, place: Place, reference: Reference, picture: Rendering, detector: Detector
+        cls, place: Place, reference: ScoringSample, picture: Rendering, detector: Detector
     ) -> Residual:
         place, hidden = place.marked_part(detector)
         source = reference.spectra

@@ -8,16 +8,25 @@ from functools import partial
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.canvas import Pixels, Tinted
 from napari_hsviz.color.placement import rigid_motion
 from napari_hsviz.color.spaces import JUST_NOTICEABLE, srgb_to_lab, to_bytes
 from napari_hsviz.compute import backend_for
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.palettes import MoveInLab
+from napari_hsviz.mapping.color_steps import MoveInLab
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.rendering import Picture, Rendering, as_rendering
+from napari_hsviz.rendering import (
+    Picture,
+    Rendering,
+    as_rendering,
+    colors_of,
+    edited,
+    origin_of,
+    pipeline_of,
+    with_origin,
+)
+from napari_hsviz.rendering.sources import Pixels, Tinted
 
 _ROUNDS = 20
 
@@ -29,7 +38,7 @@ def align(picture: Picture, to: Picture) -> Rendering:
     """
     picture, target = _same_size(picture, to)
     pixels = _common_pixels(picture, target)
-    own, wanted = picture._canvas.at(pixels), target._canvas.at(pixels)
+    own, wanted = colors_of(picture).at(pixels), colors_of(target).at(pixels)
     shown = (own[:, 3] > 0) & (wanted[:, 3] > 0)
     if not shown.any():
         raise InputError("the two pictures have no valid pixel in common")
@@ -45,12 +54,14 @@ def align(picture: Picture, to: Picture) -> Rendering:
         weights = trust / (1 + (errors / usual) ** 2)
     step = MoveInLab(matrix, offset)
     note = f"Aligned; the mean color difference that remains is {errors.mean():.1f}."
-    aligned = picture._edited(Tinted(picture._canvas, partial(tint, step)), {"edit": "align"}, note)
-    mapping = picture._mapping
+    aligned = edited(
+        picture, Tinted(colors_of(picture), partial(tint, step)), {"edit": "align"}, note
+    )
+    mapping = origin_of(picture).mapping
     if mapping is not None:
-        recipe = replace(mapping._recipe, steps=(*mapping._recipe.steps, step))
-        mapping = replace(mapping, _recipe=recipe)
-    return replace(aligned, cube=picture.cube or target.cube, _mapping=mapping)
+        pipeline = replace(pipeline_of(mapping), steps=(*pipeline_of(mapping).steps, step))
+        mapping = replace(mapping, _pipeline=pipeline)
+    return with_origin(replace(aligned, cube=picture.cube or target.cube), mapping=mapping)
 
 
 def tint(step: MoveInLab, rgb: Array) -> Array:
@@ -67,7 +78,7 @@ def difference_image(picture: Rendering, other: Rendering, step: int = 1) -> Laz
     """`difference`, for every `step`-th row and column."""
     import dask.array as da
 
-    first, second = picture._canvas.rgba(step), other._canvas.rgba(step)
+    first, second = colors_of(picture).rgba(step), colors_of(other).rgba(step)
     meta = np.empty((0, 0), np.float32)
     image: LazyArray = da.blockwise(
         _apart, "yx", first, "yxc", second, "yxc", concatenate=True, meta=meta

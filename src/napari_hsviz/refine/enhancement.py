@@ -9,24 +9,24 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.canvas import Edited
 from napari_hsviz.color.placement import rigid_motion
 from napari_hsviz.color.spaces import clipped, lab_to_srgb, srgb_to_lab, to_bytes
-from napari_hsviz.compute import Course, Rule, backend_for, single_threaded_blas
+from napari_hsviz.compute import Recording, Rule, backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import squared_distances
 from napari_hsviz.compute.cpu import packed
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, as_cube, storage_of
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.stochastic import Plan
+from napari_hsviz.methods.stochastic.embeddings import Plan
 from napari_hsviz.prepare.distances import center_and_spread, pulled_in
 from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality import scores
-from napari_hsviz.quality.assessment import judged
-from napari_hsviz.quality.layers import Judge
-from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.assessment import judged, scorer_of
+from napari_hsviz.quality.layers import PixelScorer
+from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.refine.regrading import Regrading, regrading
-from napari_hsviz.rendering import Picture, Rendering, as_cube, as_rendering
+from napari_hsviz.rendering import Picture, Rendering, as_rendering, colors_of, edited, origin_of
+from napari_hsviz.rendering.sources import Edited
 
 _TRIAL_PIXELS = 1500
 _WHOLE_PIXELS = 4096
@@ -88,18 +88,20 @@ def enhance(
     if whole and where is not None:
         raise InputError("a whole repair moves every pixel, so it takes no mask")
     picture = as_rendering(picture, as_cube(cube))
-    surveyed = cleaned(cube, picture._is_cleaned)
+    surveyed = cleaned(cube, origin_of(picture).is_cleaned)
     region = surveyed if where is None else within_mask(surveyed, where)
     spectra = Spectra.of(region)
     if where is not None:
         spectra.sample(0, least=1)  # refuses a mask that holds only invalid pixels
-    reference = Reference.for_picture(cube, picture, distance)
+    reference = ScoringSample.for_picture(cube, picture, distance)
     if reference.geodesic:
         raise InputError("enhance keeps straight distances; for geodesic ones, render with `cda`")
-    before = judged(reference, picture, device=picture._device)
+    before = judged(reference, picture, device=origin_of(picture).device)
     with single_threaded_blas():
-        trial = _Trial.of(reference, picture, before._judge)
-        chosen = None if where is None else np.asarray(region._mask)[trial.rows, trial.cols]
+        trial = _Trial.of(reference, picture, scorer_of(before))
+        chosen = (
+            None if where is None else np.asarray(storage_of(region).mask)[trial.rows, trial.cols]
+        )
         edit: Regrading | _Placement
         everything = whole or (chosen is not None and chosen.all())
         if everything and before.correlation < _FAITHFUL + _MARGIN:
@@ -108,8 +110,8 @@ def enhance(
             edit = regrading(reference.space, trial.basis, *sample, _FAITHFUL + _MARGIN)
         else:
             edit = trial.for_the_worst() if chosen is None else trial.best_for(chosen).placement
-    enhanced = picture._edited(Edited(picture._canvas, spectra, edit), {"edit": "enhance"})
-    after = judged(reference, enhanced, device=picture._device)
+    enhanced = edited(picture, Edited(colors_of(picture), spectra, edit), {"edit": "enhance"})
+    after = judged(reference, enhanced, device=origin_of(picture).device)
     note = (
         f"The correlation went from {before.correlation:.3f} to {after.correlation:.3f}, and the "
         f"separability from {before.separability:.0f} to {after.separability:.0f}."
@@ -129,7 +131,7 @@ def enhance(
 class _Placement:
     """Replays FSPE in CIELAB against pivots that stand still."""
 
-    judge: Judge
+    scorer: PixelScorer
     basis: Array
     pivots: Array
     positions: Array
@@ -138,11 +140,11 @@ class _Placement:
     fade: tuple[float, float] | None = None  # correlations: moves fully, and not at all
 
     def lab(self, reduced: Array) -> Array:
-        backend = backend_for(self.judge.device)
+        backend = backend_for(self.scorer.device)
         rates, radii = Plan(Rule.FSPE, len(self.pivots), 0.3, 1000).rates_and_radii()
         lab: Array = clipped(reduced @ self.start[:-1] + self.start[-1])
         for leg in np.array_split(np.arange(len(rates)), min(_LEGS, len(rates))):
-            course = Course(self.positions[leg] / self.scale, rates[leg], radii[leg], Rule.FSPE)
+            course = Recording(self.positions[leg] / self.scale, rates[leg], radii[leg], Rule.FSPE)
             moved = backend.replay(reduced, lab / self.scale, self.pivots[leg], course)
             lab = clipped(moved * self.scale)
         return lab
@@ -153,10 +155,10 @@ class _Placement:
         return ramp[:, None].astype(np.float32)
 
     def __call__(self, spectra: Array, rgb: Array) -> Array:
-        points, old = self.judge.space(spectra).astype(np.float32, copy=False), srgb_to_lab(rgb)
+        points, old = self.scorer.space(spectra).astype(np.float32, copy=False), srgb_to_lab(rgb)
         quality = np.zeros(len(points))
         if self.fade:
-            quality = scores.pearson(self.judge.point_sums(points, old), len(self.judge.lab))
+            quality = scores.pearson(self.scorer.point_sums(points, old), len(self.scorer.lab))
         shares, result = self.shares(quality), rgb.copy()
         if (chosen := shares[:, 0] > 0).any():
             way = self.lab(points[chosen] @ self.basis) - old[chosen]
@@ -174,7 +176,7 @@ class _Outcome(NamedTuple):
 class _Trial:
     """A sample on which placements are tried."""
 
-    judge: Judge
+    scorer: PixelScorer
     basis: Array
     reduced: Array
     squared: Array  # the distances between its pixels, in all bands
@@ -184,21 +186,21 @@ class _Trial:
     cols: Array
 
     @classmethod
-    def of(cls, reference: Reference, picture: Rendering, judge: Judge) -> _Trial:
+    def of(cls, reference: ScoringSample, picture: Rendering, scorer: PixelScorer) -> _Trial:
         from sklearn.utils.extmath import randomized_svd
 
         shown, rgb = reference.shown_in(picture)
         # The last pixels: the first ones will score the result.
         last = slice(-_TRIAL_PIXELS, None)
         points, lab, pixels = shown.points[last], srgb_to_lab(rgb[last]), shown.pixels[last]
-        quality = scores.pearson(judge.point_sums(points, lab), len(judge.lab))
+        quality = scores.pearson(scorer.point_sums(points, lab), len(scorer.lab))
         squared, points = packed(squared_distances(points, points)), pulled_in(points.copy())
         if not np.ptp(points, axis=0).any():
             raise InputError("the picture shows only one spectrum, so there is nothing to enhance")
         count = min(_COORDINATES, *points.shape)
         axes = randomized_svd(points - points.mean(axis=0), count, random_state=0)[2]
         basis = np.pad(axes.T, ((0, 0), (0, max(0, 3 - count)))).astype(np.float32)
-        return cls(judge, basis, points @ basis, squared, lab, quality, pixels.rows, pixels.cols)
+        return cls(scorer, basis, points @ basis, squared, lab, quality, pixels.rows, pixels.cols)
 
     def for_the_worst(self) -> _Placement:
         """Move the smallest share that is good enough, or nearly as good as any."""
@@ -241,7 +243,7 @@ class _Trial:
         inverse = np.linalg.pinv(np.c_[reduced, np.ones(_PIVOTS, np.float32)], 1e-3)
         for _ in range(_PASSES):
             placement = _Placement(
-                self.judge, self.basis, reduced, lab.copy(), inverse @ lab, scale
+                self.scorer, self.basis, reduced, lab.copy(), inverse @ lab, scale
             )
             if moving.any():
                 lab[moving] = placement.lab(reduced[moving])

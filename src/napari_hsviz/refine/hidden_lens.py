@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.canvas import Edited
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.quality.hidden import Detector, fit_detector
-from napari_hsviz.quality.reference import Reference
 from napari_hsviz.quality.residuals import Place
-from napari_hsviz.rendering import Picture, Rendering, as_cube, as_rendering
+from napari_hsviz.quality.scoring_sample import ScoringSample
+from napari_hsviz.rendering import Picture, Rendering, as_rendering, colors_of, edited, origin_of
+from napari_hsviz.rendering.sources import Edited
 
 _SAME, _OPPOSITE = np.array([80.0, 20, 80]), np.array([62.0, 0, -50])  # CIELAB: amber and blue
 _FADE_IN = 0.25, 0.8  # of the place's own difference
@@ -55,16 +55,16 @@ def hidden_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     (145, 145)
     """
     picture = as_rendering(picture, as_cube(cube))
-    reference = Reference.for_picture(cube, picture)
+    reference = ScoringSample.for_picture(cube, picture)
     place = Place.of(where, reference, picture)
-    detector = fit_detector(reference, picture, None, picture._device)
+    detector = fit_detector(reference, picture, None, origin_of(picture).device)
     place, _ = place.marked_part(detector)
     with single_threaded_blas():
         edit = _Likeness(detector, *detector.template(place.spectra, place.rgb))
     record: dict[str, Any] = {"edit": "hidden_lens"}
     if np.ndim(where) == 1:
         record["pixel"] = [int(index) for index in where]
-    return picture._edited(Edited(picture._canvas, reference.spectra, edit), record, _NOTE)
+    return edited(picture, Edited(colors_of(picture), reference.spectra, edit), record, _NOTE)
 
 
 @dataclass(frozen=True, eq=False)

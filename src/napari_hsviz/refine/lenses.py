@@ -9,23 +9,38 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.canvas import Canvas, Edited, Overlaid, Painted, Pixels, Tinted
 from napari_hsviz.color.placement import inside_gamut
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.cube import Cube
-from napari_hsviz.methods.declaration import Method, Option
-from napari_hsviz.methods.fitting import Fitter
-from napari_hsviz.methods.palettes import MoveInLab
+from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.mapping.color_steps import MoveInLab
+from napari_hsviz.mapping.declaration import Method, Option, algorithm_of, option_of, settings_of
+from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.methods.table import DEFAULT, METHODS
 from napari_hsviz.prepare.distances import Space, center_and_spread
 from napari_hsviz.prepare.spectra import Spectra, within_mask
 from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.prepare.training import principal_components
-from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.refine.alignment import tint
-from napari_hsviz.rendering import Picture, Rendering, as_cube, as_rendering
+from napari_hsviz.rendering import (
+    Picture,
+    Rendering,
+    as_rendering,
+    colors_of,
+    edited,
+    origin_of,
+    pipeline_of,
+)
+from napari_hsviz.rendering.sources import (
+    ColorSource,
+    Edited,
+    MappedColors,
+    Overlaid,
+    Pixels,
+    Tinted,
+)
 
 RADIUS = Option(
     "radius", None, "How unlike the picked spectrum, in mean pair distances.", "float", 1e-6, 100
@@ -44,30 +59,35 @@ def spatial_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     Pixels outside keep their exact colors. An array is refitted with the default method.
     """
     picture = as_rendering(picture, as_cube(cube))
-    region = within_mask(cleaned(cube, picture._is_cleaned), where)
+    region = within_mask(cleaned(cube, origin_of(picture).is_cleaned), where)
     method, options = _method_of(picture)
-    fitter = Fitter([region], picture._device, _LENS_SAMPLE)
+    fitter = Fitter([region], origin_of(picture).device, _LENS_SAMPLE)
     spectra = Spectra.of(region)
     pixels = Pixels.of(spectra.sample(options["seed"], _LENS_SAMPLE), cube)
-    wanted = _LEAST_GAIN * _separability(_lab(picture._canvas, pixels))
+    wanted = _LEAST_GAIN * _separability(_lab(colors_of(picture), pixels))
     if method.name == "perceptual":
         contrast = max(options["contrast"] or 0, 1.05 * wanted)
-        options["contrast"] = min(contrast, method._option("contrast").high)
-    recipe = fitter.fit(method, options)
-    lens: Canvas = Painted(recipe, recipe.read(region), picture._device)
+        options["contrast"] = min(contrast, option_of(method, "contrast").high)
+    pipeline = fitter.fit(method, options)
+    lens: ColorSource = MappedColors(pipeline, pipeline.read(region), origin_of(picture).device)
     lens = _at_least(lens, _lab(lens, pixels), wanted)
-    return picture._edited(Overlaid(picture._canvas, lens), {"edit": "spatial_lens"}, *recipe.notes)
+    return edited(
+        picture, Overlaid(colors_of(picture), lens), {"edit": "spatial_lens"}, *pipeline.notes
+    )
 
 
 def _method_of(picture: Rendering) -> tuple[Method, dict[str, Any]]:
-    name, options = picture._origin.get("method"), picture._origin.get("options", {})
+    name, options = (
+        origin_of(picture).record.get("method"),
+        origin_of(picture).options,
+    )
     method = METHODS.get(str(name), METHODS[DEFAULT])
     known = {option.name for option in method.all_options}
-    return method, method._settings({key: options[key] for key in known & options.keys()})
+    return method, settings_of(method, {key: options[key] for key in known & options.keys()})
 
 
-def _lab(canvas: Canvas, pixels: Pixels) -> Array:
-    rgba = canvas.at(pixels)
+def _lab(source: ColorSource, pixels: Pixels) -> Array:
+    rgba = source.at(pixels)
     return srgb_to_lab(rgba[rgba[:, 3] > 0, :3])
 
 
@@ -75,9 +95,9 @@ def _separability(lab: Array) -> float:
     return center_and_spread(lab)[1] if len(lab) else 0.0
 
 
-def _at_least(canvas: Canvas, lab: Array, wanted: float) -> Canvas:
+def _at_least(source: ColorSource, lab: Array, wanted: float) -> ColorSource:
     """Spread the colors further if the new fit alone has not set them further apart."""
-    best, reached = canvas, _separability(lab)
+    best, reached = source, _separability(lab)
     mean = lab.mean(axis=0)
     for gain in 1.15 ** np.arange(1, 13):
         if reached >= wanted:
@@ -85,7 +105,7 @@ def _at_least(canvas: Canvas, lab: Array, wanted: float) -> Canvas:
         step = MoveInLab(gain * np.eye(3), (1 - gain) * mean)
         spread = _separability(srgb_to_lab(lab_to_srgb(lab @ step.matrix + step.offset)))
         if spread > reached:
-            best, reached = Tinted(canvas, partial(tint, step)), spread
+            best, reached = Tinted(source, partial(tint, step)), spread
     return best
 
 
@@ -106,14 +126,14 @@ def spectral_lens(
     picture = as_rendering(picture, as_cube(cube))
     radius, dim = RADIUS.checked(radius), DIM.checked(dim)
     method, options = _method_of(picture)
-    reference = Reference.of(cleaned(cube, picture._is_cleaned), options["distance"])
+    reference = ScoringSample.of(cleaned(cube, origin_of(picture).is_cleaned), options["distance"])
     point, _ = reference.point_at(pixel, picture)
     gaps = row_lengths(reference.points - point)
     if radius is None:
         radius = max(float(np.percentile(gaps, _NEAREST_PERCENT)), RADIUS.low)
     inside = gaps <= radius
-    base, spread = picture._canvas, None
-    if method.name == "convex" and picture._mapping is not None:
+    base, spread = colors_of(picture), None
+    if method.name == "convex" and origin_of(picture).mapping is not None:
         base = _convex_with_cluster(picture, reference, pixel, radius)
         spread = _about_their_mean(_lab(base, reference.pixels[inside]) if inside.any() else None)
     with single_threaded_blas():
@@ -121,21 +141,23 @@ def spectral_lens(
     edit = _Highlight(reference.space, point, radius, dim, matrix, offset, spread is not None)
     record = {"edit": "spectral_lens", "pixel": [int(i) for i in pixel], "radius": radius}
     note = f"{inside.mean():.1%} of the pixels lie within the radius of {radius:.3g}."
-    lensed = picture._edited(Edited(base, reference.spectra, edit), record, note)
+    lensed = edited(picture, Edited(base, reference.spectra, edit), record, note)
     return replace(lensed, details={"radius": radius})
 
 
 def _convex_with_cluster(
-    picture: Rendering, reference: Reference, pixel: tuple[int, int], radius: float
-) -> Canvas:
-    cube, old = reference.spectra.cube, picture.mapping._recipe
-    fitter = Fitter([cube], picture._device)
+    picture: Rendering, reference: ScoringSample, pixel: tuple[int, int], radius: float
+) -> ColorSource:
+    cube, old = reference.spectra.cube, pipeline_of(picture.mapping)
+    fitter = Fitter([cube], origin_of(picture).device)
     base, _ = fitter.prepared(old.options)
     _, spectra = Pixels(*np.array(pixel)[:, None]).spectra(base.read(cube))
     picked = base.space(spectra)[0], radius
     convex = METHODS["convex"]
-    recipe = fitter.fit(replace(convex, _fit=partial(convex._fit, picked=picked)), old.options)
-    return Painted(recipe, recipe.read(cube), picture._device)
+    pipeline = fitter.fit(
+        replace(convex, _fit=partial(algorithm_of(convex).fit, picked=picked)), old.options
+    )
+    return MappedColors(pipeline, pipeline.read(cube), origin_of(picture).device)
 
 
 def _about_their_mean(lab: Array | None) -> tuple[Array, Array]:

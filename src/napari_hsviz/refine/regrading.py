@@ -9,7 +9,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.color.spaces import srgb_to_lab, to_bytes
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.methods.descents import descend
+from napari_hsviz.methods.manifold.descents import descend
 from napari_hsviz.prepare.distances import Space
 
 _COMPONENTS = 8

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from napari_hsviz.compute import Course, Layers, Rule
+from napari_hsviz.compute import Layers, Recording, Rule
 from napari_hsviz.compute.cpu import Cpu
 
 
@@ -15,7 +15,7 @@ def normal(*shape, seed=0):
 def course_of(cycles, dimensions, rule=Rule.FSPE, rate=0.5):
     rates = np.linspace(rate, rate / 10, cycles, dtype=np.float32)
     radii = np.geomspace(10, 1, cycles, dtype=np.float32)
-    return Course(normal(cycles, dimensions, seed=2), rates, radii, rule)
+    return Recording(normal(cycles, dimensions, seed=2), rates, radii, rule)
 
 
 def layers_of(features):
@@ -23,16 +23,16 @@ def layers_of(features):
     return Layers(*(normal(*shape) / 3 for shape in shapes))
 
 
-def plain_replay(points, start, pivots, course):
+def plain_replay(points, start, pivots, recording):
     placed = start.astype(np.float64)
-    for r, position, rate, radius in zip(cdist(pivots, points), *course[:3], strict=True):
+    for r, position, rate, radius in zip(cdist(pivots, points), *recording[:3], strict=True):
         d = np.linalg.norm(placed - position, axis=1)
         moves = {
             Rule.FSPE: (d <= radius) | (d < r),
             Rule.SPE: (r <= radius) | (d < r),
             Rule.CCA: d <= radius,
             Rule.SOFT_CCA: np.clip(20 * (1 - d / radius), 0, 1),
-        }[course.rule]
+        }[recording.rule]
         placed += (moves * rate * (r - d) / (d + 1e-8))[:, None] * (placed - position)
     return placed
 
@@ -61,8 +61,8 @@ def assert_all_close(got, expected):
 )
 def test_replay(cuda, rule, count, dimensions, cycles):
     points, pivots = normal(count, dimensions + 2), normal(cycles, dimensions + 2, seed=1)
-    course = course_of(cycles, dimensions, rule, rate=min(0.5, 20 / cycles))
-    arguments = points, points[:, :dimensions], pivots, course
+    recording = course_of(cycles, dimensions, rule, rate=min(0.5, 20 / cycles))
+    arguments = points, points[:, :dimensions], pivots, recording
     placed = cuda.replay(*arguments)
     assert placed.dtype == np.float32
     np.testing.assert_allclose(placed, Cpu().replay(*arguments), atol=2e-4)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from napari_hsviz.compute import Course, Rule
+from napari_hsviz.compute import Recording, Rule
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.compute.cuda import Cuda, gpu
 
@@ -83,7 +83,7 @@ def test_the_whole_distance_matrix_is_never_held(emulated, kernel):
     points, others = POINTS[:200, :3], np.tile(POINTS[:, :3], (20, 1))
     small = np.full(len(others), 0.01, np.float32)
     arguments = {
-        "replay": (points, others, Course(others, small, small, Rule.FSPE)),
+        "replay": (points, others, Recording(others, small, small, Rule.FSPE)),
         "nearest": (others, 3),
         "distance_sums": (points, others, others),
     }[kernel]

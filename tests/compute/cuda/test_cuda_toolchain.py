@@ -79,7 +79,7 @@ SANITIZED_RUN = """
 import sys
 import numpy as np
 from compute.cuda.emulation import EmulatedCupy
-from napari_hsviz.compute import Course
+from napari_hsviz.compute import Recording
 from napari_hsviz.compute.cuda import Cuda
 
 cuda, rng = Cuda(EmulatedCupy(library=sys.argv[1])), np.random.default_rng(0)
@@ -89,8 +89,8 @@ for count, others in (1, 1), (131, 7), (5, 2048 + 257):
     cuda.distance_sums(points, points[:, :3], others, others[:, :3])
     cuda.nearest(points, others, min(32, len(others)))
     for size in 2, 3, 6, 12, 13:
-        course = Course(others[:, :size], np.full(len(others), 0.1), np.ones(len(others)), 0)
-        cuda.replay(points, points[:, :size], others, course)
+        recording = Recording(others[:, :size], np.full(len(others), 0.1), np.ones(len(others)), 0)
+        cuda.replay(points, points[:, :size], others, recording)
 """
 
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute.backend import Backend, Course, Layers, Projection
+from napari_hsviz.compute.backend import Backend, Layers, Projection, Recording
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.compute.cuda.launches import Launches
 
@@ -66,13 +66,13 @@ class Cuda:
         self.launches = Launches(cupy)
         self._turn = threading.BoundedSemaphore(_CALLS_AT_ONCE)
         self._reserve = _Reserve(self.launches.release)
-        self._least_work = 0
+        self.least_work = 0
 
     @cached_property
     def frugal(self) -> Cuda:
         """The same device, for only the work that pays for its transfer."""
         twin = copy.copy(self)
-        twin._least_work = _WORTH_A_TRANSFER
+        twin.least_work = _WORTH_A_TRANSFER
         return twin
 
     def project(self, points: Array, matrix: Array) -> Array:
@@ -96,9 +96,9 @@ class Cuda:
         total: Array = np.sum(self._blocks(points, lambda on, rows: on.gram(points[rows])), axis=0)
         return total
 
-    def replay(self, points: Array, start: Array, pivots: Array, course: Course) -> Array:
+    def replay(self, points: Array, start: Array, pivots: Array, recording: Recording) -> Array:
         def work(on: Backend, rows: slice) -> Array:
-            return on.replay(points[rows], start[rows], pivots, course)
+            return on.replay(points[rows], start[rows], pivots, recording)
 
         return _joined(self._blocks(points, work))
 
@@ -125,7 +125,7 @@ class Cuda:
 
     def _pays(self, products: float, floats: float) -> bool:
         """Both are per point: multiplications on the device, and what crosses the bus."""
-        return products >= self._least_work * floats
+        return products >= self.least_work * floats
 
     def _blocks(self, points: Array, work: Callable[[Backend, slice], Result]) -> list[Result]:
         """The results for consecutive blocks of the points. Blocks shrink until they fit."""

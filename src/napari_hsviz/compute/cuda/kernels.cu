@@ -5,7 +5,7 @@
 
 enum Rule { FSPE, SPE, CCA, SOFT_CCA };
 
-struct Course {
+struct Recording {
     const float *positions, *rates, *radii;
     int cycles, rule;
 };
@@ -30,16 +30,17 @@ __device__ __forceinline__ float gap(const float *a, size_t stride, const float 
 
 // Najim's Eqs. 2.24, 3.2 and 3.4 for one point, whose coordinates lie `stride` apart.
 __device__ __forceinline__ void follow(
-    float *place, size_t stride, int dimensions, const float *squared, size_t points, Course course
+    float *place, size_t stride, int dimensions, const float *squared, size_t points, Recording recording
 ) {
-    for (int t = 0; t < course.cycles; t++) {
-        const float *pivot = course.positions + (size_t)t * dimensions;
+    for (int t = 0; t < recording.cycles; t++) {
+        const float *pivot = recording.positions + (size_t)t * dimensions;
         const float r = root(squared[t * points]), d = gap(place, stride, pivot, dimensions);
-        const float radius = course.radii[t];
-        if ((course.rule == SPE ? r : d) <= radius || (course.rule < CCA && d < r)) {
-            float factor = course.rates[t] * (r - d) / (d + 1e-8f);
+        const float radius = recording.radii[t];
+        if ((recording.rule == SPE ? r : d) <= radius ||
+            ((recording.rule == FSPE || recording.rule == SPE) && d < r)) {
+            float factor = recording.rates[t] * (r - d) / (d + 1e-8f);
             const float fade = (radius - d) * (20.0f / radius);
-            if (course.rule == SOFT_CCA && fade < 1.0f) factor *= fade;
+            if (recording.rule == SOFT_CCA && fade < 1.0f) factor *= fade;
             for (int axis = 0; axis < dimensions; axis++)
                 place[axis * stride] += factor * (place[axis * stride] - pivot[axis]);
         }
@@ -47,10 +48,10 @@ __device__ __forceinline__ void follow(
 }
 
 template <int DIMENSIONS>
-__device__ void follow_in_registers(float *lane, const float *squared, size_t points, Course course) {
+__device__ void follow_in_registers(float *lane, const float *squared, size_t points, Recording recording) {
     float place[DIMENSIONS];
     for (int axis = 0; axis < DIMENSIONS; axis++) place[axis] = lane[axis * points];
-    follow(place, 1, DIMENSIONS, squared, points, course);
+    follow(place, 1, DIMENSIONS, squared, points, recording);
     for (int axis = 0; axis < DIMENSIONS; axis++) lane[axis * points] = place[axis];
 }
 
@@ -61,13 +62,13 @@ extern "C" __global__ void replay(
 ) {
     const size_t i = own_point();
     if (i >= (size_t)points) return;
-    const Course course = {positions, rates, radii, cycles, rule};
+    const Recording recording = {positions, rates, radii, cycles, rule};
     switch (dimensions) {  // the sizes that the methods use by default
-        case 2: return follow_in_registers<2>(lanes + i, squared + i, points, course);
-        case 3: return follow_in_registers<3>(lanes + i, squared + i, points, course);
-        case 6: return follow_in_registers<6>(lanes + i, squared + i, points, course);
-        case 12: return follow_in_registers<12>(lanes + i, squared + i, points, course);
-        default: return follow(lanes + i, points, dimensions, squared + i, points, course);
+        case 2: return follow_in_registers<2>(lanes + i, squared + i, points, recording);
+        case 3: return follow_in_registers<3>(lanes + i, squared + i, points, recording);
+        case 6: return follow_in_registers<6>(lanes + i, squared + i, points, recording);
+        case 12: return follow_in_registers<12>(lanes + i, squared + i, points, recording);
+        default: return follow(lanes + i, points, dimensions, squared + i, points, recording);
     }
 }
 

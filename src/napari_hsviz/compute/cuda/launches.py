@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
-from napari_hsviz.compute.backend import Course, Layers, Projection
+from napari_hsviz.compute.backend import Layers, Projection, Recording
 
 KERNELS = ("replay", "smallest", "add_distance_sums")
 _THREADS = 128
@@ -61,13 +61,23 @@ class Launches:
         values = self._operand(points, np.float64)
         return self._download(values.T @ values)
 
-    def replay(self, points: Array, start: Array, pivots: Array, course: Course) -> Array:
+    def replay(self, points: Array, start: Array, pivots: Array, recording: Recording) -> Array:
         lanes = self._upload(start.T)
-        for part, squared in self._distances(points, pivots[: len(course.rates)]):
-            legs = [self._upload(x[part]) for x in (course.positions, course.rates, course.radii)]
+        for part, squared in self._distances(points, pivots[: len(recording.rates)]):
+            legs = [
+                self._upload(x[part])
+                for x in (recording.positions, recording.rates, recording.radii)
+            ]
             cycles, dimensions = part.stop - part.start, start.shape[1]
             self._launch(
-                "replay", len(points), squared, cycles, *legs, int(course.rule), dimensions, lanes
+                "replay",
+                len(points),
+                squared,
+                cycles,
+                *legs,
+                int(recording.rule),
+                dimensions,
+                lanes,
             )
         return self._download(lanes).T
 

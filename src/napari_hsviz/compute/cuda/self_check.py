@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute.backend import Backend, Course, Layers, Projection, Rule
+from napari_hsviz.compute.backend import Backend, Layers, Projection, Recording, Rule
 from napari_hsviz.compute.cpu import Cpu
 
 _POINTS, _OTHERS = 150, 300  # neither fills its last block of threads or its last strip
@@ -42,15 +42,15 @@ def _trials() -> dict[str, Callable[[Backend], Array]]:
     )
 
     def replays(on: Backend) -> Array:
-        courses = [
-            Course(positions[:, :size], rates, radii, rule)
+        recordings = [
+            Recording(positions[:, :size], rates, radii, rule)
             for size in (2, 3, 6, 12, _FEATURES)  # each takes its own branch of the kernel
             for rule in Rule
         ]
         return np.hstack(
             [
                 on.replay(points, points[:, : c.positions.shape[1]], others[:_CYCLES], c)
-                for c in courses
+                for c in recordings
             ]
         )
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, header_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.drawing.page import DPI, INK, LINE, SMALL_POINTS, Page, width_of
 from napari_hsviz.io.common import gdal
@@ -40,11 +40,15 @@ class Ground:
     @classmethod
     def of(cls, shape: tuple[int, int], cube: Cube | None) -> Ground:
         if cube is None or cube.transform is None or cube.crs is None:
-            return cls(shape, cube._pixel_size if cube else None, cube.transform if cube else None)
+            return cls(
+                shape,
+                header_of(cube).pixel_size if cube else None,
+                cube.transform if cube else None,
+            )
         try:
             crs = gdal.parse_crs(cube.crs)
         except InputError:
-            return cls(shape, cube._pixel_size, cube.transform)
+            return cls(shape, header_of(cube).pixel_size, cube.transform)
         a, b, _, d, e, f = cube.transform
         north = east = gdal.meters_per_unit(cube.crs)
         if crs.is_geographic and abs(e) * shape[0] + abs(d) * shape[1] < _LOCAL_DEGREES:
@@ -52,7 +56,7 @@ class Ground:
             is_earth = re.search(r'(SPHEROID|ELLIPSOID)\["[^"]*",63[67]\d{4}', crs.to_wkt())
             north = _METERS_PER_DEGREE if is_earth and abs(latitude) < 1.4 else None
             east = _METERS_PER_DEGREE * math.cos(latitude)
-        size = cube._pixel_size
+        size = header_of(cube).pixel_size
         if size is None and north and east:
             size = math.hypot(b * east, e * north), math.hypot(a * east, d * north)
         name = re.search(r'"([^"]{1,60})"', crs.to_wkt())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array, Source
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, storage_of
 from napari_hsviz.io.common import metadata
 
 _READ_AT_ONCE_BYTES = 64 << 20
@@ -23,11 +23,11 @@ def with_mask(cube: Cube, mask: Source, origin: str) -> Cube:
     """
     if mask.shape[1:] != cube.shape[1:] or mask.shape[0] not in (1, cube.shape[0]):
         return metadata.noted(cube, f"The mask in {origin} has another size and was ignored.")
-    window = cube._window
+    window = storage_of(cube).window
     cube = metadata.noted(cube, f"Pixels that are 0 in {origin} are left out.")
     if mask.shape[0] == 1 and math.prod(cube.shape) * window.dtype.itemsize <= _READ_AT_ONCE_BYTES:
         keep = np.asarray(mask[:, :, :])[0] > 0
-        keep &= True if cube._mask is None else cube._mask
+        keep &= True if storage_of(cube).mask is None else storage_of(cube).mask
         return cube if keep.all() else replace(cube, _mask=keep)
     # A fill of 0 cannot stand in: it counts only where a whole pixel is 0.
     fill = np.array(np.nan, np.result_type(window.dtype, np.float32))

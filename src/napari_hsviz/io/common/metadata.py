@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube, SpectralAxis
+from napari_hsviz.cube import Cube, SpectralAxis, header_of, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.limits import MAX_SIDE
@@ -100,7 +100,7 @@ def with_widths(cube: Cube, stated: Any, centers: Any = None) -> Cube:
     bands = cube.shape[0]
     widths, centers = numbers(stated, bands), numbers(centers, bands)
     widths = widths.repeat(bands) if widths.size == 1 else widths
-    if cube.axis is None or cube._widths is not None or widths.size != bands:
+    if cube.axis is None or header_of(cube).widths is not None or widths.size != bands:
         return cube
     reach = np.abs(cube.axis.values).max()
     with np.errstate(all="ignore"):
@@ -113,7 +113,7 @@ def with_widths(cube: Cube, stated: Any, centers: Any = None) -> Cube:
 def with_pixel_size(cube: Cube, height: Any, width: Any, meters: float | None = 1.0) -> Cube:
     """Attach the steps between rows and between columns, in a unit of so many `meters`."""
     down, across = (abs(number(step) or 0) * (meters or 0) for step in (height, width))
-    if cube._pixel_size is not None or not (1e-15 < down < 1e9 and 1e-15 < across < 1e9):
+    if header_of(cube).pixel_size is not None or not (1e-15 < down < 1e9 and 1e-15 < across < 1e9):
         return cube
     return replace(cube, _pixel_size=(down, across))
 
@@ -134,7 +134,7 @@ def with_fill(cube: Cube, stated: Any) -> Cube:
     cube, value = _typed_number(cube, stated, "fill value")
     if value is None:
         return noted(cube, f"The fill value {as_text(stated)!r:.40} is not a number; ignored.")
-    if cube._window.dtype == np.float32 and abs(value) > 1e38:
+    if storage_of(cube).window.dtype == np.float32 and abs(value) > 1e38:
         # The largest float32 is written with too few digits to compare equal.
         largest = float(np.finfo(np.float32).max)
         if math.isclose(abs(value), largest, rel_tol=1e-5):
@@ -198,7 +198,7 @@ def _notes_once_placed(cube: Cube) -> tuple[str, ...]:
 
 
 def is_placed(cube: Cube) -> bool:
-    return cube.transform is not None or cube._locator is not None
+    return cube.transform is not None or header_of(cube).locator is not None
 
 
 def unplaced(cube: Cube, reason: str) -> Cube:
@@ -218,7 +218,7 @@ def _typed_number(cube: Cube, stated: Any, what: str) -> tuple[Cube, float | Non
         return cube, number(stated)
     value = float(re.sub(r"[,. '’]", "", text.removesuffix(found[3] or "")))
     if found[1] == "." and not found[2]:
-        is_impossible_fill = what == "fill value" and cube._window.dtype.kind != "f"
+        is_impossible_fill = what == "fill value" and storage_of(cube).window.dtype.kind != "f"
         if text.endswith(".000") or not is_impossible_fill:
             value = number(text) or value
     return noted(cube, f"The {what} {text!r} was read as {value:g}."), value

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import gdal, metadata
 from napari_hsviz.io.common.raw import RawSource
@@ -41,7 +41,7 @@ def read(header_path: Path, data: Path) -> Cube:
     stated = header.get("WAVELENGTHS") or header.get("WAVELENGTH")
     cube = metadata.with_stated_wavelengths(cube, stated, header.get("WAVELENGTH_UNITS"))
     cube = metadata.with_fill(cube, header.get("NODATA") or header.get("NODATA_VALUE"))
-    if "BYTEORDER" not in header and cube._window.dtype.itemsize > 1:
+    if "BYTEORDER" not in header and storage_of(cube).window.dtype.itemsize > 1:
         cube = metadata.noted(cube, "The header gives no byte order; little-endian was assumed.")
     return _placed(cube, header, data)
 

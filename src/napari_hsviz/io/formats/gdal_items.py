@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, header_of
 from napari_hsviz.io.common import metadata
 from napari_hsviz.io.common.locators import ControlPoints, Rpcs
 from napari_hsviz.io.common.siblings import beside
@@ -120,7 +120,7 @@ def with_aux_file(
     # An ENVI header's control points have lost their coordinate system, which is here.
     free = replace(cube, transform=None, _locator=None)
     if overrides or cube.transform is None:
-        size = cube._pixel_size if cube.transform is None else None
+        size = header_of(cube).pixel_size if cube.transform is None else None
         placed = _placed(replace(free, _pixel_size=size), root, data)
         if metadata.is_placed(placed):
             is_moved = cube.transform not in (None, placed.transform)

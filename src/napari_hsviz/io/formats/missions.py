@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, header_of, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
 from napari_hsviz.io.common.locators import LookupTable
@@ -145,7 +145,7 @@ def joined(cubes: Sequence[Cube], variables: Sequence[Variable]) -> Cube:
     wavelengths, gain, offset, good = table[:, order]
 
     whole = metadata.new_cube(
-        Joined([cube._window.source for cube in cubes], order), *cubes[0].files
+        Joined([storage_of(cube).window.source for cube in cubes], order), *cubes[0].files
     )
     whole = metadata.with_scaling(metadata.with_good_bands(whole, good), gain, offset)
     whole = metadata.with_georeferencing(whole, cubes[0].crs, cubes[0].transform)
@@ -155,9 +155,9 @@ def joined(cubes: Sequence[Cube], variables: Sequence[Variable]) -> Cube:
         f"{np.sum(good == 0)} in overlaps are marked bad."
     )
     whole = replace(whole, wavelengths=wavelengths, nodata=cubes[0].nodata)
-    if all(cube._widths is not None for cube in cubes):
+    if all(header_of(cube).widths is not None for cube in cubes):
         whole = metadata.with_widths(
-            whole, np.concatenate([numbers(c._widths) for c in cubes])[order]
+            whole, np.concatenate([numbers(header_of(c).widths) for c in cubes])[order]
         )
     if whole.transform is None:
         whole = metadata.unplaced(whole, "The cube is in sensor geometry")

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, header_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.libraries.spectrum import Spectrum
 
@@ -77,7 +77,7 @@ def _on_bands(first: Spectrum, rows: Array, cube: Cube) -> Array:
     if have.shape == axis.values.shape and _are_same(have, axis.values).all():
         values = rows
     else:
-        values = _between(have[order], rows[:, order], axis.values, cube._widths)
+        values = _between(have[order], rows[:, order], axis.values, header_of(cube).widths)
     if not np.isfinite(values[:, cube.good_bands]).any():
         raise InputError(
             f"the library does not overlap the cube: {name} is measured from {have.min():g} to "

@@ -45,13 +45,13 @@ def export(
 ) -> None:
     """Write uint8 `labels`, where 0 is no class, with the cube's position; whole or not at all."""
     check_destination(path, cube)
-    text = pictures._json(record | {"names": list(names), "colors": colors})
+    text = pictures.record_text(record | {"names": list(names), "colors": colors})
     names, colors = [_NO_CLASS, *names], np.r_[np.zeros((1, 3), np.uint8), colors]
-    files = (path, _sidecar(path)) if _is_tiff(path) else pictures._files(path)
+    files = (path, _sidecar(path)) if _is_tiff(path) else pictures.files_of(path)
     place = Place.of(cube)
     if place.table is not None:
         (sensed,) = progress.compute(labels, stage="Classifying")
-        labels = pictures._lazy(place.table.on_map(sensed[..., None])[..., 0])
+        labels = pictures.in_strips(place.table.on_map(sensed[..., None])[..., 0])
     with ExitStack() as renames:
         data, description = (renames.enter_context(atomic.replacing(file)) for file in files)
         if _is_tiff(path):
@@ -63,7 +63,7 @@ def export(
         with atomic.writing(path), writer as write:
             for _, (strip,) in progress.strips([labels], "Writing"):
                 write(strip)
-        pictures._set_sidecars_aside(files[0], cube.files)
+        pictures.set_sidecars_aside(files[0], cube.files)
 
 
 def _is_tiff(path: Path) -> bool:
@@ -106,7 +106,7 @@ def _geotiff(
         lambda n: max(shape) >> n > geotiff_writer.TILE, itertools.count()
     )
     factors = [2 << n for n in halvings]
-    profile = {**geotiff_writer._profile(shape, place), "dtype": "uint8", "nodata": 0}
+    profile = {**geotiff_writer.profile_of(shape, place), "dtype": "uint8", "nodata": 0}
     with gdal.geotiff(path, "w", photometric="palette", **profile) as dataset:
         dataset.write_colormap(1, dict(enumerate(map(tuple, colors.tolist()))))
         dataset.update_tags(**{geotiff_writer.RECORD_ITEM: record})
@@ -114,7 +114,7 @@ def _geotiff(
         yield write
         if factors:
             dataset.build_overviews(factors, Resampling.nearest)
-    geotiff_writer._check_complete(path, 1 + len(factors))
+    geotiff_writer.check_complete(path, 1 + len(factors))
 
 
 def _envi_header(

@@ -41,7 +41,7 @@ def writer(
 
     halvings = itertools.takewhile(lambda n: max(rows, cols) >> n > TILE, itertools.count(1))
     factors = [2, *(2 << n for n in halvings)] if max(rows, cols) > 1 else []
-    with gdal.geotiff(path, "w", **_profile(shape, place)) as dataset:
+    with gdal.geotiff(path, "w", **profile_of(shape, place)) as dataset:
         dataset.update_tags(**{RECORD_ITEM: record})
         if place.pixel_size is not None:
             down, across = (0.01 / meters for meters in place.pixel_size)
@@ -51,10 +51,10 @@ def writer(
         yield write
         progress.report("Building overviews")
         dataset.build_overviews(factors, Resampling.average)
-    _check_complete(path, 1 + len(factors))
+    check_complete(path, 1 + len(factors))
 
 
-def _profile(shape: tuple[int, ...], place: Place) -> dict[str, Any]:
+def profile_of(shape: tuple[int, ...], place: Place) -> dict[str, Any]:
     from rasterio import CRS, Affine
     from rasterio.control import GroundControlPoint
 
@@ -78,7 +78,7 @@ def _profile(shape: tuple[int, ...], place: Place) -> dict[str, Any]:
     return profile
 
 
-def _check_complete(path: Path, levels: int) -> None:
+def check_complete(path: Path, levels: int) -> None:
     """GDAL only logs the writes that fail as it closes a file, so look at what it left."""
     import tifffile
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_hsviz.arrays import LazyArray
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, header_of, storage_of
 from napari_hsviz.io.common.locators import ControlPoints, LookupTable, Rpcs
 
 AXES = ("rows", "columns")
@@ -29,10 +29,12 @@ class Place:
             return cls()
         if cube.transform is not None:
             return cls(cube.crs, cube.transform)
-        locator = cube._locator and cube._locator.within(*cube._window.extent[1:])
+        locator = header_of(cube).locator and header_of(cube).locator.within(
+            *storage_of(cube).window.extent[1:]
+        )
         if isinstance(locator, LookupTable):
             return cls(locator.crs, tuple(locator.transform), table=locator)
-        return cls(locator=locator, pixel_size=cube._pixel_size)
+        return cls(locator=locator, pixel_size=header_of(cube).pixel_size)
 
     def upright(self, image: LazyArray) -> tuple[LazyArray, dict[str, Any]]:
         """An image for a format without a place, north up; and what its record must say."""

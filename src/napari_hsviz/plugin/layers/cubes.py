@@ -9,10 +9,9 @@ import dask.array as da
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, frames_of, storage_of
 from napari_hsviz.plugin.layers.pyramids import Pyramid, steps_for
 from napari_hsviz.plugin.layers.tags import KEY, CubeTag, finest_level
-from napari_hsviz.plugin.state.internals import frames_of, window_of
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
 from napari_hsviz.prepare.fill import missing
@@ -50,9 +49,9 @@ def cube_layer(source: CubeSource, entry: CubeEntry | None = None) -> LayerData:
 
 def _band_images(cubes: tuple[Cube, ...]) -> Any:
     shape = cubes[0].shape
-    is_quick = math.prod(shape) * window_of(cubes[0]).dtype.itemsize <= _QUICK_BYTES
+    is_quick = math.prod(shape) * storage_of(cubes[0]).window.dtype.itemsize <= _QUICK_BYTES
     windows = [
-        [window_of(cube).narrowed(np.s_[:, ::step, ::step]) for cube in cubes]
+        [storage_of(cube).window.narrowed(np.s_[:, ::step, ::step]) for cube in cubes]
         for step in ([1] if is_quick else steps_for(shape[1:], _SINGLE_SCALE_PIXELS))
     ]
     side = _TILE if len(windows) > 1 else max(shape[1:])
@@ -70,10 +69,10 @@ def _band_images(cubes: tuple[Cube, ...]) -> Any:
 def _contrast_limits(cube: Cube) -> tuple[tuple[float, float], Array]:
     """For all good bands together, and for each band; from a few rows, so opening stays quick."""
     bands, height, width = cube.shape
-    count = 24 if window_of(cube).storage_chunks is None else 3
+    count = 24 if storage_of(cube).window.storage_chunks is None else 3
     rows = np.unique(((np.arange(count) + 0.5) * height / count).astype(int))
     cols = slice(None, None, -(-width // _PROBE_COLS))
-    stored = np.concatenate([window_of(cube)[:, int(row), cols] for row in rows], axis=1)
+    stored = np.concatenate([storage_of(cube).window[:, int(row), cols] for row in rows], axis=1)
     values = np.ma.masked_array(stored.astype(np.float64), missing(stored, cube.nodata))
     is_flat = (stored[cube.good_bands] == stored[cube.good_bands][0]).all(axis=0)
     if not is_flat.all():

@@ -17,7 +17,8 @@ from napari_hsviz._version import __version__
 from napari_hsviz.plugin.layers.pyramids import Finish, Pyramid, pyramid_of, steps_for
 from napari_hsviz.plugin.layers.tags import KEY, ImageTag, finest_level
 from napari_hsviz.plugin.state.datasets import Dataset
-from napari_hsviz.plugin.state.internals import Thinned, origin_of
+from napari_hsviz.plugin.state.internals import Thinned
+from napari_hsviz.rendering import origin_of
 
 WHOLE_PIXELS = 600_000  # images up to this size are computed at once
 SHADE = "#000000c0"  # over the pixels that a layer does not mark
@@ -86,7 +87,7 @@ def image_layer(
     metadata: dict[str, Any] = {KEY: tag}
     if picture := tag.picture:
         first = picture.frames[0]
-        metadata |= origin_of(first) | {"version": __version__, "notes": first.notes}
+        metadata |= origin_of(first).record | {"version": __version__, "notes": first.notes}
         if 0 in picture.qualities:
             metadata["scores"] = picture.qualities[0].to_dict()
     common = {

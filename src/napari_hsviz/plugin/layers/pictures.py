@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from napari.layers import Image, Layer
 from napari.utils.colormaps import Colormap
@@ -14,8 +16,9 @@ from napari_hsviz.plugin.state import internals
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.prepare.set_aside import MEANINGS
 from napari_hsviz.prepare.survey import is_cleaned, survey
+from napari_hsviz.quality.assessment import layer_of
 from napari_hsviz.quality.colormap import LIMITS, STOPS
-from napari_hsviz.rendering import Rendering, as_rendering
+from napari_hsviz.rendering import Rendering, as_rendering, colors_of, set_aside_of
 
 QUALITY_COLORMAP = Colormap(
     STOPS[:, 1:], name="hsviz quality", controls=np.interp(STOPS[:, 0], LIMITS, (0, 1))
@@ -25,7 +28,7 @@ QUALITY_COLORMAP = Colormap(
 def picture_layer(picture: Picture, owner: Owner = "user", role: str = "picture") -> LayerSpec:
     """Slow."""
     tag = ImageTag(picture.dataset, role, picture.name, picture, owner)
-    images = list(map(internals.thinned_colors, picture.frames))
+    images = [colors_of(frame).rgba for frame in picture.frames]
     return image_layer(tag, images, {"rgb": True, "contrast_limits": (0, 255)})
 
 
@@ -45,12 +48,15 @@ def overlay_layer(picture: Picture, role: str, owner: Owner) -> LayerSpec:
         images = list(map(internals.thinned_outliers, picture.frames))
         return labels_layer(tag, images, [SHADE, "yellow"])
     if role == "set aside":
-        images = list(map(internals.thinned_set_aside, picture.frames))
+        images = [partial(set_aside_of, frame) for frame in picture.frames]
         meanings = {"index": list(MEANINGS), "set aside": list(MEANINGS.values())}
         colors = [SHADE, "gray", "cyan", "red", "yellow"]
         return labels_layer(tag, images, colors, features=meanings)
     qualities = map(picture.quality, range(len(picture.frames)))
-    images = [internals.thinned_scores(quality, role) for quality in qualities]
+    images = [
+        partial(layer_of, quality, "per_pixel" if role == "quality" else role)
+        for quality in qualities
+    ]
     if role == marks.ROLE:
         return marks.marks_layer(tag, images)
     tag.title = "correlation"

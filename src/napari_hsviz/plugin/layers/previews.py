@@ -27,6 +27,7 @@ from napari_hsviz.plugin.state.color_samples import Brush, brushed
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.prepare.survey import sharing_survey
+from napari_hsviz.quality.assessment import layer_of
 from napari_hsviz.quality.explanation import Inquiry
 from napari_hsviz.refine.alignment import align, difference_image
 from napari_hsviz.refine.lenses import spatial_lens
@@ -86,7 +87,7 @@ def neighbor_shares(data: Any) -> Array:
 
 
 def continuity(picture: Picture, frame: int) -> LayerSpec:
-    image = internals.thinned_scores(picture.quality(frame), "continuity")
+    image = partial(layer_of, picture.quality(frame), "local_continuity")
     name = f"continuity · {picture.name}"
     tag = _tag(picture.dataset.frame(frame), "continuity", name, "continuity")
     return map_layer(tag, [image], QUALITY_COLORMAP, (0, 0.6))

@@ -12,12 +12,13 @@ from napari_hsviz.color.spaces import srgb_to_lab, to_bytes
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.cube import Cube
 from napari_hsviz.interpret.curves import band_positions
+from napari_hsviz.mapping.steps import run
 from napari_hsviz.methods.som import UnitLookup
-from napari_hsviz.methods.steps import run
-from napari_hsviz.plugin.state.internals import Thinned, assessed, correlations, recipe_of
+from napari_hsviz.plugin.state.internals import Thinned, correlations, pipeline_of_picture
 from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.quality.assessment import assessed
 from napari_hsviz.quality.layers import per_pixel_image
-from napari_hsviz.quality.reference import Reference
+from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.rendering import Rendering
 
 _PIXELS = 1500
@@ -61,22 +62,22 @@ def scored_colors(cube: Cube, picture: Rendering) -> tuple[Array, Array]:
 
 
 def _shown(cube: Cube, picture: Rendering) -> tuple[Spectra, Array, Array]:
-    reference, rgb = Reference.for_picture(cube, picture).shown_in(picture)
+    reference, rgb = ScoringSample.for_picture(cube, picture).shown_in(picture)
     valid, spectra = reference.pixels[:_PIXELS].spectra(reference.spectra)
     return reference.spectra, spectra, rgb[:_PIXELS][valid]
 
 
 def colored_units(cube: Cube, picture: Rendering) -> Colored | None:
     """A self-organizing map's units, taken back to spectra by least squares; else None."""
-    recipe = recipe_of(picture)
-    if not recipe or not isinstance(lookup := recipe.steps[-1], UnitLookup):
+    pipeline = pipeline_of_picture(picture)
+    if not pipeline or not isinstance(lookup := pipeline.steps[-1], UnitLookup):
         return None
-    source = recipe.read(cube)
+    source = pipeline.read(cube)
     if source.decoder.resampling is not None:
         return None
     spectra = source.sample(0).spectra
     with single_threaded_blas():
-        points = run(recipe.steps[:-1], recipe.space(spectra.copy()), backend_for("cpu"))
+        points = run(pipeline.steps[:-1], pipeline.space(spectra.copy()), backend_for("cpu"))
         back = np.linalg.lstsq(np.c_[points, np.ones(len(points))], spectra)[0]
     units = lookup.units @ back[:-1] + back[-1]
     return Colored(band_positions(cube), source.on_all_bands(units), to_bytes(lookup.colors.copy()))

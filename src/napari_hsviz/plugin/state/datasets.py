@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, frames_of
 from napari_hsviz.plugin.state.geometry import LayerTransform
-from napari_hsviz.plugin.state.internals import frames_of
 from napari_hsviz.plugin.state.sources import CubeSource
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from napari_hsviz.cube import header_of, storage_of
 from napari_hsviz.io.common.metadata import is_placed
 from napari_hsviz.io.common.units import size_text
 from napari_hsviz.plugin.state.datasets import Dataset
-from napari_hsviz.plugin.state.internals import is_masked, pixel_size, window_of
 from napari_hsviz.prepare.survey import band_ranges, survey
 
 
@@ -16,7 +16,7 @@ def facts(dataset: Dataset) -> list[str]:
     cube = dataset.cube
     bands, rows, cols = cube.shape
     found = survey(cube)
-    lines = [f"{rows} rows × {cols} columns × {bands} bands, {window_of(cube).dtype}"]
+    lines = [f"{rows} rows × {cols} columns × {bands} bands, {storage_of(cube).window.dtype}"]
     if dataset.planes:
         lines.append(f"A series of {len(dataset.cubes)} cubes")
     if cube.files:
@@ -29,7 +29,7 @@ def facts(dataset: Dataset) -> list[str]:
         lines.append(
             f"The {cube.axis.name} runs from {cube.axis}" if cube.axis else "No wavelengths"
         )
-    if size := pixel_size(cube):
+    if size := header_of(cube).pixel_size:
         lines.append(f"Pixels of {size_text(size)}")
     lines.append(f"{found.varying.sum()} bands are used")
     if not cube.good_bands.all():
@@ -38,6 +38,6 @@ def facts(dataset: Dataset) -> list[str]:
         f"Fill value {cube.nodata or 0:g}": cube.nodata is not None,
         "Scaled by a gain or an offset": cube.gain is not None or cube.offset is not None,
         "Georeferenced": is_placed(cube),
-        "Masked": is_masked(cube),
+        "Masked": storage_of(cube).mask is not None,
     }
     return [*lines, *(line for line, holds in optional.items() if holds), *cube.notes, *found.notes]

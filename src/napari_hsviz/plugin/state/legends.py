@@ -20,8 +20,7 @@ from napari_hsviz.interpret.legend import (
     suggested_by,
 )
 from napari_hsviz.io.libraries import Library
-from napari_hsviz.plugin.state.internals import origin_of, with_origin
-from napari_hsviz.rendering import Rendering
+from napari_hsviz.rendering import Rendering, origin_of, with_origin
 
 _SAME_MATERIAL = 1.0  # in standard deviations of an entry's own pixels
 
@@ -47,7 +46,7 @@ class LegendState:
 
     def of(self, cube: Cube, picture: Rendering, library: Library | None = None) -> Legend:
         """Slow. Entries are found anew only for another cube, count, distance or cleaning."""
-        origin = origin_of(picture)
+        origin = origin_of(picture).record
         options = {"distance": "euclidean", "clean": True}
         options = {name: origin.get("options", {}).get(name, v) for name, v in options.items()}
         with self._lock:
@@ -55,7 +54,9 @@ class LegendState:
                 self.basis = {"method": origin.get("method"), "options": options}
             asked = cube, self.count, self.basis
             if self._fit is None or self._fit[0] != asked:
-                key = legend(cube, with_origin(picture, self.basis), self.count)
+                key = legend(
+                    cube, with_origin(picture, record=self.basis, mapping=None), self.count
+                )
                 self._give_names(key)
                 self._fit = asked, key
             else:

@@ -7,8 +7,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from napari_hsviz.cube import Cube
-from napari_hsviz.plugin.state.internals import pixel_size
+from napari_hsviz.cube import Cube, header_of
 
 _LENGTHS = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9}
 
@@ -18,7 +17,7 @@ class MapUnits:
 
     def __init__(self, cube: Cube) -> None:
         self._crs, self._transform = cube.crs, cube.transform
-        self.pixel_size, self._unit, self._in_degrees = pixel_size(cube), "", False
+        self.pixel_size, self._unit, self._in_degrees = header_of(cube).pixel_size, "", False
         if cube.transform is not None and cube.crs is not None:
             from napari_hsviz.interpret.drawing.picture import Ground
 

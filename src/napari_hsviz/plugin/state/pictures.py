@@ -14,9 +14,8 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.methods.table import DEFAULT, METHODS
 from napari_hsviz.plugin.state.datasets import Dataset
-from napari_hsviz.plugin.state.internals import assessed, mapping_of, origin_of, thinned_colors
-from napari_hsviz.quality.assessment import Quality, assess
-from napari_hsviz.rendering import Mapping, Rendering, render
+from napari_hsviz.quality.assessment import Quality, assess, assessed
+from napari_hsviz.rendering import Mapping, Rendering, colors_of, origin_of, render
 
 LOOKS = {"faithful": DEFAULT, "materials": "materials", "true color": "truecolor", "PCA": "pca2"}
 
@@ -39,7 +38,7 @@ class Picture:
 
     @property
     def method(self) -> str | None:
-        return origin_of(self.frames[0]).get("method")
+        return origin_of(self.frames[0]).record.get("method")
 
     def quality(self, frame: int = 0) -> Quality:
         """Slow the first time. Its scores and summary are then at hand."""
@@ -72,7 +71,7 @@ def _recolored(
     free = {o.name: options[o.name] for o in METHODS[method].options if o.recolors}
     if not free or earlier.method != method or earlier.settings | free != options:
         return None
-    mapping = mapping_of(earlier.frames[0])
+    mapping = origin_of(earlier.frames[0]).mapping
     return mapping and mapping.recolored(**free)
 
 
@@ -85,7 +84,7 @@ def applied(dataset: Dataset, mapping: Mapping, device: str, file: str) -> Pictu
 def thumbnail(cube: Cube, method: str, side: int) -> Array:
     """Slow. RGBA of the middle square, at least this many pixels wide if the cube is."""
     step = max(1, min(cube.shape[1:]) // side)
-    image = thinned_colors(render(cube, method))(step)
+    image = colors_of(render(cube, method)).rgba(step)
     size = min(image.shape[:2])
     top, left = ((length - size) // 2 for length in image.shape[:2])
     square = image[top : top + size, left : left + size]

@@ -16,7 +16,7 @@ import pint
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, frames_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.legend import COUNT
 from napari_hsviz.io import sample_cube
@@ -25,7 +25,6 @@ from napari_hsviz.io.wavelengths import is_path
 from napari_hsviz.plugin.state.annotations import MASK, SHAPES, Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.geometry import LayerTransform
-from napari_hsviz.plugin.state.internals import frames_of, mapping_of, origin_of, with_origin
 from napari_hsviz.plugin.state.legends import LegendState, NamedSpectrum
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.project_archive import (
@@ -38,7 +37,7 @@ from napari_hsviz.plugin.state.project_archive import (
 )
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
-from napari_hsviz.rendering import Rendering, as_rendering
+from napari_hsviz.rendering import Rendering, as_rendering, origin_of, with_origin
 
 _WHOLLY_HASHED_VALUES, _HASHED_ROWS = 1 << 24, 8
 _FARTHEST_CORNER = 1e8  # napari cannot draw a shape that is far larger
@@ -328,7 +327,7 @@ def _corrections(archive: Archive, record: Any, path: Path) -> CubeSource:
 def _picture_record(archive: Archive, picture: Picture) -> dict[str, Any]:
     """An edit is a fit of its own, so an edited picture is kept as its colors."""
     first = picture.frames[0]
-    mapping, origin = mapping_of(first), origin_of(first)
+    mapping, origin = origin_of(first).mapping, origin_of(first).record
     colors = None
     if mapping is None or origin.get("edits"):
         stage = "Saving an edited picture"
@@ -357,7 +356,7 @@ def _picture(archive: Archive, record: Any, dataset: Dataset) -> Picture:
             continue
         colors = as_rendering(archive.array(record["colors"][index]), cube)
         colors = replace(colors, notes=tuple(map(str, entry(record, "notes", list))))
-        frames.append(with_origin(colors, _origin(record["origin"]), mapping))
+        frames.append(with_origin(colors, record=_origin(record["origin"]), mapping=mapping))
     settings = optional(record, "settings", dict)
     name, kept = entry(record, "name", str), entry(record, "kept", bool)
     return Picture(dataset, tuple(frames), name, kept, settings and _options(settings))

@@ -9,10 +9,10 @@ import subprocess
 from typing import Any
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.table import METHODS
-from napari_hsviz.plugin.state.internals import default_options, origin_of
+from napari_hsviz.methods.table import METHODS, default_options
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.sources import CubeSource, crop_text, ranges_text
+from napari_hsviz.rendering import origin_of
 
 _SWITCHES = {"calibrate": "--no-calibrate", "detect_fill": "--keep-fill"}
 
@@ -66,7 +66,7 @@ def shell_line(picture: Picture) -> str:
 
 def _method_and_options(picture: Picture) -> tuple[str, dict[str, Any]]:
     """The method, and the options that differ from its defaults."""
-    origin = origin_of(picture.frames[0])
+    origin = origin_of(picture.frames[0]).record
     if origin.get("edits") or origin.get("method") not in METHODS:
         raise InputError("no one line makes this picture: it was edited, or made elsewhere")
     defaults = default_options(method := origin["method"])

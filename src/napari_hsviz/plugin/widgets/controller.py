@@ -14,7 +14,7 @@ from qtpy.QtCore import QTimer
 
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.legend import Legend
-from napari_hsviz.methods.table import DEFAULT
+from napari_hsviz.methods.table import DEFAULT, default_options
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.pictures import overlay_layer, overlays_of, picture_layer
 from napari_hsviz.plugin.layers.session import Session, session_of
@@ -22,7 +22,6 @@ from napari_hsviz.plugin.layers.tags import CubeTag
 from napari_hsviz.plugin.messages import saved, warn
 from napari_hsviz.plugin.state.annotations import Pin
 from napari_hsviz.plugin.state.datasets import Dataset
-from napari_hsviz.plugin.state.internals import default_options
 from napari_hsviz.plugin.state.pictures import Picture, rendered, warm_up
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry
 from napari_hsviz.plugin.widgets.runner import Runner

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QDoubleSpinBox, QSlider, QWidget
 
 from napari_hsviz.compute import DEVICES
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.declaration import Option
+from napari_hsviz.mapping.declaration import Option
 from napari_hsviz.plugin.widgets.controls import form, tip
 
 DEVICE = Option(

@@ -203,7 +203,7 @@ class Workbench(QWidget):
             self.workspace.look_at(cube, chosen)
 
     def _turn_to(self, tool: str) -> None:
-        self._leave_tool()
+        self.leave_tool()
         self._shown = tool
         if tool not in _ON_THE_PICKED:
             self.workspace.pick(None)
@@ -221,7 +221,7 @@ class Workbench(QWidget):
         self.panel.show()
         self.panel.start()
 
-    def _leave_tool(self) -> None:
+    def leave_tool(self) -> None:
         if self._shown is not None:
             self.controller.tool.cancel()
             self.panels[self._shown].stop()
@@ -233,7 +233,7 @@ class Workbench(QWidget):
         if earlier is self:
             return
         if earlier is not None:
-            earlier._leave_tool()
+            earlier.leave_tool()
         controller.plot = controller.plot or SpectraPlot(controller)
         controller.renders_new_cubes = self.renders
         self.workspace.use(self.first_tool or self.workspace.tool)
@@ -241,7 +241,7 @@ class Workbench(QWidget):
 
     def _step_back(self) -> None:
         if self.controller.front is self:
-            self._leave_tool()
+            self.leave_tool()
             self.controller.detach()
             if isinstance(dock := self.controller.plot.parent(), QDockWidget):
                 dock.hide()

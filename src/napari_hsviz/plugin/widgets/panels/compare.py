@@ -12,7 +12,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QTableWidget, QTableWidgetItem
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.declaration import DISTANCE, SEED
+from napari_hsviz.mapping.declaration import DISTANCE, SEED
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.plugin.layers.drawings import Drawing, is_drawing
 from napari_hsviz.plugin.layers.gallery import contested

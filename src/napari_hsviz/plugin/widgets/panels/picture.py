@@ -13,8 +13,7 @@ from qtpy.QtWidgets import QToolButton, QWidget
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.table import FAMILIES, METHODS
-from napari_hsviz.plugin.state.internals import default_options, origin_of
+from napari_hsviz.methods.table import FAMILIES, METHODS, default_options
 from napari_hsviz.plugin.state.pictures import LOOKS, applied, thumbnail
 from napari_hsviz.plugin.widgets.controls import (
     ACCENT,
@@ -30,7 +29,7 @@ from napari_hsviz.plugin.widgets.controls import (
 )
 from napari_hsviz.plugin.widgets.options import DEVICE, Options
 from napari_hsviz.plugin.widgets.panels.panel import Panel
-from napari_hsviz.rendering import load_mapping
+from napari_hsviz.rendering import load_mapping, origin_of
 
 _SIDE = 66
 
@@ -92,7 +91,7 @@ class PicturePanel(Panel):
         is_followed = picture is self._followed or self.controller.rendering.busy
         if picture and not is_followed and self.methods.findText(picture.method or "?") >= 0:
             self.methods.setCurrentText(picture.method)
-            self.settings.show(picture.settings or origin_of(picture.frames[0]).get("options", {}))
+            self.settings.show(picture.settings or origin_of(picture.frames[0]).options)
         self._followed, self._is_tried = picture, False
 
     def refresh(self) -> None:

@@ -6,10 +6,10 @@ from functools import partial
 
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
-from napari_hsviz.plugin.state.internals import score_texts
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.widgets.controls import Text, check, column, row, tip
 from napari_hsviz.plugin.widgets.panels.panel import Panel
+from napari_hsviz.quality.assessment import score_lines
 
 MEANINGS = {
     "correlation": "Whether color differences follow spectral differences. 1 is best.",
@@ -48,9 +48,9 @@ class Scores:
         self.widget.setVisible(quality is not None)
         if picture is None or quality is None:
             return
-        rendering, texts = picture.frames[frame], score_texts(quality)
+        rendering, texts = picture.frames[frame], dict(score_lines(quality))
         before = rendering.details.get("before")
-        earlier = score_texts(quality, **before) if before else {}
+        earlier = dict(score_lines(quality, **before)) if before else {}
         for name, cells in self.rows.items():
             cells[1].setText("  →  ".join(one[name] for one in (earlier, texts) if name in one))
             for cell in cells:

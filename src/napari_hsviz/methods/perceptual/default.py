@@ -6,11 +6,11 @@ import numpy as np
 
 from napari_hsviz.color.observers import VISIONS, vision_matrix
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.methods.batches import Batches, signal_axes
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.network import Network, descend, start
-from napari_hsviz.methods.perceptual_loss import MIDDLE, Objective
-from napari_hsviz.methods.steps import Affine
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.steps import Affine
+from napari_hsviz.methods.perceptual.batches import Batches, signal_axes
+from napari_hsviz.methods.perceptual.loss import MIDDLE, Objective
+from napari_hsviz.methods.perceptual.network import Network, descend, start
 from napari_hsviz.prepare.training import Training
 
 _CONTRAST, _LEAST_CONTRAST = 64.0, 24.0

@@ -1,6 +1,6 @@
-"""Where a picture's pixels come from: a recipe, a given array, or an edit of another picture.
+"""Where a picture's pixels come from: a pipeline, a given array, or an edit of another picture.
 
-Each canvas gives the whole picture lazily, at any thinning, and a few pixels at once. The second
+Each source gives the whole picture lazily, at any thinning, and a few pixels at once. The second
 is what lets scores and previews cost the same for any size of cube.
 """
 
@@ -16,9 +16,9 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, storage_of
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.recipe import Recipe
+from napari_hsviz.mapping.pipeline import Pipeline
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.sampling import read_pixels
 from napari_hsviz.prepare.spectra import Sample, Spectra
@@ -37,7 +37,7 @@ class Pixels:
 
     @classmethod
     def of(cls, sample: Sample, cube: Cube) -> Pixels:
-        return cls(sample.rows, sample.cols, cube, sample._drawn.stored)
+        return cls(sample.rows, sample.cols, cube, sample.drawn.stored)
 
     def __getitem__(self, index: Array | slice) -> Pixels:
         stored = None if self.stored is None else self.stored[index]
@@ -46,11 +46,15 @@ class Pixels:
     def spectra(self, source: Spectra) -> tuple[Array, Array]:
         """Which of the pixels are valid in `source`, and the spectra of those."""
         cube, stored = source.cube, self.stored
-        if stored is None or self.cube is None or self.cube._window is not cube._window:
+        if (
+            stored is None
+            or self.cube is None
+            or storage_of(self.cube).window is not storage_of(cube).window
+        ):
             stored = read_pixels(cube, self.rows, self.cols)
         valid = source.decoder.valid(stored)
-        if cube._mask is not None:
-            valid &= cube._mask[self.rows, self.cols]
+        if (mask := storage_of(cube).mask) is not None:
+            valid &= mask[self.rows, self.cols]
         dtype = np.result_type(stored, np.float32)
         return valid, source.decoder.spectra(stored[valid], self.cols[valid], dtype, "F")
 
@@ -60,7 +64,7 @@ class Pixels:
         return np.asarray(values)
 
 
-class Canvas(Protocol):
+class ColorSource(Protocol):
     """8-bit RGBA, with alpha 0 or 255."""
 
     def rgba(self, step: int) -> LazyArray:
@@ -71,18 +75,18 @@ class Canvas(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Painted:
-    """A recipe applied to a cube."""
+class MappedColors:
+    """A pipeline applied to a cube."""
 
-    recipe: Recipe
+    pipeline: Pipeline
     spectra: Spectra
     device: str
 
     def rgba(self, step: int) -> LazyArray:
-        return self.recipe.rgba(self.spectra.thinned(step), self.device)
+        return self.pipeline.rgba(self.spectra.thinned(step), self.device)
 
     def at(self, pixels: Pixels) -> Array:
-        if self.recipe.denoising is not None:
+        if self.pipeline.denoising is not None:
             return pixels.take(self.rgba(1))
         valid, spectra = pixels.spectra(self.spectra)
         rows, cols, backend = pixels.rows[valid], pixels.cols[valid], backend_for(self.device)
@@ -92,20 +96,20 @@ class Painted:
                 progress.report("Coloring a sample", start / len(spectra))
                 part = slice(start, start + backend.tile)
                 these = rows[part], cols[part], spectra[part]
-                colors[part, :3] = self.recipe.colors_at(self.spectra, *these, backend)
+                colors[part, :3] = self.pipeline.colors_at(self.spectra, *these, backend)
         rgba = np.zeros((len(valid), 4), np.uint8)
         rgba[valid] = colors
         return rgba
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class ArrayColors:
     """An RGB or RGBA array from anywhere."""
 
     image: Any
 
     @classmethod
-    def checked(cls, image: Any) -> Given:
+    def checked(cls, image: Any) -> ArrayColors:
         if not isinstance(getattr(image, "dtype", None), np.dtype):
             raise InputError(f"a picture is a Rendering or an array, not {type(image).__name__}")
         if len(image.shape) != 3 or image.shape[2] not in (3, 4) or 0 in image.shape:
@@ -141,9 +145,9 @@ def _with_alpha(colors: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Tinted:
-    """Another canvas, with its RGB through a function."""
+    """Another color source, with its RGB through a function."""
 
-    base: Canvas
+    base: ColorSource
     tint: Callable[[Array], Array]
 
     def rgba(self, step: int) -> LazyArray:
@@ -164,10 +168,10 @@ def _tinted(tint: Callable[[Array], Array], rgba: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Overlaid:
-    """`top` wherever both canvases show something, and `base` elsewhere."""
+    """`top` wherever both color sources show something, and `base` elsewhere."""
 
-    base: Canvas
-    top: Canvas
+    base: ColorSource
+    top: ColorSource
 
     def rgba(self, step: int) -> LazyArray:
         import dask.array as da
@@ -188,9 +192,9 @@ def _overlaid(base: Array, top: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Edited:
-    """Another canvas, with ``edit(spectra, rgb)`` as the color of the valid pixels of `spectra`."""
+    """Another source, with ``edit(spectra, rgb)`` as the color of the valid pixels."""
 
-    base: Canvas
+    base: ColorSource
     spectra: Spectra
     edit: Callable[[Array, Array], Array]
 

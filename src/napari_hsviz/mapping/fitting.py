@@ -1,4 +1,4 @@
-"""From cubes to a recipe: choose bands, draw one sample from all cubes, and fit a method on it."""
+"""From cubes to a pipeline: choose bands, draw one sample from all, and fit a method on it."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube
-from napari_hsviz.methods.declaration import Method
-from napari_hsviz.methods.recipe import Recipe
+from napari_hsviz.cube import Cube, label_of, memo_of, storage_of
+from napari_hsviz.mapping.declaration import Method, algorithm_of, settings_of
+from napari_hsviz.mapping.pipeline import Pipeline
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.denoising import THRESHOLD, denoised
 from napari_hsviz.prepare.distances import Space, fit_space, pulled_in
@@ -36,16 +36,18 @@ class Fitter:
     cubes: list[Cube]
     device: str
     size: int = SAMPLE_SIZE
-    _prepared: dict[tuple[Any, ...], tuple[Recipe, Training]] = field(default_factory=dict)
+    _prepared: dict[tuple[Any, ...], tuple[Pipeline, Training]] = field(default_factory=dict)
 
-    def fit(self, method: Method, options: dict[str, Any]) -> Recipe:
-        settings = method._settings(options)
-        base, training = self.prepared(settings, method._shaded)
+    def fit(self, method: Method, options: dict[str, Any]) -> Pipeline:
+        settings = settings_of(method, options)
+        base, training = self.prepared(settings, algorithm_of(method).is_shaded)
         if method.family == "manifold":
             import scipy.linalg  # noqa: F401  (loaded first, so that its BLAS is held too)
         with single_threaded_blas():
             progress.report(f"Fitting {method.name}")
-            fit = method._fit(training, **{o.name: settings[o.name] for o in method.options})
+            fit = algorithm_of(method).fit(
+                training, **{o.name: settings[o.name] for o in method.options}
+            )
         return replace(
             base,
             method=method.name,
@@ -55,8 +57,8 @@ class Fitter:
             details=fit.details,
         )
 
-    def prepared(self, settings: dict[str, Any], shaded: bool = False) -> tuple[Recipe, Training]:
-        """A recipe that lacks only its steps, and the sample to fit them on."""
+    def prepared(self, settings: dict[str, Any], shaded: bool = False) -> tuple[Pipeline, Training]:
+        """A pipeline that lacks only its steps, and the sample to fit them on."""
         key: tuple[Any, ...] = (*(settings[name] for name in _PREPARATION), shaded)
         if key not in self._prepared:
             with single_threaded_blas():
@@ -73,7 +75,7 @@ class Fitter:
         denoise: bool,
         clean: bool,
         shaded: bool,
-    ) -> tuple[Recipe, Training]:
+    ) -> tuple[Pipeline, Training]:
         backend = backend_for(self.device)
         cubes = [cleaned(cube, clean) for cube in self.cubes]
         bands = Bands.shared_by(cubes)
@@ -94,8 +96,8 @@ class Fitter:
             pool = _Pool(
                 [denoised(spectra, *denoising) for spectra in pool.sources], seed, self.size
             )
-        label = " with ".join(cube._label for cube in self.cubes[:3])
-        if self.cubes[0]._mask is not None:
+        label = " with ".join(label_of(cube) for cube in self.cubes[:3])
+        if storage_of(self.cubes[0]).mask is not None:
             label = f"the chosen part of {label}"
         space, points = fit_space(
             pool.spectra, distance, pool.differences, label, bands.positions, shaded
@@ -114,7 +116,7 @@ class Fitter:
             outliers=space(pool.outliers) if len(pool.outliers) else None,
             other_axis=axis and replace(axis, values=space.positions(axis.values[bands.used])),
         )
-        base = Recipe("", {}, bands, space, (), denoising, tuple(notes), {}, mending, flags)
+        base = Pipeline("", {}, bands, space, (), denoising, tuple(notes), {}, mending, flags)
         return base, training
 
 
@@ -135,7 +137,7 @@ class _Pool:
             far = source.outlying(sample.spectra)
             parted.append((sample[~far] if far.any() else sample, sample.spectra[far]))
             if len(self.sources) > 1:  # or a long campaign would hold on to a full sample per cube
-                source.cube._memo.pop("draw", None)
+                memo_of(source.cube).pop("draw", None)
         return parted
 
     @property

@@ -15,11 +15,11 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend, Rule
 from napari_hsviz.compute.algebra import distances
-from napari_hsviz.methods.coloring import embedding_method
-from napari_hsviz.methods.declaration import Fit, Option
-from napari_hsviz.methods.replay import DistanceReplay
-from napari_hsviz.methods.steps import Step, reduction
-from napari_hsviz.methods.stochastic import turns
+from napari_hsviz.mapping.declaration import Fit, Option
+from napari_hsviz.mapping.embeddings import embedding_method
+from napari_hsviz.mapping.steps import Step, reduction
+from napari_hsviz.methods.stochastic.embeddings import turns
+from napari_hsviz.methods.stochastic.replay import DistanceReplay
 from napari_hsviz.prepare.training import Training, snapped
 
 _COORDINATES = 32

@@ -11,11 +11,11 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color import spaces
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.methods.batches import Batches, signal_axes
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.network import Network, descend, start
-from napari_hsviz.methods.perceptual_loss import Batch, Objective
-from napari_hsviz.methods.steps import Affine
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.steps import Affine
+from napari_hsviz.methods.perceptual.batches import Batches, signal_axes
+from napari_hsviz.methods.perceptual.loss import Batch, Objective
+from napari_hsviz.methods.perceptual.network import Network, descend, start
 from napari_hsviz.prepare.distances import center_and_spread
 from napari_hsviz.prepare.training import Training
 

@@ -10,12 +10,12 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.mapping.clusters import k_means, median_cut
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.steps import Affine, Step, nearness, run, weighted_rows
 from napari_hsviz.methods.citations import CUI
-from napari_hsviz.methods.clusters import k_means, median_cut
-from napari_hsviz.methods.cone import Cone, fit_cone
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.heights import solve_heights
-from napari_hsviz.methods.steps import Affine, Step, nearness, run, weighted_rows
+from napari_hsviz.methods.convex.cone import Cone, fit_cone
+from napari_hsviz.methods.convex.linear_program import solve_heights
 from napari_hsviz.prepare.training import Training, principal_axes, snapped
 
 _MOST_COMPONENTS = 32

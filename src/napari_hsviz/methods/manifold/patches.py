@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.methods import graph
-from napari_hsviz.methods.clusters import median_cut
+from napari_hsviz.mapping import graph
+from napari_hsviz.mapping.clusters import median_cut
 from napari_hsviz.prepare.training import principal_axes
 
 _MIXTURE_ROUNDS = 30

@@ -14,32 +14,33 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute import Backend, Course, Rule
+from napari_hsviz.compute import Backend, Recording, Rule
 from napari_hsviz.compute.cpu import follow
-from napari_hsviz.methods.steps import Step
+from napari_hsviz.mapping.steps import Step
 
 _BATCH = 256
 
 
 def record(
     squared: Array, start: Array, rates: Array, radii: Array, rule: Rule
-) -> tuple[Course, Array]:
+) -> tuple[Recording, Array]:
     """Run the cycles on the pivots, in order and round after round.
 
-    Returns the course, and where the pivots end.
+    Returns the recording, and where the pivots end.
     """
-    course = Course(np.empty((len(rates), start.shape[1]), np.float32), rates, radii, int(rule))
+    recording = Recording(np.empty((len(rates), start.shape[1]), np.float32), rates, radii, rule)
     squared = squared.astype(np.float32)
-    for part in _rounds(course, len(start)):
+    for part in _rounds(recording, len(start)):
         progress.report("Recording cycles")
         start = follow(squared, start, part, record=True)
-    return course, start
+    return recording, start
 
 
-def _rounds(course: Course, pivots: int) -> list[Course]:
-    parts = (slice(first, first + pivots) for first in range(0, len(course.rates), pivots))
+def _rounds(recording: Recording, pivots: int) -> list[Recording]:
+    parts = (slice(first, first + pivots) for first in range(0, len(recording.rates), pivots))
     return [
-        Course(course.positions[p], course.rates[p], course.radii[p], course.rule) for p in parts
+        Recording(recording.positions[p], recording.rates[p], recording.radii[p], recording.rule)
+        for p in parts
     ]
 
 
@@ -59,8 +60,8 @@ class _Cycles(Step):
     radii: Array
     rule: int
 
-    def rounds(self, pivots: int) -> list[Course]:
-        return _rounds(Course(self.positions, self.rates, self.radii, self.rule), pivots)
+    def rounds(self, pivots: int) -> list[Recording]:
+        return _rounds(Recording(self.positions, self.rates, self.radii, Rule(self.rule)), pivots)
 
     def _check(self, cycles: int, pivots: int) -> None:
         self._require(cycles % pivots == 0 and self.rule in tuple(Rule))
@@ -79,8 +80,8 @@ class Replay(_Cycles):
 
     def __call__(self, points: Array, backend: Backend) -> Array:
         placed = self.start(points)
-        for course in self.rounds(len(self.pivots)):
-            placed = backend.replay(points, placed, self.pivots, course)
+        for recording in self.rounds(len(self.pivots)):
+            placed = backend.replay(points, placed, self.pivots, recording)
         return placed
 
     def start(self, points: Array) -> Array:
@@ -118,8 +119,8 @@ class DistanceReplay(_Cycles):
         for start in range(0, len(points), _BATCH):
             batch = slice(start, start + _BATCH)
             squared = np.ascontiguousarray(points[batch].T)
-            for course in rounds:
-                placed[batch] = follow(squared, placed[batch], course)
+            for recording in rounds:
+                placed[batch] = follow(squared, placed[batch], recording)
         return placed
 
     def start(self, squared: Array) -> Array:

@@ -11,8 +11,8 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend, backend_for
 from napari_hsviz.compute.algebra import distances
-from napari_hsviz.methods.declaration import Option
-from napari_hsviz.methods.steps import Step
+from napari_hsviz.mapping.declaration import Option
+from napari_hsviz.mapping.steps import Step
 
 ENTRIES = 8
 _DETOUR = 0.02

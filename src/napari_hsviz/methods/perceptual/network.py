@@ -11,9 +11,9 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend, Layers
-from napari_hsviz.methods.batches import Batches
-from napari_hsviz.methods.perceptual_loss import Objective
-from napari_hsviz.methods.steps import Step
+from napari_hsviz.mapping.steps import Step
+from napari_hsviz.methods.perceptual.batches import Batches
+from napari_hsviz.methods.perceptual.loss import Objective
 from napari_hsviz.prepare.distances import pulled_in
 
 _HIDDEN = 32

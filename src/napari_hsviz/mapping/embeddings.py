@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.palettes import equalized_colors, lab_colors, rgb_colors
-from napari_hsviz.methods.steps import run
+from napari_hsviz.mapping.color_steps import equalized_colors, lab_colors, rgb_colors
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.steps import run
 from napari_hsviz.prepare.training import Training
 
 _COLOR_POINTS = 4096

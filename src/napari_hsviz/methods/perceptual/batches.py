@@ -10,8 +10,8 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.color.placement import first_best
 from napari_hsviz.compute.algebra import as_left_factor, as_right_factor, row_lengths
-from napari_hsviz.methods.perceptual_loss import Batch
-from napari_hsviz.methods.steps import Compress, Step
+from napari_hsviz.mapping.steps import Compress, Step
+from napari_hsviz.methods.perceptual.loss import Batch
 from napari_hsviz.prepare.distances import center_and_spread, outer_radius, pulled_in
 from napari_hsviz.prepare.training import Training, principal_axes, signed
 

@@ -14,7 +14,7 @@ from napari_hsviz.color.spaces import to_bytes
 from napari_hsviz.compute import Backend, Projection, backend_for
 from napari_hsviz.compute.cpu import CompiledCpu, Cpu
 from napari_hsviz.cube import Cube
-from napari_hsviz.methods.steps import (
+from napari_hsviz.mapping.steps import (
     Affine,
     Compress,
     Reduce,
@@ -37,7 +37,7 @@ _OTHER_UNIT = 20  # a scene is seldom darker or brighter than another by this mu
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Pipeline:
     """Bands, then optional denoising, then the distance's space, then the steps."""
 
     method: str
@@ -52,7 +52,7 @@ class Recipe:
     flags: tuple[float, ...] = ()
 
     def read(self, cube: Cube) -> Spectra:
-        """The cube as this recipe's bands, or an `InputError` that says why it cannot be."""
+        """The cube as this pipeline's bands, or an `InputError` that says why it cannot be."""
         spectra = Spectra.of(cleaned(cube, bool(self.options.get("clean"))), self.bands)
         decoder, carried = spectra.decoder, self.mending
         if carried is None or decoder.resampling is not None or self._other_unit(spectra):
@@ -115,7 +115,7 @@ class Recipe:
         find = partial(self._moved, device=device)
         return map_blocks(self._cleaned(spectra), find, dtype=bool)
 
-    def recolored(self, **options: Any) -> Recipe:
+    def recolored(self, **options: Any) -> Pipeline:
         """With other values of options that only the step of the same fields depends on."""
         steps = tuple(
             replace(step, **options) if all(hasattr(step, name) for name in options) else step

@@ -12,11 +12,12 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Rule
 from napari_hsviz.compute.algebra import squared_distances
-from napari_hsviz.methods import graph, replay
+from napari_hsviz.mapping import graph
+from napari_hsviz.mapping.declaration import Fit, Option
+from napari_hsviz.mapping.embeddings import embedding_method
+from napari_hsviz.mapping.steps import Affine, Step, reduction
 from napari_hsviz.methods.citations import NAJIM
-from napari_hsviz.methods.coloring import embedding_method
-from napari_hsviz.methods.declaration import Fit, Option
-from napari_hsviz.methods.steps import Affine, Step, reduction
+from napari_hsviz.methods.stochastic import replay
 from napari_hsviz.prepare.training import Training, snapped
 
 _COORDINATES = 32
@@ -73,11 +74,11 @@ def _stages(first: Step, points: Array, sizes: list[int], training: Training, pl
         if plan.start == "random":
             matrix = rng.normal(0, _STEEPNESS, (pivots.shape[1], size))
             start = replay.scattered(pivots @ matrix)
-            course, ends = record(start, *own.rates_and_radii(), plan.rule)
-            steps.append(replay.RandomReplay(*course, pivots, matrix))
+            recording, ends = record(start, *own.rates_and_radii(), plan.rule)
+            steps.append(replay.RandomReplay(*recording, pivots, matrix))
         else:
-            course, ends = record(pivots[:, :size], *own.rates_and_radii(), plan.rule)
-            steps.append(replay.Replay(*course, pivots))
+            recording, ends = record(pivots[:, :size], *own.rates_and_radii(), plan.rule)
+            steps.append(replay.Replay(*recording, pivots))
         pivots = rng.permutation(ends).astype(np.float64)
     return Fit(tuple(steps))
 
@@ -117,9 +118,9 @@ def _place_cda(training: Training, neighbors: int, samples: int, **options: Any)
         mixing = rng.normal(0, _STEEPNESS, (training.dimensions, training.dimensions))
         kind, start = replay.RandomDistanceReplay, replay.scattered(start @ mixing)
         matrix, shift = matrix @ mixing, shift @ mixing
-    course, _ = replay.record(squared, start, *plan.rates_and_radii(), plan.rule)
+    recording, _ = replay.record(squared, start, *plan.rates_and_radii(), plan.rule)
     geodesics = graph.Geodesics(nodes, paths, min(graph.ENTRIES, len(nodes)))
-    return Fit((first, geodesics, kind(*course, matrix, shift)))
+    return Fit((first, geodesics, kind(*recording, matrix, shift)))
 
 
 def _options(radius: float, meaning: str) -> tuple[Option, ...]:

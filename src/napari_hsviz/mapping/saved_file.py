@@ -17,9 +17,9 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import MAX_BANDS, SpectralAxis
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import replacing
-from napari_hsviz.methods import table  # noqa: F401  (importing the methods registers their steps)
-from napari_hsviz.methods.recipe import Recipe
-from napari_hsviz.methods.steps import STEP_KINDS, Step
+from napari_hsviz.io.common.limits import about
+from napari_hsviz.mapping.pipeline import Pipeline
+from napari_hsviz.mapping.steps import STEP_KINDS, Step
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.distances import DISTANCES, Space
 from napari_hsviz.prepare.light import Light
@@ -42,53 +42,53 @@ _DAMAGE = (
 )
 
 
-def save_recipe(recipe: Recipe, path: Path) -> None:
+def save_pipeline(pipeline: Pipeline, path: Path) -> None:
     """Write the file whole or not at all."""
-    axis = recipe.bands.other_axis
+    axis = pipeline.bands.other_axis
     header = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
-        "method": recipe.method,
-        "options": recipe.options,
-        "notes": recipe.notes,
-        "details": recipe.details or {},
-        "band_count": recipe.bands.count,
+        "method": pipeline.method,
+        "options": pipeline.options,
+        "notes": pipeline.notes,
+        "details": pipeline.details or {},
+        "band_count": pipeline.bands.count,
         "axis": axis and {"unit": axis.unit, "name": axis.name},
-        "distance": recipe.space.distance,
-        "unit": recipe.space.unit,
-        "spread": recipe.space.spread,
-        "flags": recipe.flags,
+        "distance": pipeline.space.distance,
+        "unit": pipeline.space.unit,
+        "spread": pipeline.space.spread,
+        "flags": pipeline.flags,
         "steps": [
             {"kind": step.kind} | {name: getattr(step, name) for name in _scalars(type(step))}
-            for step in recipe.steps
+            for step in pipeline.steps
         ],
     }
     arrays: dict[str, Any] = {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-        "bands": recipe.bands.used.astype(np.int64),
-        "wavelengths": recipe.bands.wavelengths,
+        "bands": pipeline.bands.used.astype(np.int64),
+        "wavelengths": pipeline.bands.wavelengths,
         "axis": axis and axis.values,
-        "center": recipe.space.center,
-        "whitening": recipe.space.whitening,
-        "denoising": recipe.denoising,
+        "center": pipeline.space.center,
+        "whitening": pipeline.space.whitening,
+        "denoising": pipeline.denoising,
     }
-    for name, part in (("mending", recipe.mending), ("light", recipe.space.light)):
+    for name, part in (("mending", pipeline.mending), ("light", pipeline.space.light)):
         if part is not None:
             arrays |= {f"{name}.{f.name}": getattr(part, f.name) for f in fields(part)}
-    for i, step in enumerate(recipe.steps):
+    for i, step in enumerate(pipeline.steps):
         arrays |= {f"step{i}.{name}": getattr(step, name) for name in step.shapes}
     arrays = {name: array for name, array in arrays.items() if array is not None}
     if sum(array.nbytes + 1024 for array in arrays.values()) > MAX_BYTES:
-        raise InputError(f"{path}: this mapping is over the limit of {MAX_BYTES >> 20} MB")
+        raise about(path, f"this mapping is over the limit of {MAX_BYTES >> 20} MB")
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
 
 
-def load_recipe(path: Path) -> Recipe:
+def load_pipeline(path: Path) -> Pipeline:
     """Read and check a file of any version up to `VERSION`."""
     if not path.is_file():
-        raise InputError(f"{path}: no such file")
+        raise about(path, "no such file")
     try:
         arrays = _read_arrays(path)
         header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
@@ -99,7 +99,7 @@ def load_recipe(path: Path) -> Recipe:
                 f"{path} has mapping format {header['version']}, from a later version of "
                 f"napari-hsviz; this one reads up to format {VERSION}, so upgrade it"
             )
-        return _recipe(header, arrays)
+        return _pipeline(header, arrays)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -132,7 +132,7 @@ def _read_arrays(path: Path) -> dict[str, Array]:
     return arrays
 
 
-def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
+def _pipeline(header: dict[str, Any], arrays: dict[str, Array]) -> Pipeline:
     axis = None
     if named := header.get("axis"):
         axis = SpectralAxis(arrays["axis"], str(named["unit"]), str(named["name"]))
@@ -183,7 +183,7 @@ def _recipe(header: dict[str, Any], arrays: dict[str, Array]) -> Recipe:
     notes = tuple(str(note) for note in header["notes"])
     details = dict(header["details"])
     options.setdefault("clean", False)  # format 1 had none of it
-    return Recipe(
+    return Pipeline(
         *(str(header["method"]), options, bands, space, steps, denoising, notes, details),
         mending=Mending(**mending) if mending else None,
         flags=tuple(float(flag) for flag in header.get("flags", ())),

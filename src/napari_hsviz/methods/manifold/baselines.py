@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.methods import descents, graph, patches
+from napari_hsviz.mapping import graph
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.embeddings import embedding_method
+from napari_hsviz.mapping.estimators import embedded, fitted, place_by
+from napari_hsviz.mapping.steps import Affine
 from napari_hsviz.methods.citations import NAJIM
-from napari_hsviz.methods.coloring import embedding_method
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.estimators import embedded, fitted, place_by
-from napari_hsviz.methods.steps import Affine
+from napari_hsviz.methods.manifold import descents, patches
 from napari_hsviz.prepare.training import Training
 
 _FACTOR_ROUNDS = 30

@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.steps import Step
+from napari_hsviz.mapping.steps import Step
 from napari_hsviz.prepare.distances import DISTANCES
 
 _WORDS = {"true": True, "yes": True, "on": True, "1": True}
@@ -173,16 +173,30 @@ class Method:
         """The method's own options, then the distance, the seed and the preparation's."""
         return (*self.options, DISTANCE, SEED, *_preparation(self._screens))
 
-    def _option(self, name: str) -> Option:
-        known = {option.name: option for option in self.all_options}
-        if name not in known:
-            raise InputError(f"{self.name} has no option {name!r}; {suggestion(name, known)}")
-        return known[name]
 
-    def _settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Every option's value: the checked given one, or the default."""
-        defaults = {option.name: option.default for option in self.all_options}
-        return defaults | {name: self._option(name).checked(given[name]) for name in given}
+class Algorithm(NamedTuple):
+    """What a method does; see `Method`."""
+
+    fit: Callable[..., Fit]
+    place: Callable[..., Fit] | None
+    is_shaded: bool
+
+
+def algorithm_of(method: Method) -> Algorithm:
+    return Algorithm(method._fit, method._place, method._shaded)
+
+
+def option_of(method: Method, name: str) -> Option:
+    known = {option.name: option for option in method.all_options}
+    if name not in known:
+        raise InputError(f"{method.name} has no option {name!r}; {suggestion(name, known)}")
+    return known[name]
+
+
+def settings_of(method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option's value: the checked given one, or the default."""
+    defaults = {option.name: option.default for option in method.all_options}
+    return defaults | {name: option_of(method, name).checked(given[name]) for name in given}
 
 
 def suggestion(wrong: object, names: Iterable[str]) -> str:

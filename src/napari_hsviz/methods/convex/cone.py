@@ -13,7 +13,7 @@ from napari_hsviz.color.placement import first_best
 from napari_hsviz.color.spaces import hsv_to_srgb, srgb_to_lab
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.methods.palettes import Triple
+from napari_hsviz.mapping.color_steps import Triple
 
 _LAGS = (1, 2, 3, 5)
 _ENOUGH_CONTRAST = 60

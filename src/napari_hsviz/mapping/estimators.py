@@ -16,10 +16,10 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.quiet import quietly
-from napari_hsviz.methods import graph
-from napari_hsviz.methods.coloring import embedding_method
-from napari_hsviz.methods.declaration import Fit, Method
-from napari_hsviz.methods.steps import Affine, NeighborAverage, Step, reduction
+from napari_hsviz.mapping import graph
+from napari_hsviz.mapping.declaration import Fit, Method
+from napari_hsviz.mapping.embeddings import embedding_method
+from napari_hsviz.mapping.steps import Affine, NeighborAverage, Step, reduction
 from napari_hsviz.prepare.training import Training, snapped
 
 COORDINATES = 24

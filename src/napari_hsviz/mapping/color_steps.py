@@ -10,7 +10,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.color import placement, spaces
 from napari_hsviz.compute import Backend
-from napari_hsviz.methods.steps import Affine, Step
+from napari_hsviz.mapping.steps import Affine, Step
 from napari_hsviz.prepare.training import Training
 
 _KNOTS = 256

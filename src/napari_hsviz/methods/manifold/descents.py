@@ -9,7 +9,7 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import squared_distances
-from napari_hsviz.methods import graph
+from napari_hsviz.mapping import graph
 
 Cost = Callable[[Array], tuple[float, Array]]
 

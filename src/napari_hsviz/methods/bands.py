@@ -7,9 +7,9 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.color import observers, spaces
 from napari_hsviz.errors import InputError
-from napari_hsviz.methods.declaration import Fit, Method, Option
-from napari_hsviz.methods.palettes import FromLinear, rgb_colors
-from napari_hsviz.methods.steps import Affine
+from napari_hsviz.mapping.color_steps import FromLinear, rgb_colors
+from napari_hsviz.mapping.declaration import Fit, Method, Option
+from napari_hsviz.mapping.steps import Affine
 from napari_hsviz.prepare.bands import interpolation_weights
 from napari_hsviz.prepare.training import Training
 

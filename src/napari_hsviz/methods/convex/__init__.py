@@ -1,0 +1,1 @@
+"""The convex optimization of Cui, Razdan, Hu and Wonka."""

@@ -1,0 +1,1 @@
+"""Manifold learning and factor models: the baselines that the papers compare with."""

@@ -1,0 +1,1 @@
+"""Our own methods, which train a small network on the colors that the screen will show."""
