@@ -10,8 +10,9 @@ import pytest
 from made_up import counts, lab_of, write_envi
 from PIL import Image
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtGui import QMouseEvent, QOpenGLContext
 from qtpy.QtWidgets import QApplication, QFileDialog, QSlider
+from vispy.gloo.glir import GlirParser
 
 import napari_hsviz as hsviz
 from napari_hsviz import progress
@@ -372,6 +373,22 @@ def test_a_click_brings_a_closed_plot_back(viewer, picture, dock, wait, click):
     click(3, 4)
     wait(bench)
     assert (plot.isVisible(), plot.text.text().startswith("Row ")) == (True, True)
+
+
+def test_a_layer_is_freed_in_the_canvas_s_own_context(viewer, picture, dock, qtbot, monkeypatch):
+    dock()
+    canvas, parse, contexts = viewer.window._qt_viewer.canvas.native, GlirParser.parse, set()
+
+    def noting(parser, commands):
+        contexts.add(QOpenGLContext.currentContext())
+        parse(parser, commands)
+
+    monkeypatch.setattr(GlirParser, "parse", noting)
+    for remove in (viewer.layers.pop, viewer.layers.remove_selected):
+        qtbot.wait(50)
+        canvas.doneCurrent()
+        remove()
+    assert contexts == {canvas.context()}
 
 
 def test_bands_are_chosen_on_the_plot(viewer, cube_layer, dock, wait, drag):

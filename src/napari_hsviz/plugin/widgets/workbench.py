@@ -24,6 +24,7 @@ from napari_hsviz.plugin.layers.view import fit_layer
 from napari_hsviz.plugin.widgets.choices import Choice
 from napari_hsviz.plugin.widgets.controller import Controller, controller_of
 from napari_hsviz.plugin.widgets.controls import button, check, form, row
+from napari_hsviz.plugin.widgets.graphics import free_layers_in_their_context
 from napari_hsviz.plugin.widgets.panels.align import AlignPanel
 from napari_hsviz.plugin.widgets.panels.colors import ColorsPanel
 from napari_hsviz.plugin.widgets.panels.compare import ComparePanel
@@ -264,6 +265,7 @@ class Workbench(QWidget):
         if is_first:
             plot.was_docked = True
             _make_room(window)
+            free_layers_in_their_context(self.viewer, window)
         if plot.parent() is None:
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
