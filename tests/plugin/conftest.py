@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -71,12 +72,14 @@ def _window(request):
     request.getfixturevalue("qapp")
     viewer = napari.Viewer()
     yield viewer
+    gc.unfreeze()
     viewer.close()
 
 
 @pytest.fixture
 def viewer(_window, qtbot):
     """A real window. Making one is slow, so it is emptied and used again."""
+    gc.freeze()  # napari collects all garbage with each layer that it removes
     yield _window
     controller = session_of(_window).controller
     for widget in list(_window.window.dock_widgets.values()):
