@@ -3,39 +3,37 @@ theme: readthedocs
 validation:
   omitted_files: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
 nav:
   - index.md
   - tutorial.md
   - viewer.md
   - reading.md
-  - Methods:
-      - methods/index.md
-      - methods/perceptual.md
-      - methods/bands.md
-      - methods/linear.md
-      - methods/convex.md
-      - methods/pdadvs.md
-      - methods/som.md
-      - methods/stochastic.md
-      - methods/isomap.md
-      - methods/manifold.md
-  - Judging and repairing:
-      - scores.md
-      - untidy.md
-      - compare.md
-      - lenses.md
-      - enhance.md
+  - scores.md
+  - untidy.md
+  - methods.md
+  - refining.md
   - Files:
       - formats.md
-      - export.md
-      - mappings.md
+      - saving.md
       - projects.md
   - Programming:
       - scripting.md
-      - shell.md
+      - reference.md
       - architecture.md
   - Measurements:
       - results.md
-      - claims.md
       - performance.md
-      - gpu.md

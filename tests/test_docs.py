@@ -1,6 +1,7 @@
 """The manual's examples run, and its generated tables are current."""
 
 import glob
+import inspect
 import re
 import runpy
 import shlex
@@ -57,11 +58,12 @@ def test_shell_examples_run(page):
         assert main(expanded) == 0, words
 
 
-def test_the_tables_of_options_are_current_and_cover_every_method():
+def test_the_options_in_the_reference_are_current_and_the_manual_names_every_method():
     refreshed = runpy.run_path(str(ROOT / "scripts" / "option_tables.py"))["refreshed"]
-    pages = [path.read_text("utf-8") for path in ROOT.glob("docs/methods/*.md")]
-    assert all(refreshed(page) == page for page in pages), "run scripts/option_tables.py"
-    assert all(f"| `{name}` | {m.summary} |" in "".join(pages) for name, m in hsviz.METHODS.items())
+    source = Path(inspect.getsourcefile(hsviz.render)).read_text("utf-8")
+    assert refreshed(source) == source, "run scripts/option_tables.py"
+    page = (ROOT / "docs" / "methods.md").read_text("utf-8")
+    assert [name for name in hsviz.METHODS if f"`{name}`" not in page] == []
 
 
 def test_the_readmes_links_lead_somewhere():

@@ -63,6 +63,12 @@ class Cube:
         A short name, and the files that the cube is read from, the opened one first.
     notes
         What the reader assumed, in plain sentences.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> cube.shape, cube.axis.unit
+    ((200, 145, 145), 'nm')
     """
 
     _window: Window
@@ -94,10 +100,36 @@ class Cube:
         wavelengths: ArrayLike | None = None,
         nodata: float | None = None,
     ) -> Cube:
-        """Wrap a 3-D NumPy, dask, Zarr or xarray array, without copying it.
+        """Wrap an array, without copying it.
 
-        An xarray is read as a NetCDF variable is: its dimensions' names, spectral axis, fill,
-        scale and position are used. A `band_axis` other than -1 overrides the names.
+        A cube remembers its sample, so wrap an array again after you change it.
+
+        Parameters
+        ----------
+        array
+            3-D NumPy, dask, Zarr or xarray. An xarray is read as a NetCDF variable is: its
+            dimensions' names, spectral axis, fill, scale and position are used.
+        band_axis
+            The axis along which the bands run. Any but -1 overrides an xarray's names.
+        wavelengths
+            As for `with_wavelengths`.
+        nodata
+            The fill value.
+
+        Returns
+        -------
+        Cube
+            With the bands first.
+
+        Raises
+        ------
+        InputError
+            If the array is not 3-D, is empty, or does not hold real numbers.
+
+        Examples
+        --------
+        >>> hsviz.Cube.from_array(np.ones((20, 30, 5)), wavelengths=(400, 700))
+        <Cube 'cube': 20 × 30, 5 bands, float64, 400–700 nm>
         """
         if hasattr(array, "dims") and hasattr(array, "coords"):
             labeled = _xarray_readers[-1](array, band_axis, nodata)
@@ -127,9 +159,28 @@ class Cube:
         return self._window.lazy((self.shape[0], *chunk_of(self)))
 
     def with_wavelengths(self, wavelengths: ArrayLike | None) -> Cube:
-        """Attach one wavelength per band, or ``(first, last)`` for evenly spaced bands.
+        """Attach wavelengths, or remove them.
 
-        Values are nanometers, or micrometers if all are below 100.
+        Parameters
+        ----------
+        wavelengths
+            One per band, ``(first, last)`` for evenly spaced bands, or None. They are nanometers,
+            or micrometers if all are below 100.
+
+        Returns
+        -------
+        Cube
+            A new one, over the same values.
+
+        Raises
+        ------
+        InputError
+            If they are not positive, or not as many as the bands.
+
+        Examples
+        --------
+        >>> print(hsviz.sample_cube().with_wavelengths((0.4, 2.5)).axis)
+        400 to 2500 nm
         """
         # The file's widths go with the file's wavelengths, and with no other kind of axis.
         widths = self._widths if self._other_axis is None else None
@@ -155,7 +206,28 @@ class Cube:
         return replace(self, wavelengths=values, notes=notes, _other_axis=None, _widths=widths)
 
     def with_nodata(self, nodata: float | None) -> Cube:
-        """Declare the fill value, or that there is none. NaN always counts as fill."""
+        """Declare the fill value. NaN always counts as fill.
+
+        Parameters
+        ----------
+        nodata
+            A stored value, or None if there is none.
+
+        Returns
+        -------
+        Cube
+            A new one, over the same values.
+
+        Raises
+        ------
+        InputError
+            If it is not a number.
+
+        Examples
+        --------
+        >>> hsviz.sample_cube().with_nodata(-9999).nodata
+        -9999.0
+        """
         try:
             value = None if nodata is None else float(nodata)
         except (TypeError, ValueError):
@@ -165,9 +237,30 @@ class Cube:
     def without_bands(
         self, *, indices: Iterable[int] = (), nanometers: Iterable[tuple[float, float]] = ()
     ) -> Cube:
-        """Mark bands as bad: by index from 0, or by ``(low, high)`` ranges, ends included.
+        """Mark bands as bad, so that no fit or score uses them.
 
-        Where `axis` is not in nanometers, the ranges are in its unit.
+        Parameters
+        ----------
+        indices
+            Bands, counted from 0.
+        nanometers
+            ``(low, high)`` ranges, ends included. Where `axis` is not in nanometers, they are in
+            its unit.
+
+        Returns
+        -------
+        Cube
+            A new one, over the same values.
+
+        Raises
+        ------
+        InputError
+            If a band does not exist, or none would be left.
+
+        Examples
+        --------
+        >>> int(hsviz.sample_cube().without_bands(indices=range(10)).good_bands.sum())
+        190
         """
         good = self.good_bands.copy()
         for index in indices:
@@ -185,12 +278,55 @@ class Cube:
         return replace(self, good_bands=good)
 
     def masked(self, keep: ArrayLike) -> Cube:
-        """Keep the pixels where `keep` (rows, cols) is true; the others become invalid."""
+        """Keep some pixels; the others become transparent, and count in no fit or score.
+
+        Parameters
+        ----------
+        keep
+            (rows, cols), true or not 0 for the pixels to keep.
+
+        Returns
+        -------
+        Cube
+            A new one, over the same values.
+
+        Raises
+        ------
+        InputError
+            If the mask has another shape, or selects nothing.
+
+        Examples
+        --------
+        >>> woods = hsviz.sample_cube().masked(hsviz.sample_labels() == 14)
+        >>> int(hsviz.render(woods, "pca2").valid.sum())
+        1265
+        """
         mask = checked_mask(self, keep)
         return replace(self, _mask=mask if self._mask is None else mask & self._mask)
 
     def cropped(self, rows: slice = slice(None), cols: slice = slice(None)) -> Cube:
-        """A rectangle of the cube, georeferencing included. Slices may have a step."""
+        """A rectangle of the cube, with its map position.
+
+        Parameters
+        ----------
+        rows, cols
+            Slices that run forwards. They may have a step.
+
+        Returns
+        -------
+        Cube
+            A new one, over the same values.
+
+        Raises
+        ------
+        InputError
+            If the rectangle has no pixel.
+
+        Examples
+        --------
+        >>> hsviz.sample_cube().cropped(slice(0, 100), slice(None, None, 5)).shape
+        (200, 100, 29)
+        """
         if not all(isinstance(s, slice) and (s.step is None or s.step > 0) for s in (rows, cols)):
             raise InputError("crop with two slices that run forwards, such as slice(10, 50)")
         window = self._window.narrowed((slice(None), rows, cols))

@@ -29,7 +29,14 @@ _NETWORK_COORDINATES = 64
 
 @dataclass(frozen=True, eq=False)
 class EmbeddingQuality:
-    """The scores of `Quality` that apply to points; `per_point` is each one's correlation."""
+    """The scores of `Quality` that apply to points; `per_point` is each one's correlation.
+
+    Examples
+    --------
+    >>> corners = [[0, 0], [3, 0], [0, 4]]
+    >>> hsviz.assess_embedding(corners, corners).per_point.shape
+    (3,)
+    """
 
     correlation: float
     separability: float
@@ -78,7 +85,7 @@ def embed(
 
     Examples
     --------
-    >>> embed([[0, 0, 0], [3, 0, 0], [0, 4, 0]], "pca").shape
+    >>> hsviz.embed([[0, 0, 0], [3, 0, 0], [0, 4, 0]], "pca").shape
     (3, 2)
     """
     declared = method_for(method)
@@ -153,7 +160,7 @@ def assess_embedding(
     Examples
     --------
     >>> corners = [[0, 0], [3, 0], [0, 4]]
-    >>> round(assess_embedding(corners, corners).separability, 3)
+    >>> round(hsviz.assess_embedding(corners, corners).separability, 3)
     4.0
     """
     if not isinstance(distance, str) or distance not in ("euclidean", GEODESIC):

@@ -2,4 +2,13 @@
 
 
 class InputError(ValueError):
-    """A file, array or option that cannot be used. The message names the cause."""
+    """A file, array or option that cannot be used. It is a `ValueError`, and names the cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     hsviz.render(hsviz.sample_cube(), "pcb")
+    ... except hsviz.InputError as error:
+    ...     print(error)
+    unknown method 'pcb'; did you mean 'pca'? ...
+    """

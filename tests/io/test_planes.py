@@ -10,7 +10,7 @@ from made_up import counts
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_hsviz import Cube, InputError, render
-from napari_hsviz.cube import header_of
+from napari_hsviz.cube import frames_of, header_of
 from napari_hsviz.io import looks_like_cube, open_cube
 
 NM = [412, 443, 490, 555, 667, 748]
@@ -41,7 +41,7 @@ def test_a_plane_is_chosen_and_the_others_make_a_series(write, base):
     values = make.random_cube((2, 6, 3, 7, 9))
     path = write(base, values)
     assert_array_equal(open_cube(path, variable="z=2,t=1").data, values[1, :, 2])
-    series = open_cube(path, variable="t=1").cropped(slice(2, 5))._series
+    series = frames_of(open_cube(path, variable="t=1").cropped(slice(2, 5)))
     assert_array_equal([cube.data for cube in series], values[1, :, :, 2:5].swapaxes(0, 1))
     assert "3 along" in " ".join(open_cube(path).notes)
     for variable, cause in (("z=3", "outside 0 to 2"), ("q=1", "no axis 'q'")):

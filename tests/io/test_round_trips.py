@@ -64,9 +64,12 @@ def test_lzw_needs_no_extra(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("interleave", ["bsq", "bil", "bip"])
-def test_a_block_becomes_a_matrix_without_a_copy(interleave, base, values):
-    block = open_cube(write_envi(base, values, interleave))._window[:, 2:5, :]
-    assert np.shares_memory(block, block.reshape(len(block), -1))
+def test_a_block_keeps_the_order_of_its_file_which_the_kernels_take_as_it_is(
+    interleave, base, values
+):
+    block = storage_of(open_cube(write_envi(base, values, interleave))).window[:, 2:5, :]
+    order = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}[interleave]
+    assert block.transpose(order).flags.c_contiguous
 
 
 @pytest.mark.parametrize("name", SINGLE_FILES)

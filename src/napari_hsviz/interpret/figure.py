@@ -84,7 +84,6 @@ def figure(
 
     Examples
     --------
-    >>> import napari_hsviz as hsviz
     >>> page = hsviz.figure(hsviz.render(hsviz.sample_cube(), "pca"), legend=False)
     >>> round(float(page.get_figwidth()) * 25.4)
     89

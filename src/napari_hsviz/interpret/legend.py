@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from html import escape
 from itertools import combinations
 from pathlib import Path
 
@@ -65,7 +66,6 @@ class Legend:
 
     Examples
     --------
-    >>> import napari_hsviz as hsviz
     >>> cube = hsviz.sample_cube()
     >>> key = hsviz.legend(cube, hsviz.render(cube, "pca"), count=2)
     >>> key.names[0] = "bare soil"
@@ -112,6 +112,11 @@ class Legend:
         ------
         InputError
             If the file cannot be written, or is one of the inputs.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> hsviz.legend(cube, hsviz.render(cube, "pca2"), count=3).save("legend.csv")
         """
         path, names = Path(path).expanduser(), clean_names(self)
         cube = replace(self.cube, files=input_files(self))
@@ -132,6 +137,14 @@ class Legend:
 
     def __len__(self) -> int:
         return len(self.colors)
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><td style="background: {hex_color(color)}; width: 2em"></td>'
+            f'<td style="text-align: left">{escape(name)}</td><td>{percent(share)}</td></tr>'
+            for color, name, share in zip(self.colors, clean_names(self), self.shares, strict=True)
+        )
+        return f"<table>{rows}</table>" + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
 
     def __repr__(self) -> str:
         entries = zip(self.names, self.shares, strict=False)
@@ -176,7 +189,6 @@ def legend(
 
     Examples
     --------
-    >>> import napari_hsviz as hsviz
     >>> cube = hsviz.sample_cube()
     >>> key = hsviz.legend(cube, hsviz.render(cube, "pca"), count=4)
     >>> key.colors.shape, key.spectra.shape, key.labels.shape

@@ -74,7 +74,6 @@ def find(
 
     Examples
     --------
-    >>> import napari_hsviz as hsviz
     >>> cube, classes = hsviz.sample_cube(), hsviz.sample_labels()
     >>> likeness = hsviz.find(cube, where=classes == 16).compute()
     >>> int(classes.flat[likeness.argmax()])

@@ -85,10 +85,20 @@ def open_cube(
     detect_fill
         Whether a border of fill that the file does not declare is left out.
 
+    Returns
+    -------
+    Cube
+        For most formats only the header has been read.
+
     Raises
     ------
     InputError
         If the file cannot be used. The message names the cause and the file.
+
+    Examples
+    --------
+    >>> hsviz.open_cube(hsviz.sample_cube().files[0], nodata=0).shape
+    (200, 145, 145)
     """
     file = existing(path)
     with blaming(file):

@@ -19,11 +19,33 @@ _CREDIT = (
 
 
 def sample_cube() -> Cube:
-    """Farmland in Indiana: 145 × 145 pixels and 200 bands."""
+    """The bundled scene, Indian Pines: farmland in Indiana, from the airborne sensor AVIRIS.
+
+    Returns
+    -------
+    Cube
+        145 × 145 pixels and 200 bands.
+
+    Examples
+    --------
+    >>> hsviz.sample_cube().shape
+    (200, 145, 145)
+    """
     return replace(open_cube(_FOLDER / "indian_pines.hdr"), name="Indian Pines", notes=(_CREDIT,))
 
 
 def sample_labels() -> Array:
-    """The sample's ground reference: 16 classes, and 0 for unlabeled pixels."""
+    """The bundled scene's ground reference, by Baumgardner, Biehl and Landgrebe.
+
+    Returns
+    -------
+    numpy.ndarray
+        (145, 145): 16 classes, and 0 for unlabelled pixels.
+
+    Examples
+    --------
+    >>> int(hsviz.sample_labels().max())
+    16
+    """
     labels: Array = np.load(_FOLDER / "indian_pines_gt.npy")
     return labels

@@ -1,4 +1,4 @@
-"""The mapping file: a .npz of plain arrays and one JSON header. docs/mappings.md defines it."""
+"""The mapping file: a .npz of plain arrays and one JSON header. docs/saving.md defines it."""
 
 from __future__ import annotations
 

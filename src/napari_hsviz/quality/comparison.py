@@ -61,12 +61,34 @@ def compare(
     device: str = "auto",
     clean: bool = True,
 ) -> pandas.DataFrame:
-    """Fit and score several methods, and return a table with one row for each.
+    """Fit several methods, and score them on one sample.
 
-    `methods` lists names or estimators; as a dict it names its entries, which may also be
-    finished pictures. `entropy` is the mean of the three channels, and `seconds` is the time to
-    fit and score. A method that fails has NaN scores and the reason in `error`. `clean` is
-    that of `render`, for fits and scores alike.
+    Parameters
+    ----------
+    cube
+        The spectra.
+    methods
+        Names or estimators; by default eight usual ones. As a dict it names its entries, which may
+        also be finished pictures.
+    distance, labels, vision, seed, device, clean
+        As for `assess`. They hold for the fits too.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method. `entropy` is the mean of the three channels, and `seconds` the time
+        to fit and score. A method that fails has NaN scores, and the reason in `error`.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or a picture is not of the cube's size.
+
+    Examples
+    --------
+    >>> table = hsviz.compare(hsviz.sample_cube(), ["pca2", "pca-lab"])
+    >>> table["correlation"].idxmax()
+    'pca-lab'
     """
     entries = contest(cube, methods, distance, labels, vision, seed, device, clean)
     return as_table(list(entries))

@@ -34,7 +34,30 @@ _ROUNDS = 20
 def align(picture: Picture, to: Picture) -> Rendering:
     """Turn, mirror and shift a picture's colors in CIELAB so that they best match another's.
 
-    Distances between its colors stay as they are, except where they leave the gamut.
+    Parameters
+    ----------
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3 or 4).
+    to
+        The picture whose colors stay.
+
+    Returns
+    -------
+    Rendering
+        Distances between its colors are as they were, except where they leave the gamut.
+
+    Raises
+    ------
+    InputError
+        If the two differ in size, or share no valid pixel.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> first, second = hsviz.render(cube, "pca-lab"), hsviz.render(cube, "pca")
+    >>> aligned = hsviz.align(second, to=first)
+    >>> bool(hsviz.difference(aligned, first).mean() < hsviz.difference(second, first).mean())
+    True
     """
     picture, target = _same_size(picture, to)
     pixels = _common_pixels(picture, target)
@@ -70,7 +93,29 @@ def tint(step: MoveInLab, rgb: Array) -> Array:
 
 
 def difference(picture: Picture, other: Picture) -> LazyArray:
-    """The CIELAB distance between two pictures; dask float32 (rows, cols), NaN if invalid."""
+    """How far the colors of two pictures lie apart, pixel by pixel.
+
+    Parameters
+    ----------
+    picture, other
+        Renderings, or uint8 arrays (rows, cols, 3 or 4).
+
+    Returns
+    -------
+    dask.array.Array
+        float32 (rows, cols): the CIELAB distance, or NaN where either is invalid.
+
+    Raises
+    ------
+    InputError
+        If the two differ in size.
+
+    Examples
+    --------
+    >>> black = np.zeros((2, 2, 3), np.uint8)
+    >>> round(float(hsviz.difference(black, black + 255).mean()))
+    100
+    """
     return difference_image(*_same_size(picture, other))
 
 

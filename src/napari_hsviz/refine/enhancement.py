@@ -79,7 +79,6 @@ def enhance(
 
     Examples
     --------
-    >>> import napari_hsviz as hsviz
     >>> cube = hsviz.sample_cube()
     >>> repaired = enhance(cube, hsviz.render(cube, "pca2"), whole=True)
     >>> repaired.details["after"]["correlation"] > 0.95

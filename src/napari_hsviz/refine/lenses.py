@@ -54,9 +54,33 @@ _DARKEST = 40  # L* of a highlight, which must stand out from the dimmed rest
 
 
 def spatial_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
-    """Fit the picture's method again inside a mask, so that the region gets the whole color range.
+    """Fit the picture's method again inside a region, which then gets all the colors.
 
-    Pixels outside keep their exact colors. An array is refitted with the default method.
+    Parameters
+    ----------
+    cube
+        The cube that the picture shows.
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3 or 4). An array is refitted with the
+        default method.
+    where
+        A mask (rows, cols).
+
+    Returns
+    -------
+    Rendering
+        Pixels outside the region keep their exact colors.
+
+    Raises
+    ------
+    InputError
+        If the mask has another shape, or no valid pixel.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> hsviz.spatial_lens(cube, hsviz.render(cube, "pca2"), hsviz.sample_labels() == 14)
+    <Rendering pca2: 145 × 145>
     """
     picture = as_rendering(picture, as_cube(cube))
     region = within_mask(cleaned(cube, origin_of(picture).is_cleaned), where)
@@ -117,11 +141,38 @@ def spectral_lens(
     *,
     dim: float = 0.7,
 ) -> Rendering:
-    """Highlight the pixels whose spectra are like that at (row, col), and spread their colors.
+    """Highlight the pixels whose spectra are like one pixel's, and spread their colors.
 
-    `radius` is in mean pair distances; by default it takes in the nearest 5% of pixels, and
-    ``details["radius"]`` gives it. The others fade by `dim`; at 0 they keep their colors, except
-    with `convex`, which solves its program again with the picked spectrum as the top cluster.
+    Parameters
+    ----------
+    cube
+        The cube that the picture shows.
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3 or 4).
+    pixel
+        (row, col).
+    radius
+        How unlike a spectrum may be, in mean distances between two pixels. By default it takes in
+        the nearest 5% of pixels.
+    dim
+        How far the others fade, from 0 to 1. At 0 they keep their colors, except with `convex`,
+        which is solved again with the picked spectrum as the top cluster.
+
+    Returns
+    -------
+    Rendering
+        ``details["radius"]`` is the radius that was used.
+
+    Raises
+    ------
+    InputError
+        If the pixel is outside the picture or invalid.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> hsviz.spectral_lens(cube, hsviz.render(cube, "pca2"), (88, 55), 0.4).details
+    {'radius': 0.4}
     """
     picture = as_rendering(picture, as_cube(cube))
     radius, dim = RADIUS.checked(radius), DIM.checked(dim)

@@ -34,6 +34,13 @@ class Library(Mapping[str, Spectrum]):
         The files that were read.
     notes
         What the reader assumed or skipped, in plain sentences.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> hsviz.legend(cube, hsviz.render(cube, "pca2"), count=2).save("two.csv")
+    >>> list(hsviz.open_library("two.csv"))
+    ['material 1', 'material 2']
     """
 
     _spectra: dict[str, Spectrum]
@@ -64,6 +71,13 @@ class Library(Mapping[str, Spectrum]):
         ------
         InputError
             If no spectrum overlaps the cube, or has its unit.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> hsviz.legend(cube, hsviz.render(cube, "pca2"), count=2).save("two.csv")
+        >>> hsviz.open_library("two.csv").resampled(cube).shape
+        (2, 200)
         """
         if not isinstance(cube, Cube):
             raise InputError(f"expected a Cube, not {type(cube).__name__}")

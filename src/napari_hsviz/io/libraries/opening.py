@@ -47,7 +47,6 @@ def open_library(path: str | os.PathLike[str]) -> Library:
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> import napari_hsviz as hsviz
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "field.csv")
     ...     _ = path.write_text("wavelength (nm),grass\\n550,0.1\\n670,0.04\\n800,0.5\\n")

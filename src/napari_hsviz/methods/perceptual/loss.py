@@ -1,4 +1,17 @@
-"""What `perceptual` minimizes, as a function of the network's weights, with its gradient."""
+"""What `perceptual` minimizes, as a function of the network's weights, with its gradient.
+
+For a pair of pixels, d is the CIELAB distance, r the spectral distance, q the distance in the
+components that tell materials apart, and f = (1 − d / reach)⁸, which is 1 for equal colors.
+
+- 1 − corr(d, r): faithful distances.
+- (mean d / mean r / contrast − 1)²: the contrast asked for.
+- Σ qf / Σ q: different materials do not share a color; and again for the most isolated spectra.
+- The mean d of neighbors in the image, over the contrast: noise does not pass for materials.
+- The looks: bright stays bright, the whole is neither dark, pale nor garish, and colors keep off
+  the gamut's faces, where differences vanish.
+
+With `vision`, colors first pass through the matrices of Machado, Oliveira and Fernandes (2009).
+"""
 
 from __future__ import annotations
 
@@ -12,7 +25,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color import spaces
 from napari_hsviz.compute import Layers
 
-# The weights of the terms; that of the correlation is 1. The manual says what each is for.
+# The weights of the terms; that of the correlation is 1.
 _CONTRAST = 3.0
 _MATERIALS = 8.0  # this and the next two grow with `detail`
 _RARE = 3.3
