@@ -248,7 +248,7 @@ def _study(cube: Cube, found: Survey) -> Survey:
     ordinary = Ordinary(bands, center, radius) if np.isfinite(radius) else None
     if ordinary and (far := ordinary.lacks(values[:count], np.flatnonzero(bands))).any():
         found = found.noting(
-            f"{_share(far)} of the pixels lie far from the rest, as clouds and glints do. They are "
+            f"{_share(far)} of the pixels lie far from the rest, as very bright spots do. They are "
             "drawn, but the colors are fitted and scored on the rest."
         )
     return replace(found, varying=bands, mending=mending, ordinary=ordinary)

@@ -39,7 +39,7 @@ class Explanation(da.Array):
 
     @property
     def ranges(self) -> list[tuple[float, float]]:
-        """Where the two part most, largest first: in the unit of `cube.axis`, or else as bands."""
+        """Where a marked place parts most from that: in the unit of `cube.axis`, or as bands."""
         return [span_of(self._cube, run) for run in self._residual.runs]
 
     def summary(self) -> str:

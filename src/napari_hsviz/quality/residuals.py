@@ -79,6 +79,7 @@ class Residual:
         usual = np.hypot(usual, 0.3 * usual.mean() + 1e-30)
         used = source.bands.used
         runs = [(int(used[a]), int(used[b])) for a, b in _runs((spectrum - promised) / usual, used)]
+        runs = runs if (hidden > 1).any() else []
         spectrum, promised, usual = source.on_all_bands(np.stack([spectrum, promised, usual]))
         parts = [_described(source.cube, run, spectrum, promised) for run in runs]
         rgb = np.median(place.rgb, axis=0).astype(np.uint8)

@@ -18,7 +18,7 @@ from napari_hsviz.prepare.distances import pulled_in
 
 _HIDDEN = 32
 _STEPS = 200
-_PATH = 13.0  # the first rate of learning, times the number of steps
+_RATE = 0.065
 _CALM = 1e-4  # weaker gradients are not scaled up, or rounding could steer the descent
 
 
@@ -67,6 +67,6 @@ def descend(objective: Objective, start: Layers, batches: Batches, steps: int = 
         slope = np.concatenate([part.ravel() for part in objective(layers, batch)[1]])
         mean += 0.1 * (slope - mean)
         square += 0.01 * (slope * slope - square)
-        rate = _PATH / steps * min(1, step / 20) * (1 + math.cos(math.pi * step / steps)) / 2
+        rate = _RATE * min(1, step / 20) * (1 + math.cos(math.pi * step / steps)) / 2
         flat -= rate / (1 - 0.9**step) * mean / (np.sqrt(square / (1 - 0.99**step)) + _CALM)
     return layers
