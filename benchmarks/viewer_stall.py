@@ -20,6 +20,7 @@ from large_cube import write_large_cube
 from napari.settings import get_settings
 from qtpy.QtCore import QEventLoop, QTimer
 
+from napari_hsviz.plugin.layers.pyramids import pyramid_of
 from napari_hsviz.plugin.layers.tiles import STORE
 
 PIXEL_BYTES = 200 * 2
@@ -78,6 +79,14 @@ def measure(path: Path) -> None:
     def render() -> Iterator[None]:
         yield widget.controller.render()
 
+    def is_sharp() -> bool:
+        pictures = [one for one in viewer.layers if getattr(one, "rgb", False)]
+        return bool(pictures) and pyramid_of(pictures[0].data).settled
+
+    def jump() -> Iterator[None]:
+        camera.update({"center": (0, rows * 0.3, cols * 0.3), "zoom": 1})
+        yield
+
     def run(name: str, moves: Iterator[object]) -> None:
         longest, usual, settle = timed(moves, lambda: widget.busy or not STORE.idle)
         print(f"{name:32} {longest:9.3f} {usual:9.3f} {settle:9.1f}", flush=True)
@@ -89,6 +98,13 @@ def measure(path: Path) -> None:
     for shown in ("cube", "picture"):
         if shown == "picture":
             run("rendering, with its new layers", render())
+            start = time.perf_counter()
+            timed(jump(), lambda: not is_sharp())
+            print(
+                f"sharp after a jump to 1:1: {time.perf_counter() - start - 8 * MOVE_SECONDS:.1f}"
+            )
+            run("and then its marks", iter(()))
+            viewer.reset_view()
         run(f"{shown}: band slider", slide())
         run(f"{shown}: zooming in", zoom(whole, 1))
         run(f"{shown}: panning", pan())
@@ -99,14 +115,31 @@ def measure(path: Path) -> None:
     viewer.close()
 
 
+def first_picture(path: Path) -> None:
+    """From opening the file in a window that is already up."""
+    get_settings(None)
+    viewer = napari.Viewer()
+    _, widget = viewer.window.add_plugin_dock_widget("napari-hsviz", "Workbench")
+    timed(iter(()), lambda: widget.busy)
+    start, shown = time.perf_counter(), []
+    viewer.layers.events.inserted.connect(lambda e: shown.append((e.value, time.perf_counter())))
+    viewer.open(path, plugin="napari-hsviz")
+    timed(iter(()), lambda: widget.busy)
+    for layer, moment in shown:
+        print(f"{layer.name}: {moment - start:.1f} s")
+    viewer.close()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cube", nargs="?", type=Path)
     parser.add_argument("--gigabytes", type=float, default=5)
+    parser.add_argument("--first", action="store_true", help="time only the first picture")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         side = round((arguments.gigabytes * 1e9 / PIXEL_BYTES) ** 0.5)
-        measure(arguments.cube or write_large_cube(Path(folder) / "cube.hdr", side, side))
+        job = first_picture if arguments.first else measure
+        job(arguments.cube or write_large_cube(Path(folder) / "cube.hdr", side, side))
 
 
 if __name__ == "__main__":

@@ -21,12 +21,14 @@ def by_band(
     stored: Array, bands: Array, center: Array, gain: Array, weights: Array, out: Array
 ) -> None:
     """For `stored` as (lines, bands, pixels of a line): BIL, or BSQ as one long line."""
-    sums, x = np.empty((len(out), _LANES), np.float32), np.empty((4, _LANES), np.float32)
+    # A few outputs wait for memory, which is quickest in whole lines; many wait for the cache.
+    most = 2 * _LANES + 96 if len(out) <= 4 else _LANES
+    sums, x = np.empty((len(out), most), np.float32), np.empty((4, most), np.float32)
     done, width, last = 0, stored.shape[2], len(out) - 1
     exact = center.dtype.type  # or numba would take uint16 to double precision
     while done < out.shape[1]:
         line, left = divmod(done, width)
-        count = min(_LANES, out.shape[1] - done, width - left)
+        count = min(most, out.shape[1] - done, width - left)
         # Unsigned indices need no check of their sign, and views would cost more than the loops.
         lanes, start = np.uintp(count), np.uintp(left)
         sums[:] = 0

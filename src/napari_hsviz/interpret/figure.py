@@ -9,6 +9,7 @@ from napari_hsviz import progress
 from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import VIEWS
+from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.interpret.legend import (
     Legend,
     clean_names,
@@ -111,7 +112,6 @@ def figure(
     from napari_hsviz.interpret.drawing.entries import has_common_scale
     from napari_hsviz.interpret.drawing.layout import compose
     from napari_hsviz.interpret.drawing.marks import Marks
-    from napari_hsviz.interpret.drawing.picture import Ground
 
     marks = None
     if hidden and quality is not None:

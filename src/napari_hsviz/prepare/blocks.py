@@ -20,7 +20,7 @@ from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.spectra import Spectra
 
 _FUSED_VALUES = 1 << 23  # a smaller cube is done before the kernel would be loaded
-_PROJECTED_TILE = 4096
+_PROJECTED_TILE = 16_384
 _TILE_VALUES = 1 << 22
 
 
@@ -136,6 +136,7 @@ def map_blocks(
     """
     import dask.array as da
     from dask.delayed import delayed
+    from dask.layers import ArraySliceDep
 
     cube = spectra.cube
     data = cube.data
@@ -147,7 +148,6 @@ def map_blocks(
     if (mask := storage_of(cube).mask) is not None:
         images = [da.from_array(mask, chunks=planes, name=False), *images]
     inputs = [(data, "byx")]
-    inputs += [(da.arange(sum(s), chunks=(s,)), axis) for s, axis in zip(planes, "yx", strict=True)]
     inputs += [(i.rechunk((*planes, -1)[: i.ndim]), "yxi"[: i.ndim]) for i in images]
     margins = dict(zip("yx", depth, strict=True))
     arguments: list[Any] = []
@@ -158,7 +158,7 @@ def map_blocks(
         arguments += [array, axes]
     # As a key of its own, the function and its arrays go to each worker once, not with each task.
     job = delayed(
-        _Job(function, spectra.decoder, storage_of(cube).mask is not None), traverse=False
+        _Job(function, spectra.decoder, storage_of(cube).mask is not None, depth), traverse=False
     )
     axes = "yx" if channels is None else "yxc"
     image: LazyArray = da.blockwise(
@@ -166,6 +166,8 @@ def map_blocks(
         axes,
         job,
         None,
+        ArraySliceDep(planes),
+        "yx",
         *arguments,
         new_axes={} if channels is None else {"c": channels},
         align_arrays=False,
@@ -188,10 +190,13 @@ class _Job:
     function: Callable[..., Array]
     decoder: Decoder
     masked: bool
+    margins: list[int]
 
 
-def _run(job: _Job, bands: list[Array], rows: Array, cols: Array, *images: Any) -> Array:
+def _run(job: _Job, place: tuple[slice, ...], bands: list[Array], *images: Any) -> Array:
     values = bands[0].transpose(1, 2, 0)
+    spans = zip(place, job.margins, values.shape, strict=False)
+    rows, cols = (max(part.start - margin, 0) + np.arange(size) for part, margin, size in spans)
     arrays = [image[0] if isinstance(image, list) else image for image in images]
     pixels = [array.reshape(-1, *array.shape[2:]) for array in arrays]
     gap_counts = job.decoder.gap_counts(values)

@@ -224,7 +224,9 @@ def _study(cube: Cube, found: Survey) -> Survey:
     stored, cols = decoder.neighbors(pixels)
     stored, cols = np.r_[pixels.stored, stored], np.r_[pixels.cols, cols]
     with np.errstate(all="ignore"):
-        values, gaps = decoder.calibrated(stored, cols, np.float64), decoder.gaps(stored)
+        is_raw = cube.gain is None and cube.offset is None and stored.dtype.char in "bBhH"
+        values = decoder.calibrated(stored, cols, np.float32 if is_raw else np.float64)
+    gaps = decoder.gaps(stored)
     count = len(pixels)
     center = _median(values[:count], gaps)
     if gaps is not None:
@@ -243,7 +245,7 @@ def _study(cube: Cube, found: Survey) -> Survey:
         Mending.of(center, _noise(values, center), None).mend(values, spikes)
     mending = None
     if limits is not None or decoder.may_lack(stored):
-        mending = Mending.of(center, _noise(values, center), limits).among(bands)
+        mending = Mending.of(center.astype(float), _noise(values, center), limits).among(bands)
     radius = ordinary_radius(values[:count], values[count:], center)
     ordinary = Ordinary(bands, center, radius) if np.isfinite(radius) else None
     if ordinary and (far := ordinary.lacks(values[:count], np.flatnonzero(bands))).any():
@@ -265,7 +267,7 @@ def _median(values: Array, gaps: Array | None) -> Array:
 
 def _noise(values: Array, center: Array) -> Noise:
     """Of pixels that are followed by their neighbors."""
-    own, beside = (half[:_STUDIED] for half in np.split(values, 2))
+    own, beside = (half[:_STUDIED].astype(np.float64) for half in np.split(values, 2))
     return fit_noise(pulled_in(own - center), pulled_in(beside - own))
 
 

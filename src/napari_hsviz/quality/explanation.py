@@ -58,8 +58,8 @@ def explain(
         uint8 (rows, cols): 1 is a false neighbor (a similar color for a different spectrum), 2 a
         missed one (the reverse), 3 a true one, and 0 anything else. It also has `spectrum` and
         `promised` (the mean spectrum of that color), both NaN at bands that are left out;
-        `ranges`, up to three (low, high) on the spectral axis where those part most if it is marked; and
-        `summary()`, which says so in a sentence.
+        `ranges`, up to three (low, high) on the spectral axis where those part most if the place is
+        marked; and `summary()`, which says so in a sentence.
 
     Raises
     ------

@@ -6,7 +6,8 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.interpret.drawing.entries import draw_entries
 from napari_hsviz.interpret.drawing.marks import Marks
 from napari_hsviz.interpret.drawing.page import LINE, SMALL_POINTS, Page, styled, wrapped
-from napari_hsviz.interpret.drawing.picture import Ground, draw_picture
+from napari_hsviz.interpret.drawing.picture import draw_picture
+from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.interpret.legend import Legend
 
 _MARGIN = 0.05

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from napari_hsviz.cube import Cube, header_of
+from napari_hsviz.interpret.ground import Ground
 
 _LENGTHS = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9}
 
@@ -19,8 +20,6 @@ class MapUnits:
         self._crs, self._transform = cube.crs, cube.transform
         self.pixel_size, self._unit, self._in_degrees = header_of(cube).pixel_size, "", False
         if cube.transform is not None and cube.crs is not None:
-            from napari_hsviz.interpret.drawing.picture import Ground
-
             ground = Ground.of(cube.shape[1:], cube)
             self.pixel_size, self._unit = ground.pixel_size, ground.unit
             self._in_degrees = ground.in_degrees
