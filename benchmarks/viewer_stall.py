@@ -83,8 +83,8 @@ def measure(path: Path) -> None:
         pictures = [one for one in viewer.layers if getattr(one, "rgb", False)]
         return bool(pictures) and pyramid_of(pictures[0].data).settled
 
-    def jump() -> Iterator[None]:
-        camera.update({"center": (0, rows * 0.3, cols * 0.3), "zoom": 1})
+    def jump(zoom: float, share: float) -> Iterator[None]:
+        camera.update({"center": (0, rows * share, cols * share), "zoom": zoom})
         yield
 
     def run(name: str, moves: Iterator[object]) -> None:
@@ -98,12 +98,13 @@ def measure(path: Path) -> None:
     for shown in ("cube", "picture"):
         if shown == "picture":
             run("rendering, with its new layers", render())
-            start = time.perf_counter()
-            timed(jump(), lambda: not is_sharp())
-            print(
-                f"sharp after a jump to 1:1: {time.perf_counter() - start - 8 * MOVE_SECONDS:.1f}"
-            )
-            run("and then its marks", iter(()))
+            # Just above 0.5 is the worst case: the most pixels of the finest level are on screen.
+            for level, share in ((4, 0.1), (1, 0.3), (0.55, 0.7)):
+                start = time.perf_counter() + 8 * MOVE_SECONDS
+                timed(jump(level, share), lambda: not is_sharp())
+                sharp = time.perf_counter() - start
+                marks = sharp + timed(iter(()), lambda: not STORE.idle)[2]
+                print(f"at zoom {level}: sharp in {sharp:.1f} s, marked in {marks:.1f} s")
             viewer.reset_view()
         run(f"{shown}: band slider", slide())
         run(f"{shown}: zooming in", zoom(whole, 1))

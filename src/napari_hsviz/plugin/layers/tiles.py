@@ -14,7 +14,7 @@ from typing import Protocol
 from napari_hsviz.arrays import Array
 
 BUDGET_BYTES = 256 << 20
-_THREADS = min(4, max(1, (os.cpu_count() or 1) - 1))  # one core is left to the window
+_THREADS = min(6, os.cpu_count() or 1)  # the window is idle meanwhile: tiles wait while it moves
 _STILL_SECONDS = 0.25
 
 
@@ -88,7 +88,7 @@ class TileStore:
         self.wait(lambda: self.idle, 10)
 
     def _next(self) -> tuple[Owner, Hashable] | None:
-        """Quick tiles first, so that a picture sharpens before its quality layer."""
+        """Quick tiles first, so that a picture sharpens before its marks."""
         with self._changed:
             while self._wanted:
                 pause = self._moved + _STILL_SECONDS - time.monotonic()
