@@ -66,6 +66,8 @@ def assessment(header, layer="per_pixel"):
 def targets(header):
     """Each job runs before and after its peer, since the machine's speed drifts."""
     large = write_large_cube(header.with_name("large.hdr"), 1620, 1940)
+    with large.with_suffix(".bil").open("rb+") as written:
+        os.fsync(written.fileno())  # or the first jobs would share the machine with its writing
     print_row("job", "cube", "seconds", "the peer's", "times as fast", "target", header=True)
     for name, file, target in (
         ("pca2", header, 4),

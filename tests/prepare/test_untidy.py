@@ -104,6 +104,14 @@ def test_the_ground_keeps_its_contrast_under_a_cloud(pines, scene, method, kept,
     assert (cloudy.set_aside.compute()[cloud] == 4).all()
 
 
+def test_a_cloud_is_found_over_a_ground_of_water_and_land(scene):
+    scene = scene * np.where(np.arange(90) < 35, 0.15, 1)[:, None].astype(np.float32)
+    array, cloud = trials.with_cloud(scene)
+    clear, cloudy = (hsviz.render(as_cube(values)) for values in (scene, array))
+    assert not said(clear, "far from the rest")
+    assert contrast(cloudy, ~cloud) >= 0.7 * contrast(clear, ~cloud)
+
+
 @pytest.mark.parametrize("kind", ["scattered", "one band", "flag"])
 def test_pixels_with_a_few_gaps_get_the_colors_that_they_would_have_had(scene, kind):
     gaps = np.zeros(scene.shape, bool)

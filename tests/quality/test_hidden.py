@@ -152,10 +152,3 @@ def test_outlines_are_scipys_and_have_no_hue():
     assert (rgba[ring, 3] == 255).all()
     assert not rgba[~ring & ~marked, 3].any()
     np.testing.assert_array_equal(marks.outline_distance(marked) < 0, marked)
-
-
-def test_a_reduced_layer_keeps_every_mark():
-    hidden = np.zeros((25, 31), np.float32)
-    hidden[[1, 24], [6, 30]] = 2
-    cells = marks.marked_cells(da.from_array(hidden, chunks=7), 4).compute()
-    assert (cells.shape, np.argwhere(cells).tolist()) == ((7, 8), [[0, 1], [6, 7]])

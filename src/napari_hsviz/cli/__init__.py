@@ -24,8 +24,8 @@ __all__ = ["main"]
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hsviz",
-        description="Turn a hyperspectral cube into one color picture, and see where its colors "
-        "can be trusted.",
+        description="Turn a hyperspectral cube into one color picture, with a legend, and marks "
+        "on what it hides.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")

@@ -136,7 +136,7 @@ def map_blocks(
     """
     import dask.array as da
     from dask.delayed import delayed
-    from dask.layers import ArraySliceDep
+    from dask.layers import ArrayBlockIdDep
 
     cube = spectra.cube
     data = cube.data
@@ -156,9 +156,10 @@ def map_blocks(
             reaches = {i: margins.get(axis, 0) for i, axis in enumerate(axes)}
             array = da.overlap.overlap(array, reaches, boundary="none")
         arguments += [array, axes]
+    starts = [np.maximum(np.cumsum([0, *s]) - d, 0) for s, d in zip(planes, depth, strict=True)]
     # As a key of its own, the function and its arrays go to each worker once, not with each task.
     job = delayed(
-        _Job(function, spectra.decoder, storage_of(cube).mask is not None, depth), traverse=False
+        _Job(function, spectra.decoder, storage_of(cube).mask is not None, starts), traverse=False
     )
     axes = "yx" if channels is None else "yxc"
     image: LazyArray = da.blockwise(
@@ -166,7 +167,7 @@ def map_blocks(
         axes,
         job,
         None,
-        ArraySliceDep(planes),
+        ArrayBlockIdDep(arguments[0].chunks[1:]),
         "yx",
         *arguments,
         new_axes={} if channels is None else {"c": channels},
@@ -190,13 +191,12 @@ class _Job:
     function: Callable[..., Array]
     decoder: Decoder
     masked: bool
-    margins: list[int]
+    starts: list[Array]  # the first row and column of each block, with its margin
 
 
-def _run(job: _Job, place: tuple[slice, ...], bands: list[Array], *images: Any) -> Array:
+def _run(job: _Job, place: tuple[int, ...], bands: list[Array], *images: Any) -> Array:
     values = bands[0].transpose(1, 2, 0)
-    spans = zip(place, job.margins, values.shape, strict=False)
-    rows, cols = (max(part.start - margin, 0) + np.arange(size) for part, margin, size in spans)
+    rows, cols = (job.starts[i][place[i]] + np.arange(values.shape[i]) for i in range(2))
     arrays = [image[0] if isinstance(image, list) else image for image in images]
     pixels = [array.reshape(-1, *array.shape[2:]) for array in arrays]
     gap_counts = job.decoder.gap_counts(values)

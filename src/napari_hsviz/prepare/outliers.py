@@ -50,12 +50,14 @@ def ordinary_radius(spectra: Array, beside: Array, center: Array) -> float:
         return np.inf
     radius = _UNSEEN * float(lengths.max())
     most, nine_tenths, nearly_all = np.quantile(lengths, [0.6, 0.9, 0.99])
+    # A radius, the least gain in contrast, and for a large area how much brighter it must be.
     trials = (
-        (3 * nearly_all, 1.3, False),
-        (max(2 * nine_tenths, 6 * most), 2.5, False),
-        (5 * most, 2.5, True),
+        (3 * nearly_all, 1.3, None),
+        (max(2 * nine_tenths, 6 * most), 2.5, None),
+        (5 * most, 2.5, 0.0),
+        (2 * most, 1.8, 2.0),
     )
-    for trial, least_gain, may_be_large in trials:
+    for trial, least_gain, towering in trials:
         inside = lengths <= trial
         spreads = [np.square(lengths[lengths <= limit]).mean() for limit in (radius, trial)]
         if spreads[0] < least_gain**2 * spreads[1]:
@@ -64,7 +66,7 @@ def ordinary_radius(spectra: Array, beside: Array, center: Array) -> float:
         own, others = spectra[both], beside[both]
         if _shared_variance(own, others) < _COHERENT * own.var(axis=0).sum():
             continue
-        if not may_be_large or _is_veil(spectra[~inside], own, others):
+        if towering is None or _is_veil(spectra[~inside], own, others, towering):
             radius = float(trial)
     return radius
 
@@ -78,8 +80,11 @@ def _shared_variance(own: Array, beside: Array) -> float:
     return float(np.vdot(own - own.mean(axis=0), beside - beside.mean(axis=0)) / len(own))
 
 
-def _is_veil(far: Array, ground: Array, beside: Array) -> bool:
+def _is_veil(far: Array, ground: Array, beside: Array, towering: float) -> bool:
     """Whether the far pixels are one bright material, over a lit ground of several."""
+    far, ground, beside = (part.astype(np.float64) for part in (far, ground, beside))
+    if np.median(row_lengths(far)) < towering * np.quantile(row_lengths(ground), 0.95):
+        return False
     shapes = [
         part / np.maximum(row_lengths(part), 1e-300)[:, None] for part in (far, ground, beside)
     ]

@@ -1,1 +1,1 @@
-"""How far a picture's colors can be trusted: scores, per-pixel layers and comparisons."""
+"""How faithful a picture is, and what it hides: scores, per-pixel layers and comparisons."""

@@ -6,22 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.arrays import Array
 
 REACH = 3  # pixels; a distance further than this from an outline is not needed
 _DOT_SPACING = 10
-
-
-def marked_cells(hidden: LazyArray, step: int) -> LazyArray:
-    """For a picture shown at every `step`-th pixel: the cells that hold a marked pixel."""
-    import dask.array as da
-
-    marked: LazyArray = hidden > 1
-    if step == 1:
-        return marked
-    padded = da.pad(marked, [(0, -size % step) for size in marked.shape])
-    cells: LazyArray = da.coarsen(np.any, padded, {0: step, 1: step})
-    return cells
 
 
 def outline_distance(marked: Array, origin: tuple[int, int] = (0, 0)) -> Array:

@@ -80,7 +80,7 @@ def enhance(
     Examples
     --------
     >>> cube = hsviz.sample_cube()
-    >>> repaired = enhance(cube, hsviz.render(cube, "pca2"), whole=True)
+    >>> repaired = hsviz.enhance(cube, hsviz.render(cube, "pca2"), whole=True)
     >>> repaired.details["after"]["correlation"] > 0.95
     True
     """

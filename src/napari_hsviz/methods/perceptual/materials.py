@@ -22,9 +22,9 @@ from napari_hsviz.prepare.training import Training
 _BLACK, _WHITE = 4.0, 82.0  # L*; lighter colors have little room for hue
 _REACH = 1.7  # of the chromaticity (a*, b*) / (L* + 16), from one end to the other
 _AT_MIDDLE = 70.0  # L* + 16, where the colors are trained
-_VIVIDNESS = 62.0
+_VIVIDNESS = 64.0
 _STEPS = 400
-_DISTINCT, _CALM = 2.2, 2.2  # two dimensions need more of both to keep materials apart
+_DISTINCT, _CALM = 1.8, 2.2  # two dimensions need more of both to keep materials apart
 _GRAIN = 9.0
 _ORIENTATION = np.array([[0, -0.9, 1.6], [0, 1.6, 0.9], [0, 0, 0]])
 

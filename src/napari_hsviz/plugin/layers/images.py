@@ -17,7 +17,7 @@ from napari_hsviz._version import __version__
 from napari_hsviz.plugin.layers.pyramids import Finish, Pyramid, pyramid_of, steps_for
 from napari_hsviz.plugin.layers.tags import KEY, ImageTag, finest_level
 from napari_hsviz.plugin.state.datasets import Dataset
-from napari_hsviz.plugin.state.internals import Thinned
+from napari_hsviz.plugin.state.picture_parts import Thinned
 from napari_hsviz.rendering import origin_of
 
 WHOLE_PIXELS = 600_000  # images up to this size are computed at once

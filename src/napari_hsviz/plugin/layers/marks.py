@@ -16,7 +16,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.plugin.layers.images import LayerSpec, image_layer
 from napari_hsviz.plugin.layers.pyramids import Finish
 from napari_hsviz.plugin.layers.tags import ImageTag
-from napari_hsviz.plugin.state.internals import Thinned
+from napari_hsviz.plugin.state.picture_parts import Thinned
 from napari_hsviz.quality.marks import REACH, outline_distance
 
 ROLE, KEY = "hidden", "h"

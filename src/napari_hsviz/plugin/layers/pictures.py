@@ -12,7 +12,7 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.plugin.layers import marks
 from napari_hsviz.plugin.layers.images import SHADE, LayerSpec, image_layer, labels_layer, map_layer
 from napari_hsviz.plugin.layers.tags import ImageTag, Owner, finest_level
-from napari_hsviz.plugin.state import internals
+from napari_hsviz.plugin.state import picture_parts
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.prepare.set_aside import MEANINGS
 from napari_hsviz.prepare.survey import is_cleaned, survey
@@ -35,7 +35,7 @@ def picture_layer(picture: Picture, owner: Owner = "user", role: str = "picture"
 def overlays_of(picture: Picture) -> set[str]:
     """The roles that have something to show for it. Slow, before the cube was surveyed."""
     roles, first = {"hidden", "quality"}, picture.frames[0]
-    cubes = [internals.surveyed(cube, first) for cube in picture.dataset.cubes]
+    cubes = [picture_parts.surveyed(cube, first) for cube in picture.dataset.cubes]
     if any(is_cleaned(cube) and survey(cube).sets_pixels_aside for cube in cubes):
         roles.add("set aside")
     return roles if first.outliers is None else roles | {"outliers"}
@@ -45,7 +45,7 @@ def overlay_layer(picture: Picture, role: str, owner: Owner) -> LayerSpec:
     """Slow."""
     tag = ImageTag(picture.dataset, role, f"{role} · {picture.name}", picture, owner)
     if role == "outliers":
-        images = list(map(internals.thinned_outliers, picture.frames))
+        images = list(map(picture_parts.thinned_outliers, picture.frames))
         return labels_layer(tag, images, [SHADE, "yellow"])
     if role == "set aside":
         images = [partial(set_aside_of, frame) for frame in picture.frames]

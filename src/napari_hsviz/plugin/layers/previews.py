@@ -21,7 +21,7 @@ from napari_hsviz.plugin.layers.images import (
 )
 from napari_hsviz.plugin.layers.pictures import QUALITY_COLORMAP, picture_layer
 from napari_hsviz.plugin.layers.tags import ImageTag
-from napari_hsviz.plugin.state import internals
+from napari_hsviz.plugin.state import picture_parts
 from napari_hsviz.plugin.state.annotations import bounding_box
 from napari_hsviz.plugin.state.color_samples import Brush, brushed
 from napari_hsviz.plugin.state.datasets import Dataset
@@ -54,11 +54,11 @@ def preview(dataset: Dataset, rendering: Rendering, name: str, scored: bool = Fa
 def lens_patch(dataset: Dataset, picture: Rendering, mask: Array) -> LayerSpec:
     """The spatial lens of the mask's bounding box alone, which is quick on any size of cube."""
     picture, box = as_rendering(picture, dataset.cube), bounding_box(mask)
-    part = sharing_survey(dataset.cube.cropped(*box), internals.surveyed(dataset.cube, picture))
-    lensed = spatial_lens(part, internals.cropped_picture(picture, part, box), mask[box])
+    part = sharing_survey(dataset.cube.cropped(*box), picture_parts.surveyed(dataset.cube, picture))
+    lensed = spatial_lens(part, picture_parts.cropped_picture(picture, part, box), mask[box])
     transform = dataset.transform.shifted([span.start for span in box])
     patch = replace(dataset, cubes=(part,), transform=transform)
-    alone = Picture(patch, (internals.lens_alone(lensed),), "spatial lens")
+    alone = Picture(patch, (picture_parts.lens_alone(lensed),), "spatial lens")
     return picture_layer(alone, "tool", "lens")
 
 

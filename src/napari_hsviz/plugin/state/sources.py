@@ -13,7 +13,7 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import calibrated, open_cube
 from napari_hsviz.io.wavelengths import parse_axis, with_table
-from napari_hsviz.plugin.state.internals import detecting_fill
+from napari_hsviz.plugin.state.picture_parts import detecting_fill
 
 _KEYWORDS = (
     "variable",

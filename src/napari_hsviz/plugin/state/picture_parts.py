@@ -1,4 +1,4 @@
-"""What the viewer needs of the core's objects beyond their public interface, in one place."""
+"""Parts and variants of pictures that only the viewer needs."""
 
 from __future__ import annotations
 
