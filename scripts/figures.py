@@ -5,9 +5,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.colors import ListedColormap
+from scipy.ndimage import uniform_filter
 
 import napari_hsviz as hsviz
 from napari_hsviz.quality.colormap import LIMITS, quality_colors
+from napari_hsviz.quality.marks import with_marks
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 CUBE = hsviz.sample_cube()
@@ -56,10 +58,10 @@ def first_picture(pictures):
     page.savefig(IMAGES / "figure.png", dpi=200)
 
 
-def sheet(name, panels, across=4, key=False):
+def sheet(name, panels, across=4, key=False, size=2.2):
     across = min(across, len(panels))
     down = -(-len(panels) // across)
-    size = (2.2 * across + 0.6 * key, 2.4 * down)
+    size = (size * across + 0.6 * key, (size + 0.2) * down)
     figure, axes = plt.subplots(down, across, figsize=size, squeeze=False, layout="constrained")
     for axis in axes.flat:
         axis.set_axis_off()
@@ -79,30 +81,26 @@ def layer(picture):
 
 def families(pictures):
     sheet("gallery", pictures, across=6)
-    for family in ("bands", "linear", "stochastic", "isomap", "manifold"):
-        own = {name: p for name, p in pictures.items() if hsviz.METHODS[name].family == family}
-        sheet(family, own, across=5 if family == "manifold" else 4)
-    for method, variants in {
-        "perceptual": [{"detail": 0}, {"detail": 1}, {"vision": "deuteranopia"}],
-        "convex": [{"rotation": 120}, {"fit": False}, {"interpolation": "paper"}],
-        "som": [{"lookup": "single"}, {"lookup": "unweighted"}],
-    }.items():
-        panels = {method: pictures[method]}
-        for options in variants:
-            ((name, value),) = options.items()
-            panels[f"{name}={value!r}"] = hsviz.render(CUBE, method, **options)
-        sheet(method, panels)
-    outliers = np.repeat(255 * pictures["pdadvs"].outliers.compute()[..., None], 3, axis=2)
-    sheet("pdadvs", {"pdadvs": pictures["pdadvs"], "its outliers": outliers})
+    panels = {"perceptual": pictures["perceptual"]}
+    for name, value in {"detail": 1, "vision": "deuteranopia"}.items():
+        panels[f"{name}={value!r}"] = hsviz.render(CUBE, **{name: value})
+    sheet("perceptual", panels | {"materials": pictures["materials"]})
 
 
 def tools(pictures):
     default, stretched = pictures["perceptual"], pictures["pca2"]
-    panels = {"pca2": stretched, "quality of pca2": layer(stretched), "perceptual": default}
-    sheet("quality", panels | {"quality of perceptual": layer(default)}, key=True)
+    hidden = hsviz.assess(CUBE, default).hidden.compute()
+    pixel = np.unravel_index(uniform_filter(np.minimum(hidden, 3), 3).argmax(), hidden.shape)
+    panels = {
+        "perceptual": default,
+        "its marks": with_marks(default.rgba.compute(), hidden > 1, 435),
+    }
+    sheet(
+        "hidden", panels | {"the lens for one": hsviz.hidden_lens(CUBE, default, pixel)}, size=4.5
+    )
     worst, whole = (hsviz.enhance(CUBE, stretched, whole=whole) for whole in (False, True))
     panels = {"pca2": stretched, "the worst mended": worst, "repaired whole": whole}
-    sheet("enhance", panels | {"its quality": layer(whole)}, key=True)
+    sheet("enhance", panels | {"its correlation": layer(whole)}, key=True)
     mask = np.zeros((145, 145), bool)
     mask[88:140, 85:140] = True
     spatial = hsviz.spatial_lens(CUBE, default, mask)
