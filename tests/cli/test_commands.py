@@ -239,6 +239,7 @@ def test_a_terminal_gets_a_progress_bar():
 
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "napari_hsviz", "render", "a.hdr", "-o", "x.png"]
+    command += ["-m", "som", "--set", "steps=300000"]  # a quick job gets no bar
     with subprocess.Popen(command, stderr=theirs, stdout=subprocess.DEVNULL) as process:
         os.close(theirs)
         shown = b""

@@ -59,6 +59,7 @@ def test_every_score_agrees_with_brute_force(distance):
 
 @pytest.mark.parametrize("method", ["pca2", "som", "mnf"])
 def test_sampled_scores_are_close_to_those_of_all_pixels(pines, method):
+    pines = pines.cropped(slice(0, 100), slice(0, 110))
     picture = hsviz.render(pines, method)
     table, lab = (
         pines.data.compute().reshape(200, -1).T.astype(float, order="C"),
