@@ -13,7 +13,6 @@ import napari_hsviz as hsviz
 pytestmark = pytest.mark.parametrize("method", hsviz.METHODS)
 ARRAY = counts()
 QUICK = {"tsne": {"samples": 120}, "sne": {"samples": 150}, "som": {"steps": 20_000}}
-QUICK |= {name: {"samples": 300} for name in ("lle", "hessian-lle", "ltsa", "llc", "fast-mvu")}
 
 
 def render(array, method, **options):

@@ -9,6 +9,7 @@ import pytest
 from made_up import counts, write_envi
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
+from napari.utils.triangulation_backend import TriangulationBackend, set_backend
 
 from napari_hsviz.plugin import jobs
 from napari_hsviz.plugin.layers.session import session_of
@@ -24,6 +25,7 @@ def _own_settings():
     """napari's defaults, saved nowhere; and the plugins, which a ViewerModel does not look for."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(napari.settings, "_SETTINGS", napari.settings.NapariSettings(None))
+        set_backend(TriangulationBackend.fastest_available)  # as loading the settings would
         npe2.PluginManager.instance().discover()
         yield
 
