@@ -8,8 +8,8 @@ from matplotlib.colors import ListedColormap
 from scipy.ndimage import uniform_filter
 
 import napari_hsviz as hsviz
-from napari_hsviz.quality.colormap import LIMITS, quality_colors
 from napari_hsviz.quality.marks import with_marks
+from napari_hsviz.rendering.styles import CORRELATION, painted
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 CUBE = hsviz.sample_cube()
@@ -69,14 +69,16 @@ def sheet(name, panels, across=4, key=False, size=2.2):
         axis.imshow(np.asarray(getattr(image, "rgba", image)), interpolation="nearest")
         axis.set_title(title, fontsize=10)
     if key:
-        colors = ListedColormap(quality_colors(np.linspace(*LIMITS, 256)) / 255)
-        figure.colorbar(plt.cm.ScalarMappable(plt.Normalize(*LIMITS), colors), ax=axes, shrink=0.8)
+        colors = ListedColormap(painted(np.linspace(*CORRELATION.limits, 256), CORRELATION) / 255)
+        figure.colorbar(
+            plt.cm.ScalarMappable(plt.Normalize(*CORRELATION.limits), colors), ax=axes, shrink=0.8
+        )
     figure.savefig(IMAGES / f"{name}.jpg", dpi=100, pil_kwargs={"quality": 90, "subsampling": 0})
     plt.close(figure)
 
 
 def layer(picture):
-    return quality_colors(hsviz.assess(CUBE, picture).per_pixel.compute())
+    return painted(hsviz.assess(CUBE, picture).per_pixel.compute(), CORRELATION)
 
 
 def families(pictures):

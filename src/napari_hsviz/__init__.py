@@ -8,11 +8,11 @@ from napari_hsviz._version import __version__
 from napari_hsviz.cube import Cube
 from napari_hsviz.embedding import EmbeddingQuality, assess_embedding, embed
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret.figure import figure
-from napari_hsviz.interpret.legend import Legend, legend
-from napari_hsviz.interpret.search import find
+from napari_hsviz.figures.figure import figure
 from napari_hsviz.io import open_cube, sample_cube, sample_labels
 from napari_hsviz.io.libraries import Library, open_library
+from napari_hsviz.maps.search import find
+from napari_hsviz.materials.legend import Legend, legend
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assess
 from napari_hsviz.quality.comparison import compare

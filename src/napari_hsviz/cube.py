@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from napari_hsviz.arrays import Array, LazyArray, Source, Window, is_dask
 from napari_hsviz.errors import InputError
+from napari_hsviz.memo import Memo
 
 MAX_BANDS = 16_384
 _CHUNK_PIXELS = 1 << 15
@@ -40,6 +41,21 @@ class SpectralAxis:
 
     def __str__(self) -> str:
         return f"{self.values.min():g} to {self.values.max():g} {self.unit}".strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What has been learned about a cube's values. Samples are large, so only a few are kept."""
+
+    surveys: Memo = field(default_factory=Memo)
+    draws: Memo = field(default_factory=lambda: Memo(most=1))
+    samples: Memo = field(default_factory=lambda: Memo(most=1))
+    statistics: Memo = field(default_factory=lambda: Memo(most=2))
+
+    def forget_samples(self) -> None:
+        """Free their memory. They are drawn again if they are needed."""
+        for memo in (self.draws, self.samples, self.statistics):
+            memo.clear()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +106,8 @@ class Cube:
     _mask: Array | None = None
     _flat_field: FlatField | None = None
     _detect_fill: bool = True
-    _memo: dict[Any, Any] = field(default_factory=dict, init=False)
+    _clean: bool = True  # whether noise bands and outliers are left out, and spikes are removed
+    _findings: Findings = field(default_factory=Findings, init=False)
 
     @classmethod
     def from_array(
@@ -389,9 +406,23 @@ def header_of(cube: Cube) -> Header:
     return Header(cube._other_axis, cube._widths, cube._pixel_size, cube._locator)
 
 
-def memo_of(cube: Cube) -> dict[Any, Any]:
-    """Where its survey and its last sample are kept. A changed cube starts with an empty one."""
-    return cube._memo
+def findings_of(cube: Cube) -> Findings:
+    """A cube that is changed in any way but by `cleaned` starts without findings."""
+    return cube._findings
+
+
+def is_cleaned(cube: Cube) -> bool:
+    return cube._clean
+
+
+def cleaned(cube: Cube, clean: bool) -> Cube:
+    """The cube with cleaning on or off. Off, only constant bands and a border of fill are found."""
+    if clean == cube._clean:
+        return cube
+    twin = replace(cube, _clean=clean)
+    # Findings are stored by `clean`, so the two cubes can share them.
+    object.__setattr__(twin, "_findings", cube._findings)
+    return twin
 
 
 def as_cube(cube: object) -> Cube:

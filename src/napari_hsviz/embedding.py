@@ -106,7 +106,7 @@ def embed(
     import scipy.linalg  # noqa: F401  (loaded first, so that its BLAS is held too)
 
     with single_threaded_blas():
-        space, fitted = fit_space(sample, "euclidean", lambda: sample[:0], "the table")
+        space, fitted = fit_space(sample, "euclidean", "the table")
         training = Training(
             pulled_in(fitted),
             seed,

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import napari_hsviz as hsviz
-from napari_hsviz.interpret.drawing.marks import Marks
+from napari_hsviz.figures.marks import Marks
 
 UTM = {"crs": "EPSG:32633", "transform": (30.0, 0.0, 365000.0, 0.0, -30.0, 5809000.0)}
 

@@ -6,7 +6,8 @@ from made_up import counts
 from sklearn.metrics import roc_auc_score
 
 import napari_hsviz as hsviz
-from napari_hsviz.interpret.search import Search
+from napari_hsviz.maps.search import Search
+from napari_hsviz.rendering.map import image_of
 
 
 @pytest.fixture
@@ -99,11 +100,11 @@ def test_the_scenes_mean_is_sought_by_angle(mixed):
 
 def test_a_threshold_keeps_its_share(mixed):
     search = Search.of(hsviz.Cube.from_array(mixed), pixel=(3, 4))
-    threshold, likeness = search.threshold(0.1), search.image().compute()
+    threshold, likeness = search.threshold(0.1), search.map.values.compute()
     assert (likeness >= threshold).mean() == pytest.approx(0.1, abs=0.002)
     assert search.share_above(threshold) == pytest.approx(0.1, abs=0.002)
     assert search.limits == pytest.approx((likeness.min(), 0), abs=1e-4)
-    np.testing.assert_allclose(search.image(3), likeness[::3, ::3], atol=1e-4)
+    np.testing.assert_allclose(image_of(search.map)(3), likeness[::3, ::3], atol=1e-4)
 
 
 CORNER = np.pad([[True]], ((0, 49), (0, 59)))

@@ -10,8 +10,8 @@ from skimage.color import rgb2lab
 
 import napari_hsviz as hsviz
 from napari_hsviz.cube import SpectralAxis
-from napari_hsviz.interpret.legend import entry_profiles, in_colors_of, suggested_by, thinned_labels
 from napari_hsviz.io.common.locators import LookupTable
+from napari_hsviz.materials.legend import entry_profiles, in_colors_of, suggested_by, thinned_labels
 
 TRANSFORM = (30.0, 0.0, 365000.0, 0.0, -30.0, 5809000.0)
 

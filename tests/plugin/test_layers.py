@@ -57,7 +57,9 @@ def test_the_marks_keep_their_width_on_the_screen_and_one_key_hides_them(model, 
     for visible in (False, True):
         model.keymap[KeyBinding.from_str("H")](model)
         assert (picture.visible, marks.visible) == (True, visible)
-    (file,) = writer.save(ImageTag.of(marks).picture, "hidden", tmp_path / "hidden.hdr")
+    (file,) = writer.save(
+        ImageTag.of(marks).map.frames, ImageTag.of(marks).dataset, tmp_path / "hidden.hdr"
+    )
     np.testing.assert_array_equal(np.fromfile(file.with_suffix(".img"), "f4"), hidden.ravel())
 
 
@@ -129,7 +131,9 @@ def test_a_series_gets_one_mapping_and_follows_the_sliders(model, tmp_path):
         np.testing.assert_array_equal(shown, wanted[frame].rgba[4, 6])
         assert dataset_of(layer).frame_at(model.dims.point) == frame
     assert quality.data.shape == layer.data.shape
-    files = writer.save(ImageTag.of(picture).picture, "picture", tmp_path / "frame.png")
+    files = writer.save(
+        ImageTag.of(picture).picture.frames, ImageTag.of(picture).dataset, tmp_path / "frame.png"
+    )
     assert [file.name for file in files] == ["frame_0.png", "frame_1.png", "frame_2.png"]
     np.testing.assert_array_equal(Image.open(files[1]), wanted[1].rgba)
 

@@ -182,7 +182,7 @@ def test_the_work_on_a_missing_cube_survives_another_save(stored, header, notice
 
 def test_a_refusal_changes_no_file(stored, model, opened, header, monkeypatch):
     contents, later = members(stored), stored.with_name("later.hsviz")
-    write(later, contents, json.loads(contents["project.json"]) | {"version": 2})
+    write(later, contents, json.loads(contents["project.json"]) | {"version": 99})
     before = {file: file.read_bytes() for file in [*stored.parent.iterdir(), Path(header)]}
     with pytest.raises(hsviz.InputError, match="upgrade"):
         reopened(later)

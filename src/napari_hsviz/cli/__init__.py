@@ -14,7 +14,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from napari_hsviz._version import __version__
-from napari_hsviz.cli import describing, interpreting, refining, rendering, scoring, viewing
+from napari_hsviz.cli import (
+    describing,
+    finding,
+    interpreting,
+    refining,
+    rendering,
+    scoring,
+    viewing,
+)
 from napari_hsviz.cli.terminal import complain, progress_bar
 from napari_hsviz.errors import InputError
 
@@ -30,7 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (viewing, describing, rendering, scoring, interpreting, refining):
+    for module in (viewing, describing, rendering, scoring, interpreting, finding, refining):
         module.add_commands(commands)
     return parser
 

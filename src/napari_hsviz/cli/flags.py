@@ -11,11 +11,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from napari_hsviz.cli.terminal import say_notes
 from napari_hsviz.compute import DEVICES
 from napari_hsviz.cube import MAX_BANDS, Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import open_cube
 from napari_hsviz.io.common.limits import about
+from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.pictures import read_picture, read_plane, read_record
 from napari_hsviz.io.writers.place import Place
 from napari_hsviz.rendering import Rendering, as_rendering, with_origin
@@ -23,6 +25,8 @@ from napari_hsviz.rendering import Rendering, as_rendering, with_origin
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Arguments = argparse.Namespace
 
+QUALITY_FLAGS = {"quality": "per_pixel", "hidden": "hidden"}  # and the layers that they write
+LIBRARY_HELP = "reference spectra: an ENVI library, a CSV, USGS or ECOSTRESS file, or a folder"
 _NUMBER = r"\s*(\d+(?:\.\d*)?)\s*"
 
 
@@ -110,6 +114,17 @@ def cube_from(path: str, arguments: Arguments) -> Cube:
         cube = reading(cube, arguments.mask)
         cube = blaming(arguments.mask, cube.masked, read_plane(arguments.mask))
     return cube.cropped(*arguments.crop) if arguments.crop else cube
+
+
+def cube_and_library(arguments: Arguments, *others: str | None) -> tuple[Cube, Library | None]:
+    """The cube, whose files include all that the command reads."""
+    cube = reading(cube_from(arguments.file, arguments), *others)
+    if not arguments.library:
+        return cube, None
+    library = open_library(arguments.library)
+    blaming(arguments.library, library.resampled, cube)
+    say_notes(library.notes)
+    return replace(cube, files=(*cube.files, *library.files)), library
 
 
 def distinct_names(files: Sequence[Path]) -> list[str]:

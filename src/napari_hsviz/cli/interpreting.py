@@ -1,38 +1,30 @@
-"""`hsviz legend`, `hsviz find` and `hsviz figure`."""
+"""`hsviz legend` and `hsviz figure`."""
 
 from __future__ import annotations
 
 import argparse
-import math
-from dataclasses import replace
 from pathlib import Path
 
 from napari_hsviz.cli.flags import (
+    LIBRARY_HELP,
     Arguments,
     Commands,
     add_command,
     add_compute_flags,
-    blaming,
-    cube_from,
+    cube_and_library,
     picture_from,
-    reading,
 )
-from napari_hsviz.cli.refining import pixel_from
 from napari_hsviz.cli.rendering import _method_and_options
 from napari_hsviz.cli.terminal import say, say_notes, say_table
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret import figure as figures
-from napari_hsviz.interpret import legend as legends
+from napari_hsviz.figures import figure as figures
 from napari_hsviz.interpret.curves import VIEWS
-from napari_hsviz.interpret.search import MEASURES, Search
-from napari_hsviz.io.export import check_destination, check_distinct, export
-from napari_hsviz.io.libraries import Library, open_library
-from napari_hsviz.io.pictures import read_plane
+from napari_hsviz.io.export import check_distinct
+from napari_hsviz.io.libraries import Library
+from napari_hsviz.materials import legend as legends
 from napari_hsviz.methods.table import DEFAULT
 from napari_hsviz.rendering import Rendering, load_mapping, render, with_origin
-
-_LIBRARY = "reference spectra: an ENVI library, a CSV, USGS or ECOSTRESS file, or a folder"
 
 
 def add_commands(commands: Commands) -> None:
@@ -46,20 +38,6 @@ def add_commands(commands: Commands) -> None:
         metavar="OUT",
         help="a .csv of the entries, or a classified .tif or .hdr; can be repeated",
     )
-
-    parser = add_command(commands, "find", _find)
-    add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("--pixel", type=pixel_from, metavar="ROW,COL", help="look for this pixel's spectrum")
-    add("--where", metavar="MASK", help="look for the mean where this image is not 0")
-    add("--library", metavar="F", help=f"look for one of these {_LIBRARY}; a legend's CSV too")
-    add = parser.add_argument
-    add("file", metavar="FILE")
-    add("-o", "--output", required=True, metavar="OUT", help="a .tif or .hdr file of floats")
-    add("--name", help="which of the library's spectra")
-    add("--measure", choices=MEASURES, help="by default ace, and angle for one pixel")
-    add("--threshold", type=float, metavar="T", help="leave pixels empty that are less alike")
-    add("--seed", type=int, default=0, help="chooses the sample of the background")
-    add("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler to run on")
 
     parser = add_command(commands, "figure", _figure)
     _add_legend_flags(parser)
@@ -83,7 +61,7 @@ def _add_legend_flags(parser: argparse.ArgumentParser) -> None:
     add("--picture", metavar="F", help="take a picture that was written before")
     add = parser.add_argument_group("the legend").add_argument
     add("--count", type=int, metavar="N", help="the number of entries; by default 12 at most")
-    add("--library", metavar="F", help=f"suggest names from {_LIBRARY}")
+    add("--library", metavar="F", help=f"suggest names from {LIBRARY_HELP}")
     add(
         "--name",
         type=_naming,
@@ -100,17 +78,6 @@ def _naming(text: str) -> tuple[int, str]:
     if not (equals and label.strip().isdecimal()):
         raise argparse.ArgumentTypeError(f"{text!r} is not a label and a name, such as 3=water")
     return int(label), name
-
-
-def _inputs(arguments: Arguments, *others: str | None) -> tuple[Cube, Library | None]:
-    """The cube, whose files include all that the command reads."""
-    cube = reading(cube_from(arguments.file, arguments), *others)
-    if not arguments.library:
-        return cube, None
-    library = open_library(arguments.library)
-    blaming(arguments.library, library.resampled, cube)
-    say_notes(library.notes)
-    return replace(cube, files=(*cube.files, *library.files)), library
 
 
 def _picture(arguments: Arguments, cube: Cube) -> Rendering:
@@ -137,7 +104,7 @@ def _named_legend(
 
 def _legend(arguments: Arguments) -> None:
     """List the scene's main materials, with their colors in a picture."""
-    cube, library = _inputs(arguments, arguments.picture, arguments.mapping)
+    cube, library = cube_and_library(arguments, arguments.picture, arguments.mapping)
     check_distinct([Path(path) for path in arguments.output])
     for path in arguments.output:
         legends.check_destination(path, cube)
@@ -155,32 +122,12 @@ def _legend(arguments: Arguments) -> None:
         say(path)
 
 
-def _find(arguments: Arguments) -> None:
-    """Write how much each pixel is like a pixel, a region or a reference spectrum."""
-    if arguments.name and not arguments.library:
-        raise InputError("--name chooses a spectrum of --library, which is not given")
-    if arguments.threshold is not None and not math.isfinite(arguments.threshold):
-        raise InputError(f"--threshold must be a number, not {arguments.threshold}")
-    cube, library = _inputs(arguments, arguments.where)
-    check_destination(arguments.output, [cube], floats=True)
-    spectrum = library[arguments.name] if library and arguments.name else library
-    where = read_plane(arguments.where) if arguments.where else None
-    search = Search.of(cube, spectrum, arguments.pixel, where, arguments.measure, arguments.seed)
-    export([search.output(Path(arguments.output), arguments.threshold)], cube)
-    if arguments.threshold is None:
-        guide = f"2% of the pixels reach {search.threshold(0.02):.3g}"
-    else:
-        guide = f"about {search.share_above(arguments.threshold):.1%} of the pixels are kept"
-    say_notes([*cube.notes, *search.notes, f"The values are {MEASURES[search.measure]}; {guide}."])
-    say(arguments.output)
-
-
 def _figure(arguments: Arguments) -> None:
     """Write a figure for a paper: the picture, its legend, a scale bar and a caption."""
     if arguments.no_legend and (arguments.count or arguments.library or arguments.name):
         raise InputError("--no-legend leaves nothing for --count, --library and --name to do")
     figures.WIDTH.checked(arguments.width)
-    cube, library = _inputs(arguments, arguments.picture, arguments.mapping)
+    cube, library = cube_and_library(arguments, arguments.picture, arguments.mapping)
     figures.check_destination(arguments.output, cube)
     picture = _picture(arguments, cube)
     figures.figure(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
 from napari_hsviz.cli.flags import (
     Arguments,
@@ -19,14 +18,15 @@ from napari_hsviz.cli.terminal import say, say_notes
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import open_cube
-from napari_hsviz.io.export import Output, check_destination, export
+from napari_hsviz.io.export import check_destination, export
 from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.prepare.distances import DISTANCES
-from napari_hsviz.refine.alignment import align, difference
+from napari_hsviz.refine.alignment import align, difference_map
 from napari_hsviz.refine.enhancement import enhance
 from napari_hsviz.refine.hidden_lens import hidden_lens
 from napari_hsviz.refine.lenses import RADIUS, spatial_lens, spectral_lens
-from napari_hsviz.rendering import Rendering, origin_of, output_of, with_origin
+from napari_hsviz.rendering import Rendering, output_of, with_origin
+from napari_hsviz.rendering.map import map_output
 
 
 def add_commands(commands: Commands) -> None:
@@ -51,7 +51,7 @@ def add_commands(commands: Commands) -> None:
     add("picture", metavar="PICTURE")
     add("--to", required=True, metavar="REFERENCE", help="the picture whose colors stay")
     add("-o", "--output", required=True, metavar="OUT")
-    add("--difference", metavar="OUT", help="write what still differs, as a .tif of floats")
+    add("--difference", metavar="OUT", help="write what still differs: .tif values or .png colors")
 
 
 def _add_paths(parser: argparse.ArgumentParser) -> None:
@@ -110,8 +110,7 @@ def _align(arguments: Arguments) -> None:
     aligned = blaming(arguments.picture, align, picture, target)
     outputs = [output_of(aligned, arguments.output)]
     if arguments.difference:
-        record = origin_of(aligned).exported | {"layer": "CIELAB difference"}
-        outputs.append(Output(Path(arguments.difference), difference(aligned, target), record))
+        outputs.append(map_output(difference_map(aligned, target), arguments.difference))
     export(outputs, reading(_place_of(arguments.picture, picture), arguments.picture, arguments.to))
     say_notes(aligned.notes)
     for output in outputs:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_hsviz.cli.flags import (
+    QUALITY_FLAGS,
     Arguments,
     Commands,
     add_command,
@@ -17,16 +18,18 @@ from napari_hsviz.cli.flags import (
 )
 from napari_hsviz.cli.terminal import complain, say, say_notes
 from napari_hsviz.compute import backend_for
-from napari_hsviz.cube import Cube, memo_of
+from napari_hsviz.cube import Cube, findings_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import atomic
-from napari_hsviz.io.export import ENDINGS, Output, check_destination, check_distinct, export
+from napari_hsviz.io.export import ENDINGS, check_destination, check_distinct, export
 from napari_hsviz.mapping.declaration import option_of
 from napari_hsviz.methods.table import DEFAULT, method_for
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.quality.assessment import assessed, layer_output
-from napari_hsviz.rendering import Mapping, load_mapping, origin_of, output_of, render
+from napari_hsviz.quality.assessment import assessed, quality_map
+from napari_hsviz.rendering import Mapping, load_mapping, output_of, render
+from napari_hsviz.rendering.map import map_output
+from napari_hsviz.rendering.picture_maps import set_aside_map
 
 _NAME = "{name}"
 _LAYERS = {
@@ -99,7 +102,7 @@ def _render(arguments: Arguments) -> int:
     used = None
     for job in jobs:
         used = attempt(job.path, _write, job, mapping, method, options, arguments.device) or used
-        memo_of(job.cube).clear()
+        findings_of(job.cube).forget_samples()
     if arguments.save_mapping and used:
         used.save(arguments.save_mapping)
         say(arguments.save_mapping)
@@ -128,7 +131,7 @@ def _opened(path: str, arguments: Arguments) -> Cube:
     cube = cube_from(path, arguments)
     if arguments.shared:  # so that one empty cube cannot fail the fit of all
         Spectra.of(cube).sample(0, least=1)
-        memo_of(cube).pop("draw", None)
+        findings_of(cube).forget_samples()
     return cube
 
 
@@ -171,8 +174,8 @@ def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
             for folder in {job.outputs[flag].parent for job in jobs}:
                 with atomic.writing(folder):
                     folder.mkdir(parents=True, exist_ok=True)
-    for flag, path in (output for job in jobs for output in job.outputs.items()):
-        check_destination(path, [everything], floats=flag == "set_aside")
+    for path in paths:
+        check_destination(path, [everything])
     for path in extra:
         atomic.refuse_inputs(path, inputs)
         atomic.check_writable(path)
@@ -186,13 +189,13 @@ def _write(
         picture = render(cube, method, device=device, **options)
     else:
         picture = mapping.apply(cube, device)
-    outputs, quality = [output_of(picture, job.outputs["output"])], None
-    if judged := [flag for flag in ("hidden", "quality") if flag in job.outputs]:
-        quality = assessed(cube, picture)
-        outputs += [layer_output(quality, job.outputs[flag], flag == "hidden") for flag in judged]
-    if path := job.outputs.get("set_aside"):
-        record = origin_of(picture).exported | {"layer": "set aside"}
-        outputs.append(Output(path, picture.set_aside.astype("float32"), record))
+    quality = assessed(cube, picture) if job.outputs.keys() & QUALITY_FLAGS else None
+    outputs = [output_of(picture, job.outputs["output"])]
+    for flag, path in job.outputs.items():
+        if quality is not None and flag in QUALITY_FLAGS:
+            outputs.append(map_output(quality_map(quality, QUALITY_FLAGS[flag]), path))
+        elif flag == "set_aside":
+            outputs.append(map_output(set_aside_map(picture), path))
     export(outputs, cube)
     say_notes([*cube.notes, *picture.notes, *([quality.summary()] if quality else [])])
     for path in job.outputs.values():

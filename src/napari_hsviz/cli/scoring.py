@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_hsviz.cli.flags import (
+    QUALITY_FLAGS,
     Arguments,
     Commands,
     add_command,
@@ -25,10 +26,11 @@ from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.distances import DISTANCES
 from napari_hsviz.quality import report
-from napari_hsviz.quality.assessment import Quality, assess, layer_output, score_lines, survey_notes
+from napari_hsviz.quality.assessment import Quality, assess, quality_map, score_lines, survey_notes
 from napari_hsviz.quality.comparison import USUAL_METHODS, contest
 from napari_hsviz.quality.explanation import explain
 from napari_hsviz.quality.geodesic import GEODESIC
+from napari_hsviz.rendering.map import map_output
 
 
 def add_commands(commands: Commands) -> None:
@@ -92,8 +94,8 @@ def _assess(arguments: Arguments) -> None:
     """Score a picture of a cube."""
     cube = reading(cube_from(arguments.file, arguments), arguments.picture, arguments.labels)
     picture = picture_from(arguments.picture, cube)
-    layers = [(arguments.quality, False), (arguments.hidden, True)]
-    layers = [(path, hidden) for path, hidden in layers if path]
+    layers = [(getattr(arguments, flag), layer) for flag, layer in QUALITY_FLAGS.items()]
+    layers = [(path, layer) for path, layer in layers if path]
     for path, _ in layers:
         check_destination(path, [cube])
     options = _score_options(arguments)
@@ -102,7 +104,7 @@ def _assess(arguments: Arguments) -> None:
     if arguments.explain:
         found = explain(cube, picture, arguments.explain, distance=arguments.distance)
         why["explanation"] = found.summary()
-    export([layer_output(quality, *layer) for layer in layers], cube)
+    export([map_output(quality_map(quality, layer), path) for path, layer in layers], cube)
     say_notes([*cube.notes, *survey_notes(quality)])
     if arguments.json:
         say_json(quality.to_dict() | why)

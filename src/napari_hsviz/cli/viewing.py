@@ -19,8 +19,9 @@ from napari_hsviz.io.export import export
 from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.plugin.state.project_archive import ENDING
 from napari_hsviz.plugin.state.sources import CubeSource
-from napari_hsviz.quality.assessment import assess, layer_output
+from napari_hsviz.quality.assessment import assess, quality_map
 from napari_hsviz.rendering import output_of, render
+from napari_hsviz.rendering.map import map_output
 
 
 def add_commands(commands: Commands) -> None:
@@ -65,8 +66,10 @@ def _demo(arguments: Arguments) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     outputs = {
         "picture": output_of(picture, folder / "indian_pines.png"),
-        "hidden": layer_output(quality, folder / "indian_pines_hidden.png", hidden=True),
-        "quality": layer_output(quality, folder / "indian_pines_quality.png"),
+        "hidden": map_output(quality_map(quality, "hidden"), folder / "indian_pines_hidden.png"),
+        "quality": map_output(
+            quality_map(quality, "per_pixel"), folder / "indian_pines_quality.png"
+        ),
     }
     export(list(outputs.values()), cube)
     say("".join(f"{name}: {output.path}\n" for name, output in outputs.items()))

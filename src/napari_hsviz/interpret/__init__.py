@@ -1,1 +1,1 @@
-"""Reading a picture: its legend, searches, reference spectra and figures."""
+"""What maps, legends and figures share: spectra as curves and tables, and the ground's scale."""

@@ -9,7 +9,6 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.prepare.distances import pulled_in
-from napari_hsviz.prepare.noise import fit_noise
 
 MEDIAN_STEP = 0.954  # between two draws of Gaussian noise, in its standard deviations
 _STUDIED = 1024
@@ -81,22 +80,25 @@ def measurable_axes(count: int, size: int) -> int:
     return min(size, _MOST_AXES, max(1, count // _POINTS_PER_AXIS))
 
 
-def without_noise(target: Array, points: Array, differences: Array, pixels: int | None) -> Array:
+def without_noise(
+    target: Array, points: Array, deviation: Array, axes: Array, pixels: int | None
+) -> Array:
     """The mean of so many pixels, less what their noise explains (James and Stein's shrinkage).
 
     Only directions in which the scene is noise are shrunk. Whitening makes those as loud as the
     others, and they are many. If the pixels are not counted, the target's roughness tells.
+    `deviation` and `axes` are those of the scene's `Noise`, at the target's bands.
     """
     mean = points.mean(axis=0)
-    noise = fit_noise(pulled_in(points - mean), pulled_in(differences))
-    rests = (np.r_[target[None], points[:_STUDIED]] - mean) / noise.deviation
-    rests -= rests @ noise.axes @ noise.axes.T
+    axes = np.linalg.qr(axes)[0]  # without some of the bands they are no longer orthonormal
+    rests = (np.r_[target[None], points[:_STUDIED]] - mean) / deviation
+    rests -= rests @ axes @ axes.T
     squares = row_lengths(rests) ** 2
     if pixels is None:
         expected = len(target) * (np.median(np.abs(np.diff(rests[0]))) / MEDIAN_STEP) ** 2
     else:
         expected = np.median(squares[1:]) / pixels
-    shrunk: Array = target - min(1, expected / (squares[0] or 1)) * rests[0] * noise.deviation
+    shrunk: Array = target - min(1, expected / (squares[0] or 1)) * rests[0] * deviation
     return shrunk
 
 

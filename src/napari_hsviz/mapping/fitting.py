@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,26 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube, label_of, memo_of, storage_of
+from napari_hsviz.cube import Cube, cleaned
 from napari_hsviz.mapping.declaration import Method, algorithm_of, settings_of
 from napari_hsviz.mapping.pipeline import Pipeline
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.denoising import THRESHOLD, denoised
-from napari_hsviz.prepare.distances import Space, fit_space, pulled_in
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
-from napari_hsviz.prepare.screening import band_noise, screen
-from napari_hsviz.prepare.spectra import Sample, Spectra
-from napari_hsviz.prepare.survey import band_ranges, cleaned, survey
+from napari_hsviz.prepare.screening import screen
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.statistics import (
+    SceneSample,
+    SceneStatistics,
+    label_of_all,
+    sample_of,
+    statistics_of,
+)
+from napari_hsviz.prepare.survey import band_ranges, survey
 from napari_hsviz.prepare.training import Training
 from napari_hsviz.prepare.windows import read_windows
 
 _PREPARATION = ("seed", "distance", "screen", "min_correlation", "min_snr", "denoise", "clean")
-_FEWEST_PER_CUBE = 200
-_NEIGHBORS = 5120
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,104 +84,60 @@ class Fitter:
         cubes = [cleaned(cube, clean) for cube in self.cubes]
         bands = Bands.shared_by(cubes)
         notes = list(dict.fromkeys(note for cube in cubes for note in survey(cube).notes))
-        pool = _Pool([Spectra.of(cube, bands) for cube in cubes], seed, self.size)
+        sources = [Spectra.of(cube, bands) for cube in cubes]
+        is_usual = len(cubes) == 1 and self.size == SAMPLE_SIZE
+        sample = sample_of(cubes[0], seed) if is_usual else SceneSample.of(sources, seed, self.size)
         if screens:
-            keep = screen(pool.spectra, pool.differences(2048), min_correlation, min_snr)
+            keep = screen(sample.spectra, sample.noise.deviation, min_correlation, min_snr)
             if not keep.all():
                 notes.append(f"Bands left out as noisy: {band_ranges(bands.used[~keep])}.")
-                bands = bands.narrowed(keep)
-                pool = _Pool([Spectra.of(cube, bands) for cube in cubes], seed, self.size)
-        mending = pool.sources[0].decoder.mending if len(cubes) == 1 else None
+                bands, is_usual = bands.narrowed(keep), False
+                sources = [Spectra.of(cube, bands) for cube in cubes]
+                sample = SceneSample.of(sources, seed, self.size)
+        mending = sources[0].decoder.mending if len(cubes) == 1 else None
         flags = survey(cubes[0]).flags if len(cubes) == 1 else ()
         denoising = None
         if denoise:
-            noise = band_noise(pool.spectra, pool.differences())
-            denoising = np.stack([THRESHOLD * noise, np.median(pool.spectra, axis=0)])
-            pool = _Pool(
-                [denoised(spectra, *denoising) for spectra in pool.sources], seed, self.size
-            )
-        label = " with ".join(label_of(cube) for cube in self.cubes[:3])
-        if storage_of(self.cubes[0]).mask is not None:
-            label = f"the chosen part of {label}"
-        space, points = fit_space(
-            pool.spectra, distance, pool.differences, label, bands.positions, shaded
-        )
+            thresholds = THRESHOLD * sample.noise.deviation
+            denoising = np.stack([thresholds, np.median(sample.spectra, axis=0)])
+            sources, is_usual = [denoised(spectra, *denoising) for spectra in sources], False
+            sample = replace(SceneSample.of(sources, seed, self.size), positions=bands.positions)
+        if is_usual:
+            scene = statistics_of(cubes[0], distance, seed, shaded)
+        else:
+            scene = SceneStatistics.of(sample, distance, shaded, label_of_all(cubes))
+        space, outliers = scene.space, sample.outliers
         axis = bands.other_axis
         training = Training(
-            pulled_in(points),
+            scene.points,
             seed,
             backend,
             space,
             bands.count,
             space.positions(bands.used.astype(float)),
             None if bands.wavelengths is None else space.positions(bands.wavelengths[bands.used]),
-            partial(pool.differences, _NEIGHBORS, space),
-            partial(pool.windows, space=space),
-            outliers=space(pool.outliers) if len(pool.outliers) else None,
+            lambda: scene.differences,
+            partial(_windows, sources, scene),
+            scene_noise=lambda: scene.noise,
+            outliers=space(outliers) if len(outliers) else None,
             other_axis=axis and replace(axis, values=space.positions(axis.values[bands.used])),
         )
         base = Pipeline("", {}, bands, space, (), denoising, tuple(notes), {}, mending, flags)
         return base, training
 
 
-@dataclass(frozen=True, eq=False)
-class _Pool:
-    """An equal share of pixels from each cube, mixed so that any first few represent them all."""
-
-    sources: list[Spectra]
-    seed: int
-    size: int
-
-    @cached_property
-    def _parted(self) -> list[tuple[Sample, Array]]:
-        """Each cube's ordinary pixels, and the spectra of its outliers."""
-        size, parted = max(_FEWEST_PER_CUBE, self.size // len(self.sources)), []
-        for source in self.sources:
-            sample = source.sample(self.seed, size)
-            far = source.outlying(sample.spectra)
-            parted.append((sample[~far] if far.any() else sample, sample.spectra[far]))
-            if len(self.sources) > 1:  # or a long campaign would hold on to a full sample per cube
-                memo_of(source.cube).pop("draw", None)
-        return parted
-
-    @property
-    def _samples(self) -> list[Sample]:
-        return [sample for sample, _ in self._parted]
-
-    @property
-    def outliers(self) -> Array:
-        return np.concatenate([spectra for _, spectra in self._parted])
-
-    @cached_property
-    def _order(self) -> Array:
-        progress_through = [np.arange(len(sample)) / len(sample) for sample in self._samples]
-        return np.argsort(np.concatenate(progress_through), kind="stable")
-
-    @cached_property
-    def spectra(self) -> Array:
-        if len(self._samples) == 1:
-            return self._samples[0].spectra
-        mixed: Array = np.concatenate([sample.spectra for sample in self._samples])[self._order]
-        return mixed
-
-    def differences(self, most: int | None = None, space: Space | None = None) -> Array:
-        """See `Sample.differences`."""
-        if len(self._samples) == 1:
-            return self._samples[0].differences(most, space)
-        parts = [sample.differences(None, space) for sample in self._samples]
-        mixed: Array = np.concatenate(parts)[self._order[:most]]
-        return mixed
-
-    def windows(self, chosen: Array, reach: int, space: Space) -> tuple[Array, Array]:
-        """The points around the chosen ones in their images, and which of them are valid."""
-        size = (2 * reach + 1) ** 2
-        points = np.zeros((len(chosen), size, len(space.center)), np.float32)
-        valid = np.zeros((len(chosen), size), bool)
-        index = self._order[chosen]
-        for source, sample in zip(self.sources, self._samples, strict=True):
-            mine = (index >= 0) & (index < len(sample))
-            if mine.any():
-                rows, cols = sample.rows[index[mine]], sample.cols[index[mine]]
-                points[mine], valid[mine] = read_windows(source, space, rows, cols, reach)
-            index = index - len(sample)
-        return points, valid
+def _windows(
+    sources: list[Spectra], scene: SceneStatistics, chosen: Array, reach: int
+) -> tuple[Array, Array]:
+    """The points around the chosen ones in their images, and which of them are valid."""
+    size = (2 * reach + 1) ** 2
+    points = np.zeros((len(chosen), size, len(scene.space.center)), np.float32)
+    valid = np.zeros((len(chosen), size), bool)
+    index = scene.sample.order[chosen]
+    for source, sample in zip(sources, scene.sample.ordinary, strict=True):
+        mine = (index >= 0) & (index < len(sample))
+        if mine.any():
+            rows, cols = sample.rows[index[mine]], sample.cols[index[mine]]
+            points[mine], valid[mine] = read_windows(source, scene.space, rows, cols, reach)
+        index = index - len(sample)
+    return points, valid

@@ -13,7 +13,7 @@ from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import to_bytes
 from napari_hsviz.compute import Backend, Projection, backend_for
 from napari_hsviz.compute.cpu import CompiledCpu, Cpu
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, cleaned
 from napari_hsviz.mapping.steps import (
     Affine,
     Compress,
@@ -29,7 +29,6 @@ from napari_hsviz.prepare.denoising import denoised
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.mending import Mending
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.prepare.windows import read_windows, window_positions
 
 _WINDOWS = 512

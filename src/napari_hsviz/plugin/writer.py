@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from napari_hsviz._version import __version__
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import cannot_write, refuse_inputs
-from napari_hsviz.io.export import Output, export
 from napari_hsviz.plugin.layers.tags import CubeTag, ImageTag, finest_level
 from napari_hsviz.plugin.messages import warn
-from napari_hsviz.plugin.state.pictures import Picture
-
-_SCORES = {"quality": "per_pixel", "hidden": "hidden"}
+from napari_hsviz.plugin.state.datasets import Dataset
+from napari_hsviz.rendering import Rendering
+from napari_hsviz.rendering.map import Map, restyled
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -21,7 +20,8 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     metadata = attributes.get("metadata", {})
     try:
         if tag := ImageTag.within(metadata, data):
-            return [str(file) for file in _save_layer(tag, Path(path))]
+            frames = _frames(tag, attributes.get("contrast_limits"))
+            return [str(file) for file in save(frames, tag.dataset, Path(path))]
         if own := CubeTag.within(metadata, data):
             refuse_inputs(path, own.cube.files)
         return _as_napari_does(path, finest_level(data), attributes)
@@ -30,26 +30,24 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         return []
 
 
-def save(picture: Picture, role: str, path: Path) -> list[Path]:
-    """The picture, or its "quality" or "hidden" layer. A series gets numbered files."""
+def save(frames: Sequence[Rendering | Map], dataset: Dataset, path: Path) -> list[Path]:
+    """Write a picture or a map. A series gets numbered files."""
     paths = [path]
-    if picture.dataset.planes:
-        digits = len(str((count := len(picture.frames)) - 1))
-        paths = [path.with_stem(f"{path.stem}_{i:0{digits}}") for i in range(count)]
-    for frame, file in enumerate(paths):
-        if role in _SCORES:
-            picture.quality(frame).save(file, _SCORES[role])
-        else:
-            picture.frames[frame].save(file)
+    if dataset.planes:
+        digits = len(str(len(frames) - 1))
+        paths = [path.with_stem(f"{path.stem}_{i:0{digits}}") for i in range(len(frames))]
+    for frame, file in zip(frames, paths, strict=True):
+        frame.save(file)
     return paths
 
 
-def _save_layer(tag: ImageTag, path: Path) -> list[Path]:
-    if tag.picture is not None:
-        return save(tag.picture, tag.role, path)
-    record = {"layer": tag.role, "version": __version__}
-    export([Output(path, tag.finest, record)], tag.dataset.cube)
-    return [path]
+def _frames(tag: ImageTag, limits: Any) -> Sequence[Rendering | Map]:
+    if tag.map is None:
+        assert tag.picture is not None
+        return tag.picture.frames
+    if tag.title and limits is not None:
+        return [restyled(frame, limits=tuple(limits)) for frame in tag.map.frames]
+    return tag.map.frames
 
 
 def _as_napari_does(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.light import Light, fit_light
-from napari_hsviz.prepare.noise import fit_noise, whitened
+from napari_hsviz.prepare.noise import Noise, whitened
 
 DISTANCES = ("euclidean", "angle", "gradient", "noise", "continuum")
 _LOG_FLOOR = 1e-3  # of the typical value
@@ -92,15 +91,15 @@ def check_distance(distance: str) -> None:
 def fit_space(
     spectra: Array,
     distance: str,
-    differences: Callable[[], Array],
     label: str,
     grid: Array | None = None,
-    shaded: bool = False,
+    noise: Noise | None = None,
+    differences: Array | None = None,
 ) -> tuple[Space, Array]:
     """The space of a sample, and the sample's points in it.
 
-    `differences` gives those of neighboring pixels' spectra, if the noise is asked for. In a
-    `shaded` space the distance compares shapes alone, and brightness is one more coordinate.
+    The noise distance needs the spectra's `noise`. With the `differences` to neighboring pixels
+    the space is shaded: the distance compares shapes alone, and brightness is one more coordinate.
     """
     check_distance(distance)
     if distance == "gradient" and spectra.shape[1] < 2:
@@ -108,14 +107,14 @@ def fit_space(
     unit = float(np.median(np.abs(spectra[:512]).mean(axis=1)) or np.abs(spectra).max() or 1)
     whitening = None
     if distance == "noise":
-        tame = pulled_in((spectra - np.median(spectra[:128], axis=0)) / unit)
-        whitening = fit_noise(tame, pulled_in(differences() / unit)).whitening()
+        assert noise is not None
+        whitening = replace(noise, deviation=noise.deviation / unit).whitening()
     if distance == "continuum":
         grid = np.arange(spectra.shape[1], dtype=float) if grid is None else grid
     space = Space(distance, unit, np.zeros(0), 1.0, whitening, grid)
-    if shaded:
+    if differences is not None:
         lengths, shapes = space.lengths_and_shapes(spectra.copy())
-        space = replace(space, light=fit_light(lengths, shapes, row_lengths(differences()) / unit))
+        space = replace(space, light=fit_light(lengths, shapes, row_lengths(differences) / unit))
     points = spectra if space.is_plain else space.coordinates(spectra.copy())
     center, spread = center_and_spread(points)
     magnitude = max(float(np.abs(center).max()), distance == "gradient")

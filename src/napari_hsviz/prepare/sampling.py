@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array, Window, is_dask
-from napari_hsviz.cube import Cube, chunk_of, memo_of, storage_of
+from napari_hsviz.cube import Cube, chunk_of, findings_of, storage_of
 
 SAMPLE_SIZE = 10_000
 _SAMPLE_VALUES = 1 << 24  # with thousands of bands a sample is smaller, down to the next
@@ -47,14 +47,15 @@ class Draw:
 
 def first_draw(cube: Cube, seed: int, size: int = SAMPLE_SIZE) -> tuple[Draw, Draw]:
     """A sample, valid or not, and pixels along the cube's edge. The cube remembers the last."""
-    known, size = memo_of(cube).get("draw"), _affordable(cube, size)
-    if known is None or known[0] != (seed, size):
+    size = _affordable(cube, size)
+
+    def read() -> tuple[Draw, Draw]:
         rows, cols = _positions(cube, seed, size, _ROWS)
         edge_rows, edge_cols = _edge(cube, np.unique(rows))
         both = read_pairs(cube, np.r_[rows, edge_rows], np.r_[cols, edge_cols])
-        known = memo_of(cube)["draw"] = (seed, size), (both[: len(rows)], both[len(rows) :])
-    draws: tuple[Draw, Draw] = known[1]
-    return draws
+        return both[: len(rows)], both[len(rows) :]
+
+    return findings_of(cube).draws.get((seed, size), read)
 
 
 def draw(cube: Cube, seed: int, size: int, accept: Accept, least: int) -> Draw:

@@ -6,7 +6,6 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.prepare.distances import pulled_in
-from napari_hsviz.prepare.noise import EXACT_SIZE
 
 _FEWEST_BANDS = 8
 _LOOKED_AT = 512
@@ -41,15 +40,6 @@ def loud_noise(spectra: Array, beside: Array) -> Array:
     return found if noise[found].sum() > _HARMFUL * variance.sum() else loud
 
 
-def band_noise(spectra: Array, differences: Array) -> Array:
-    """Each band's noise as a standard deviation.
-
-    Two estimates each count some signal as noise, so this takes the smaller: differences of
-    neighboring pixels, and what the other bands cannot predict.
-    """
-    return _noise(_centered(spectra), differences)
-
-
 def _centered(spectra: Array) -> Array:
     centered = pulled_in(spectra - np.median(spectra[:128], axis=0))
     centered -= centered.mean(axis=0)
@@ -61,29 +51,20 @@ def _standardized(centered: Array) -> tuple[Array, Array]:
     return centered / np.sqrt(np.where(variance > 0, variance, 1)), variance
 
 
-def _noise(centered: Array, differences: Array) -> Array:
-    (count, size), (scores, variance) = centered.shape, _standardized(centered)
-    if count > 2 * size and size <= EXACT_SIZE:
-        inverse = np.linalg.inv(scores.T @ scores / count + 1e-9 * np.eye(size))
-        variance = variance / np.diag(inverse) * count / (count - size)
-    if pairs := np.count_nonzero(differences.any(axis=1)):
-        variance = np.minimum(variance, np.square(differences).sum(axis=0) / (2 * pairs))
-    noise: Array = np.sqrt(variance)
-    return noise
+def screen(spectra: Array, noise: Array, min_correlation: float, min_snr: float) -> Array:
+    """Which bands to keep: those that pass both tests, and never under half or under eight.
 
-
-def screen(spectra: Array, differences: Array, min_correlation: float, min_snr: float) -> Array:
-    """Which bands to keep: those that pass both tests, and never under half or under eight."""
+    `noise` is the standard deviation of each band's noise.
+    """
     size = spectra.shape[1]
     if size <= _FEWEST_BANDS:
         return np.ones(size, bool)
-    scores, variance = _standardized(centered := _centered(spectra))
+    scores, variance = _standardized(_centered(spectra))
     with_next = np.einsum("ij,ij->j", scores[:, 1:], scores[:, :-1]) / len(scores)
     # The better neighbor counts, so a good band is not dropped for lying beside a bad one.
     correlation = np.maximum(np.r_[-1, with_next], np.r_[with_next, -1])
     power = variance + np.square(spectra.mean(axis=0))
-    noise = np.square(_noise(centered, differences))
-    snr = power / np.maximum(noise, 1e-12 * power.max())
+    snr = power / np.maximum(np.square(noise), 1e-12 * power.max())
     keep: Array = (correlation >= min_correlation) & (snr >= 10 ** (min_snr / 10))
     least = max(_FEWEST_BANDS, -(-size // 2))
     keep[np.lexsort((-snr, ~keep))[:least]] = True

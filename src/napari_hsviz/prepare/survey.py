@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, memo_of, storage_of
+from napari_hsviz.cube import Cube, cleaned, findings_of, is_cleaned, storage_of
 from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.distances import pulled_in
 from napari_hsviz.prepare.fill import (
@@ -73,38 +73,21 @@ class Survey:
 
 def survey(cube: Cube) -> Survey:
     """Look at a fixed sample, so that the answer depends on no seed. The cube remembers it."""
-    if "survey" not in memo_of(cube):
-        clean = is_cleaned(cube)
-        with single_threaded_blas():
-            found = _find_fill(
-                cube if storage_of(cube).mask is None else replace(cube, _mask=None), clean
-            )
-            memo_of(cube)["survey"] = (
-                _study(cube, found) if clean and found.varying.any() else found
-            )
-    known: Survey = memo_of(cube)["survey"]
-    return known
+    return findings_of(cube).surveys.get(is_cleaned(cube), partial(_surveyed, cube))
 
 
-def is_cleaned(cube: Cube) -> bool:
-    return "cleaned" not in memo_of(cube)
-
-
-def cleaned(cube: Cube, clean: bool) -> Cube:
-    """The cube, or its twin in which only constant bands and a border of fill are looked for."""
-    if clean == is_cleaned(cube):
-        return cube
-    if not clean and "uncleaned" not in memo_of(cube):
-        memo_of(cube)["uncleaned"] = twin = replace(cube)
-        memo_of(twin)["cleaned"] = cube
-    other: Cube = memo_of(cube)["cleaned" if clean else "uncleaned"]
-    return other
+def _surveyed(cube: Cube) -> Survey:
+    clean = is_cleaned(cube)
+    with single_threaded_blas():
+        unmasked = cube if storage_of(cube).mask is None else replace(cube, _mask=None)
+        found = _find_fill(unmasked, clean)
+        return _study(cube, found) if clean and found.varying.any() else found
 
 
 def sharing_survey(part: Cube, whole: Cube) -> Cube:
     """A crop or mask of `whole`, with the same decisions."""
     part = cleaned(part, is_cleaned(whole))
-    memo_of(part)["survey"] = survey(whole)
+    findings_of(part).surveys.put(is_cleaned(whole), survey(whole))
     return part
 
 
@@ -266,7 +249,7 @@ def _median(values: Array, gaps: Array | None) -> Array:
 
 
 def _noise(values: Array, center: Array) -> Noise:
-    """Of pixels that are followed by their neighbors."""
+    """A first estimate, for mending only. The pixels are followed by their neighbors."""
     own, beside = (half[:_STUDIED].astype(np.float64) for half in np.split(values, 2))
     return fit_noise(pulled_in(own - center), pulled_in(beside - own))
 

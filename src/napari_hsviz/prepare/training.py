@@ -11,7 +11,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Backend
 from napari_hsviz.cube import SpectralAxis
-from napari_hsviz.prepare.distances import Space, pulled_in
+from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.noise import EXACT_SIZE, Noise, fit_noise, leading_axes
 
 _ROUNDING = 1e-9  # a component with less of the first one's variance is no signal
@@ -35,6 +35,7 @@ class Training:
     dimensions: int = 3
     outliers: Array | None = None  # the sample's points that the survey set aside
     other_axis: SpectralAxis | None = None  # where the coordinates lie, without wavelengths
+    scene_noise: Callable[[], Noise] | None = None  # if the points are those of scene statistics
 
     def rng(self) -> np.random.Generator:
         """A fresh generator, so that a fit does not depend on the fits before it."""
@@ -52,19 +53,17 @@ class Training:
     @cached_property
     def differences(self) -> Array:
         """From the first points to those of the pixels beside them; zero where there is none."""
-        return pulled_in(self.read_differences())
+        return self.read_differences()
 
     @cached_property
     def noise(self) -> Noise:
+        if self.scene_noise is not None:
+            return self.scene_noise()
         return fit_noise(self.points[: len(self.differences)], self.differences)
 
     @cached_property
     def principal(self) -> tuple[Array, Array]:
-        """Variances and axes of the principal components: at least three, and not all of many."""
-        if self.points.shape[1] > EXACT_SIZE:
-            return principal_components(self.points - self.mean, _MOST_COMPONENTS)
-        gram = self.backend.gram(self.points)
-        return principal_axes(gram / len(self.points) - np.outer(self.mean, self.mean))
+        return principal_of(self.points, self.backend)
 
     @cached_property
     def noise_fraction(self) -> tuple[Array, Array]:
@@ -86,6 +85,14 @@ class Training:
         variances = self.principal[0]
         enough = int(np.searchsorted(np.cumsum(variances), share * self.variance)) + 1
         return max(3, min(enough, most, len(variances)))
+
+
+def principal_of(points: Array, backend: Backend) -> tuple[Array, Array]:
+    """Variances and axes of the principal components: at least three, and not all of many."""
+    mean = points.mean(axis=0)
+    if points.shape[1] > EXACT_SIZE:
+        return principal_components(points - mean, _MOST_COMPONENTS)
+    return principal_axes(backend.gram(points) / len(points) - np.outer(mean, mean))
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:

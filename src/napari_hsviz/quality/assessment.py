@@ -6,9 +6,8 @@ import html
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,23 +17,22 @@ from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.cube import Cube, as_cube, cleaned
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.export import Output, export
 from napari_hsviz.mapping.declaration import CLEAN
 from napari_hsviz.methods.table import DEFAULT
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.prepare.survey import cleaned, survey
+from napari_hsviz.prepare.survey import survey
 from napari_hsviz.quality import scores, verdict
-from napari_hsviz.quality.colormap import quality_colors
 from napari_hsviz.quality.exact import all_pixels, all_sums
 from napari_hsviz.quality.geodesic import GEODESIC, LANDMARKS
 from napari_hsviz.quality.hidden import Detector, fit_detector
 from napari_hsviz.quality.labelled import Labelled
 from napari_hsviz.quality.layers import PixelScorer, per_pixel_image
-from napari_hsviz.quality.marks import hidden_grays
 from napari_hsviz.quality.scoring_sample import PAIR_PIXELS, ScoringSample
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, origin_of
+from napari_hsviz.rendering.map import Map, cube_map
+from napari_hsviz.rendering.styles import CORRELATION, MARKS
 
 SCORES = (
     *("correlation", "separability", "stress", "continuity", "entropy", "class_accuracy"),
@@ -48,6 +46,11 @@ _SHOWN: dict[str, Callable[[Any], str]] = {
     "continuity": "{:.3f}".format,
     "entropy": lambda bits: " ".join(map("{:.2f}".format, bits)),
     "class_accuracy": "{:.3f}".format,
+}
+_MAPS = {
+    "per_pixel": ("correlation", CORRELATION),
+    "local_continuity": ("continuity", replace(CORRELATION, limits=(0, 0.6))),
+    "hidden": ("hidden differences", MARKS),
 }
 _CONTINUITY_REFERENCES = 1024
 _COUNTED_VALUES = 1 << 23  # in a larger cube, the hidden share is that of the sample
@@ -96,17 +99,17 @@ class Quality:
     @cached_property
     def per_pixel(self) -> LazyArray:
         """Dask float32 (rows, cols): the correlation of each pixel's distances; NaN if invalid."""
-        return layer_of(self, "per_pixel", 1)
+        return _layer(self, "per_pixel", 1)
 
     @cached_property
     def local_continuity(self) -> LazyArray:
         """Dask float32 (rows, cols): the continuity of each pixel's neighbors; NaN if invalid."""
-        return layer_of(self, "local_continuity", 1)
+        return _layer(self, "local_continuity", 1)
 
     @cached_property
     def hidden(self) -> LazyArray:
         """Dask float32 (rows, cols): above 1, the picture hides a difference; NaN if invalid."""
-        return layer_of(self, "hidden", 1)
+        return _layer(self, "hidden", 1)
 
     @cached_property
     def hidden_share(self) -> float:
@@ -114,7 +117,7 @@ class Quality:
         if self._is_exact or math.prod(self._spectra.cube.shape) <= _COUNTED_VALUES:
             (hidden,) = progress.compute(self.hidden, stage="Looking for hidden differences")
         else:
-            sample, rgb = self._reference.sample_in(self._picture)
+            sample, rgb, _ = self._reference.scene_sample_in(self._picture)
             with single_threaded_blas(), np.errstate(all="ignore"):
                 hidden = self._detector.hidden(sample.spectra.astype(np.float32), rgb)
         return float(np.count_nonzero(hidden > 1) / np.count_nonzero(~np.isnan(hidden)))
@@ -192,7 +195,7 @@ class Quality:
         """
         if layer not in ("per_pixel", "hidden"):
             raise InputError(f"layer must be 'per_pixel' or 'hidden', not {layer!r:.40}")
-        export([layer_output(self, path, layer == "hidden")], self._spectra.cube)
+        quality_map(self, layer).save(path)
 
     @cached_property
     def _correlation_without_noise(self) -> float:
@@ -220,26 +223,24 @@ class Quality:
 # What other modules need of a `Quality`. As functions, they stay out of the public interface.
 
 
-def layer_of(quality: Quality, name: str, step: int) -> LazyArray:
-    """The layer "per_pixel", "local_continuity" or "hidden", at every `step`-th row and column."""
+def quality_map(quality: Quality, layer: str) -> Map:
+    """The layer "per_pixel", "local_continuity" or "hidden", with the scores in its record."""
+    name, style = _MAPS[layer]
+    record = origin_of(quality._picture).record | {
+        "layer": "per-pixel correlation" if layer == "per_pixel" else name,
+        "distance": GEODESIC if quality._reference.geodesic else quality._scorer.space.distance,
+        "scores": quality.to_dict(),
+    }
+    image = partial(_layer, quality, layer)
+    return cube_map(quality._spectra.cube, name, image, style, record=record)
+
+
+def _layer(quality: Quality, name: str, step: int) -> LazyArray:
     spectra, picture = quality._spectra, quality._picture
     if name == "per_pixel":
         return quality._scorer.correlation_image(spectra, picture, step)
     score = quality._detector.hidden if name == "hidden" else quality._continuity_scorer.continuity
     return per_pixel_image(spectra, picture, score, step)
-
-
-def layer_output(quality: Quality, path: PathLike, hidden: bool = False) -> Output:
-    image = quality.hidden if hidden else quality.per_pixel
-    if Path(path).suffix.lower() == ".png":
-        chunks, paint = (*image.chunks, (4,)), hidden_grays if hidden else quality_colors
-        image = image.map_blocks(paint, new_axis=2, chunks=chunks, dtype=np.uint8)
-    record = origin_of(quality._picture).exported | {
-        "layer": "hidden differences" if hidden else "per-pixel correlation",
-        "distance": GEODESIC if quality._reference.geodesic else quality._scorer.space.distance,
-        "scores": quality.to_dict(),
-    }
-    return Output(Path(path), image, record)
 
 
 def scorer_of(quality: Quality) -> PixelScorer:

@@ -12,12 +12,11 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.compute import backend_for
-from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.cube import Cube, as_cube, cleaned
 from napari_hsviz.errors import InputError
 from napari_hsviz.mapping.declaration import CLEAN, Method
 from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.methods.table import method_for
-from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality.assessment import SCORES, Quality, judged
 from napari_hsviz.quality.labelled import Labelled
 from napari_hsviz.quality.scoring_sample import ScoringSample

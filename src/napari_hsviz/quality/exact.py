@@ -29,7 +29,7 @@ def all_pixels(
             f"{MAX_EXACT_VALUES:,} values; crop it, or use the sampled scores"
         )
     points, colors = [], []
-    sets_aside = reference.spectra.is_far(reference.sample.spectra).mean() < 0.5
+    sets_aside = reference.spectra.is_far(reference.scene.sample.drawn[0].spectra).mean() < 0.5
     for top, (rgba,) in progress.strips([picture.rgba], "Reading all pixels"):
         rows, cols = np.nonzero(rgba[..., 3])
         if len(rows):

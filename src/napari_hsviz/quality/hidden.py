@@ -20,9 +20,10 @@ from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.mapping.steps import NeighborAverage
-from napari_hsviz.prepare.distances import Space, outer_radius, pulled_in
-from napari_hsviz.prepare.noise import Noise, fit_noise, leading_axes
+from napari_hsviz.prepare.distances import outer_radius, pulled_in
+from napari_hsviz.prepare.noise import Noise, leading_axes
 from napari_hsviz.prepare.spectra import Sample
+from napari_hsviz.prepare.statistics import SceneStatistics
 from napari_hsviz.quality.promise import Differences, Promise
 from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.quality.unusual import Unusual
@@ -93,23 +94,27 @@ class Detector:
 def fit_detector(
     reference: ScoringSample, picture: Rendering, vision: Array | None, device: str
 ) -> Detector:
-    """On the pixels of the sample that the picture shows."""
+    """On the pixels of the scene's sample that the picture shows."""
     progress.report("Looking for hidden differences")
-    sample, rgb = reference.sample_in(picture)
-    far = reference.spectra.outlying(sample.spectra)
+    sample, rgb, far = reference.scene_sample_in(picture)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        return _fitted(reference.space, sample, far, rgb, vision, device)
+        return _fitted(reference.scene, sample, far, rgb, vision, device)
 
 
 def _fitted(
-    space: Space, sample: Sample, far: Array, rgb: Array, vision: Array | None, device: str
+    scene: SceneStatistics,
+    sample: Sample,
+    far: Array,
+    rgb: Array,
+    vision: Array | None,
+    device: str,
 ) -> Detector:
+    space, noise = scene.space, scene.noise
     points = space(sample.spectra.copy())
     lengths = row_lengths(points)
     far = far | (lengths > 10 * outer_radius(points))
     ordinary = np.flatnonzero(~far)[:_STUDIED]
     tame = pulled_in(points[ordinary])
-    noise = fit_noise(tame, pulled_in(sample[ordinary].differences(None, space)))
     # Where counts are few, one more is no surprise, however seldom it comes.
     deviation = np.hypot(noise.deviation, noise.step / 2)
     least = max(_LEAST_VARIANCE, float(np.mean(np.square(noise.step / deviation))) / 4)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from napari_hsviz.arrays import Array
@@ -55,10 +53,3 @@ def with_marks(rgba: Array, marked: Array, longest: int) -> Array:
     rgba, marked = (image.repeat(scale, 0).repeat(scale, 1) for image in (rgba, marked))
     marks = draw_marks(marked)
     return np.where(marks[..., 3:] > 0, marks, rgba)
-
-
-def hidden_grays(hidden: Any) -> Array:
-    """The layer alone as 8-bit RGBA: black where marked, and from white to gray below that."""
-    known = ~np.isnan(hidden)
-    gray = np.where(hidden > 1, 0, 255 - 80 * np.square(np.clip(np.where(known, hidden, 0), 0, 1)))
-    return np.stack([gray, gray, gray, 255 * known], axis=-1).astype(np.uint8)

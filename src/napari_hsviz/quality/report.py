@@ -10,16 +10,19 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.io.atomic import refuse_inputs, replacing
 from napari_hsviz.io.common.limits import about
-from napari_hsviz.quality.assessment import layer_of
-from napari_hsviz.quality.colormap import STOPS, quality_colors
+from napari_hsviz.quality.assessment import quality_map
 from napari_hsviz.quality.comparison import Entry
 from napari_hsviz.quality.marks import with_marks
 from napari_hsviz.rendering import colors_of, png_bytes
+from napari_hsviz.rendering.map import image_of
+from napari_hsviz.rendering.styles import CORRELATION, painted
 
 _LONGEST_SIDE = 480
 _DECIMALS = {"separability": 1, "entropy": 2, "seconds": 2}
@@ -86,9 +89,10 @@ def _page(entries: Sequence[Entry], cube: Cube) -> str:
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>\n"
         for tag, row in [("th", header), *(("td", row) for row in rows)]
     )
+    stops = np.interp(CORRELATION.positions[:-1], (0, 1), CORRELATION.limits or ())
     key = "".join(
         f'<span class="key" style="background: rgb({r}, {g}, {b})"></span> {value:g}'
-        for value, (r, g, b, _) in zip(STOPS[:-1, 0], quality_colors(STOPS[:-1, 0]), strict=True)
+        for value, (r, g, b, _) in zip(stops, painted(stops, CORRELATION), strict=True)
     )
     title = escape(f"Renderings of {cube.name}")
     return (
@@ -104,7 +108,7 @@ def _figure(entry: Entry) -> str:
     if entry.picture is None or entry.quality is None:
         return ""
     step = -(-max(entry.picture.shape) // _LONGEST_SIDE)
-    layers = (layer_of(entry.quality, name, step) for name in ("hidden", "per_pixel"))
+    layers = (image_of(quality_map(entry.quality, name))(step) for name in ("hidden", "per_pixel"))
     rgba, hidden, layer = progress.compute(
         colors_of(entry.picture).rgba(step), *layers, stage=f"Drawing {entry.name}"
     )
@@ -112,7 +116,7 @@ def _figure(entry: Entry) -> str:
     return (
         f"<figure>{_image(rgba, name)} "
         f"{_image(with_marks(rgba, hidden > 1, _LONGEST_SIDE), f'What {name} hides')} "
-        f"{_image(quality_colors(layer), f'Quality of {name}')}"
+        f"{_image(painted(layer, CORRELATION), f'Quality of {name}')}"
         f"<figcaption><b>{name}</b>. {escape(entry.quality.summary())}</figcaption></figure>\n"
     )
 

@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, label_of
+from napari_hsviz.cube import Cube, cleaned, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.mapping.declaration import SEED
-from napari_hsviz.prepare.distances import Space, check_distance, fit_space
+from napari_hsviz.prepare.distances import Space, check_distance
 from napari_hsviz.prepare.spectra import Sample, Spectra
-from napari_hsviz.prepare.survey import cleaned
+from napari_hsviz.prepare.statistics import SceneSample, SceneStatistics, space_of, statistics_of
 from napari_hsviz.quality import scores
 from napari_hsviz.quality.geodesic import GEODESIC, Paths
 from napari_hsviz.rendering import Rendering, colors_of, origin_of
@@ -33,8 +32,7 @@ class ScoringSample:
     space: Space
     pixels: Pixels
     points: Array = field(repr=False)
-    seed: int
-    sample: Sample = field(repr=False)  # with the outliers
+    seed: int  # as the user gave it
     geodesic: bool = False  # distances are measured along the points, not straight
 
     @classmethod
@@ -42,17 +40,17 @@ class ScoringSample:
         if isinstance(distance, str) and distance == GEODESIC:
             return replace(cls.of(cube, "euclidean", seed), geodesic=True)
         check_distance(distance)
-        seed = SEED.checked(seed) + _OWN_SEEDS
-        spectra = Spectra.of(cube)
-        whole = spectra.sample(seed, _SAMPLE_SIZE, PAIR_PIXELS)
-        far = spectra.outlying(whole.spectra)
-        sample = whole[~far] if far.any() else whole
-        differences, grid = sample.differences, spectra.bands.positions
-        with single_threaded_blas():
-            space, points = fit_space(
-                sample.spectra, distance, differences, label_of(cube), grid, shaded
-            )
-        return cls(spectra, space, Pixels.of(sample, cube), points.astype(np.float32), seed, whole)
+        seed, spectra = SEED.checked(seed), Spectra.of(cube)
+        sample = SceneSample.of([spectra], seed + _OWN_SEEDS, _SAMPLE_SIZE, PAIR_PIXELS)
+        space, points = space_of(sample, distance, shaded, label_of(cube))
+        pixels = Pixels.of(sample.ordinary[0], cube)
+        return cls(
+            spectra,
+            space,
+            pixels,
+            points.astype(np.float32),
+            seed,
+        )
 
     @classmethod
     def for_picture(
@@ -71,9 +69,13 @@ class ScoringSample:
             or self.space.light is not None
         ):
             return self
-        return ScoringSample.of(
-            self.spectra.cube, self.space.distance, self.seed - _OWN_SEEDS, True
-        )
+        return ScoringSample.of(self.spectra.cube, self.space.distance, self.seed, True)
+
+    @property
+    def scene(self) -> SceneStatistics:
+        """The cube's statistics under the same distance. Their sample is not this one."""
+        is_shaded = self.space.light is not None
+        return statistics_of(self.spectra.cube, self.space.distance, self.seed, is_shaded)
 
     @cached_property
     def neighbors(self) -> Array:
@@ -93,11 +95,13 @@ class ScoringSample:
             raise InputError("the picture is transparent on nearly all of the cube's valid pixels")
         return replace(self, pixels=self.pixels[shown], points=self.points[shown]), rgba[shown, :3]
 
-    def sample_in(self, picture: Rendering) -> tuple[Sample, Array]:
-        """Like `shown_in`, but as spectra, and with the outliers."""
-        rgba = colors_of(picture).at(Pixels.of(self.sample, self.spectra.cube))
+    def scene_sample_in(self, picture: Rendering) -> tuple[Sample, Array, Array]:
+        """The pixels of the scene's sample that the picture shows: their RGB, and the outliers."""
+        scene = self.scene.sample
+        sample, is_outlier = scene.drawn[0], scene.is_outlier[0]
+        rgba = colors_of(picture).at(Pixels.of(sample, self.spectra.cube))
         shown = rgba[:, 3] > 0
-        return self.sample if shown.all() else self.sample[shown], rgba[shown, :3]
+        return sample if shown.all() else sample[shown], rgba[shown, :3], is_outlier[shown]
 
     def point_at(self, pixel: object, picture: Rendering) -> tuple[Array, Array]:
         """The point and the RGB of a (row, col) that the user picked, which must be valid."""

@@ -26,7 +26,9 @@ from napari_hsviz.rendering import (
     pipeline_of,
     with_origin,
 )
+from napari_hsviz.rendering.map import Map
 from napari_hsviz.rendering.sources import Pixels, Tinted
+from napari_hsviz.rendering.styles import CORRELATION, Style
 
 _ROUNDS = 20
 
@@ -116,11 +118,17 @@ def difference(picture: Picture, other: Picture) -> LazyArray:
     >>> round(float(hsviz.difference(black, black + 255).mean()))
     100
     """
-    return difference_image(*_same_size(picture, other))
+    return difference_map(*_same_size(picture, other)).values
 
 
-def difference_image(picture: Rendering, other: Rendering, step: int = 1) -> LazyArray:
-    """`difference`, for every `step`-th row and column."""
+def difference_map(picture: Rendering, other: Rendering) -> Map:
+    """`difference`, for pictures of the same size."""
+    style = Style(CORRELATION.colors[::-1], limits=(0, 40))
+    image, record = partial(_difference, picture, other), origin_of(picture).record
+    return Map("CIELAB difference", "", picture.shape, picture.cube, image, style, record)
+
+
+def _difference(picture: Rendering, other: Rendering, step: int) -> LazyArray:
     import dask.array as da
 
     first, second = colors_of(picture).rgba(step), colors_of(other).rgba(step)

@@ -14,12 +14,11 @@ from napari_hsviz.color.spaces import clipped, lab_to_srgb, srgb_to_lab, to_byte
 from napari_hsviz.compute import Recording, Rule, backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import squared_distances
 from napari_hsviz.compute.cpu import packed
-from napari_hsviz.cube import Cube, as_cube, storage_of
+from napari_hsviz.cube import Cube, as_cube, cleaned, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods.stochastic.embeddings import Plan
 from napari_hsviz.prepare.distances import center_and_spread, pulled_in
 from napari_hsviz.prepare.spectra import Spectra, within_mask
-from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality import scores
 from napari_hsviz.quality.assessment import judged, scorer_of
 from napari_hsviz.quality.layers import PixelScorer

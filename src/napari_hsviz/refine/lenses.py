@@ -13,14 +13,13 @@ from napari_hsviz.color.placement import inside_gamut
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.cube import Cube, as_cube, cleaned
 from napari_hsviz.mapping.color_steps import MoveInLab
 from napari_hsviz.mapping.declaration import Method, Option, algorithm_of, option_of, settings_of
 from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.methods.table import DEFAULT, METHODS
 from napari_hsviz.prepare.distances import Space, center_and_spread
 from napari_hsviz.prepare.spectra import Spectra, within_mask
-from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.prepare.training import principal_components
 from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.refine.alignment import tint

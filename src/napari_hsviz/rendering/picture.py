@@ -13,7 +13,7 @@ from napari_hsviz import progress
 from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.compute import backend_for
-from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.cube import Cube, as_cube, cleaned
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import refuse_inputs
 from napari_hsviz.io.export import Output, export
@@ -23,7 +23,6 @@ from napari_hsviz.mapping.saved_file import save_pipeline
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.set_aside import set_aside
 from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.rendering.sources import ColorSource, MappedColors
 
 PathLike = str | os.PathLike[str]

@@ -79,6 +79,7 @@ def _fit(training: Training, detail: float) -> Fit:
     shapes = replace(
         training,
         points=training.points[:, :-1] * scale,
+        scene_noise=None,
         read_differences=lambda: training.differences[:, :-1] * scale,
         outliers=None,
     )

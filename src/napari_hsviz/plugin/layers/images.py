@@ -9,19 +9,17 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from napari.layers import Image, Labels, Layer
-from napari.utils.colormaps import DirectLabelColormap
+from napari.layers import Image, Layer
 
 from napari_hsviz import progress
 from napari_hsviz._version import __version__
 from napari_hsviz.plugin.layers.pyramids import Finish, Pyramid, pyramid_of, steps_for
 from napari_hsviz.plugin.layers.tags import KEY, ImageTag, finest_level
 from napari_hsviz.plugin.state.datasets import Dataset
-from napari_hsviz.plugin.state.picture_parts import Thinned
 from napari_hsviz.rendering import origin_of
+from napari_hsviz.rendering.map import Thinned
 
 WHOLE_PIXELS = 600_000  # images up to this size are computed at once
-SHADE = "#000000c0"  # over the pixels that a layer does not mark
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +48,10 @@ class LayerSpec:
             layer.metadata.pop(name, None)
         layer.metadata.update(self.attributes["metadata"])
         layer.data = self.data
+        if "colormap" in self.attributes:
+            layer.colormap = self.attributes["colormap"]
+        if self.tag.title:
+            set_limits(layer, self.attributes["contrast_limits"])
         for name, value in self.tag.dataset.transform.attributes.items():
             if not np.array_equal(value, earlier.dataset.transform.attributes[name]):
                 setattr(layer, name, value)
@@ -57,21 +59,13 @@ class LayerSpec:
             layer.name = self.tag.name
 
 
-def map_layer(tag: ImageTag, images: Sequence[Thinned], colormap: Any, limits: Any) -> LayerSpec:
-    """One number for each pixel."""
-    return image_layer(tag, images, {"rgb": False, "colormap": colormap, "contrast_limits": limits})
-
-
-def labels_layer(
-    tag: ImageTag, images: Sequence[Thinned], colors: Sequence[str], **attributes: Any
-) -> LayerSpec:
-    """Classes from 0 up, in these colors."""
-    attributes = {"colormap": label_colors(colors), "opacity": 1} | attributes
-    return image_layer(tag, images, attributes, Labels)
-
-
-def label_colors(colors: Sequence[str]) -> DirectLabelColormap:
-    return DirectLabelColormap(color_dict=dict([(None, "transparent"), *enumerate(colors)]))
+def set_limits(layer: Layer, limits: tuple[float, float]) -> None:
+    """Set the ends of a map's color scale, and let napari's slider go a little beyond them."""
+    low, high = limits
+    earlier = layer.contrast_limits_range
+    layer.contrast_limits_range = min(low, earlier[0]), max(high, earlier[1])
+    layer.contrast_limits = limits
+    layer.contrast_limits_range = low - (high - low) / 2, high + (high - low) / 2
 
 
 def image_layer(
@@ -82,7 +76,7 @@ def image_layer(
     finish: Finish | None = None,
 ) -> LayerSpec:
     """Slow. There is one image for each frame."""
-    data = _layer_data(tag.dataset, images, f"Computing the {tag.role} layer", finish)
+    data = _layer_data(tag.dataset, images, f"Computing {tag.name}", finish)
     tag.finest = finest_level(data)
     metadata: dict[str, Any] = {KEY: tag}
     if picture := tag.picture:

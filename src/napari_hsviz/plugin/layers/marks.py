@@ -16,8 +16,8 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.plugin.layers.images import LayerSpec, image_layer
 from napari_hsviz.plugin.layers.pyramids import Finish
 from napari_hsviz.plugin.layers.tags import ImageTag
-from napari_hsviz.plugin.state.picture_parts import Thinned
 from napari_hsviz.quality.marks import REACH, outline_distance
+from napari_hsviz.rendering.map import Thinned
 
 ROLE, KEY = "hidden", "h"
 _LINE = 1.5  # of the white line, and of the black one, in pixels of the screen

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from napari.layers import Image, Layer
-from napari.utils.colormaps import Colormap
 
-from napari_hsviz.cube import Cube
-from napari_hsviz.plugin.layers import marks
-from napari_hsviz.plugin.layers.images import SHADE, LayerSpec, image_layer, labels_layer, map_layer
+from napari_hsviz.cube import Cube, is_cleaned
+from napari_hsviz.plugin.layers.images import LayerSpec, image_layer
+from napari_hsviz.plugin.layers.maps import map_layer
 from napari_hsviz.plugin.layers.tags import ImageTag, Owner, finest_level
 from napari_hsviz.plugin.state import picture_parts
+from napari_hsviz.plugin.state.maps import MapEntry, overlay_map
 from napari_hsviz.plugin.state.pictures import Picture
-from napari_hsviz.prepare.set_aside import MEANINGS
-from napari_hsviz.prepare.survey import is_cleaned, survey
-from napari_hsviz.quality.assessment import layer_of
-from napari_hsviz.quality.colormap import LIMITS, STOPS
-from napari_hsviz.rendering import Rendering, as_rendering, colors_of, set_aside_of
-
-QUALITY_COLORMAP = Colormap(
-    STOPS[:, 1:], name="hsviz quality", controls=np.interp(STOPS[:, 0], LIMITS, (0, 1))
-)
+from napari_hsviz.prepare.survey import survey
+from napari_hsviz.rendering import Rendering, as_rendering, colors_of
 
 
 def picture_layer(picture: Picture, owner: Owner = "user", role: str = "picture") -> LayerSpec:
@@ -43,24 +34,9 @@ def overlays_of(picture: Picture) -> set[str]:
 
 def overlay_layer(picture: Picture, role: str, owner: Owner) -> LayerSpec:
     """Slow."""
-    tag = ImageTag(picture.dataset, role, f"{role} · {picture.name}", picture, owner)
-    if role == "outliers":
-        images = list(map(picture_parts.thinned_outliers, picture.frames))
-        return labels_layer(tag, images, [SHADE, "yellow"])
-    if role == "set aside":
-        images = [partial(set_aside_of, frame) for frame in picture.frames]
-        meanings = {"index": list(MEANINGS), "set aside": list(MEANINGS.values())}
-        colors = [SHADE, "gray", "cyan", "red", "yellow"]
-        return labels_layer(tag, images, colors, features=meanings)
-    qualities = map(picture.quality, range(len(picture.frames)))
-    images = [
-        partial(layer_of, quality, "per_pixel" if role == "quality" else role)
-        for quality in qualities
-    ]
-    if role == marks.ROLE:
-        return marks.marks_layer(tag, images)
-    tag.title = "correlation"
-    return map_layer(tag, images, QUALITY_COLORMAP, LIMITS)
+    maps = tuple(overlay_map(picture, role, frame) for frame in range(len(picture.frames)))
+    entry = MapEntry(picture.dataset, maps, f"{role} · {picture.name}")
+    return map_layer(entry, owner, role, picture)
 
 
 def is_picture(layer: Layer) -> bool:

@@ -7,40 +7,34 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.utils.colormaps import Colormap, DirectLabelColormap
+from napari.utils.colormaps import DirectLabelColormap
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.interpret.legend import Legend, thinned_labels
-from napari_hsviz.interpret.search import Search
-from napari_hsviz.plugin.layers.images import (
-    SHADE,
-    LayerSpec,
-    label_colors,
-    labels_layer,
-    map_layer,
-)
-from napari_hsviz.plugin.layers.pictures import QUALITY_COLORMAP, picture_layer
-from napari_hsviz.plugin.layers.tags import ImageTag
+from napari_hsviz.materials.legend import Legend, thinned_labels
+from napari_hsviz.plugin.layers.images import LayerSpec
+from napari_hsviz.plugin.layers.maps import label_colors, map_layer
+from napari_hsviz.plugin.layers.pictures import picture_layer
 from napari_hsviz.plugin.state import picture_parts
 from napari_hsviz.plugin.state.annotations import bounding_box
 from napari_hsviz.plugin.state.color_samples import Brush, brushed
 from napari_hsviz.plugin.state.datasets import Dataset
+from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.prepare.survey import sharing_survey
-from napari_hsviz.quality.assessment import layer_of
+from napari_hsviz.quality.assessment import quality_map
 from napari_hsviz.quality.explanation import Inquiry
-from napari_hsviz.refine.alignment import align, difference_image
+from napari_hsviz.refine.alignment import align, difference_map
 from napari_hsviz.refine.lenses import spatial_lens
 from napari_hsviz.rendering import Rendering, as_rendering
+from napari_hsviz.rendering.map import Map, cube_map
+from napari_hsviz.rendering.styles import CLEAR, SHADE, Style
 
 NEIGHBOR_COLORS = {"false": "#ff2d2d", "missed": "#00d5ff", "true": "#ffffff"}
-DIFFERENCE_LIMITS = (0, 40)
-_MEASURES = {"ace": "ACE", "angle": "−angle (°)"}
-_LIKENESS = Colormap(["#e8590c", "#ffd43b", "#ffffff"], name="hsviz likeness", low_color=SHADE)
 
 
-def _tag(dataset: Dataset, role: str, name: str = "", title: str = "") -> ImageTag:
-    return ImageTag(dataset, role, name or f"{role} · {dataset.name}", None, "tool", title=title)
+def tool_map(dataset: Dataset, map: Map, role: str, name: str = "") -> LayerSpec:
+    """A map of one frame, which the user may keep."""
+    return map_layer(MapEntry(dataset, (map,), name or f"{role} · {dataset.name}"), "tool", role)
 
 
 def preview(dataset: Dataset, rendering: Rendering, name: str, scored: bool = False) -> LayerSpec:
@@ -65,19 +59,19 @@ def lens_patch(dataset: Dataset, picture: Rendering, mask: Array) -> LayerSpec:
 def aligned(dataset: Dataset, picture: Rendering, target: Rendering, name: str) -> list[LayerSpec]:
     """The moved picture, and over it the color difference that remains."""
     moved = align(as_rendering(picture, dataset.cube), target)
-    tag = _tag(dataset, "difference", f"difference · {name}", "CIELAB difference")
-    colormap = Colormap(QUALITY_COLORMAP.colors[::-1], name="hsviz difference")
     return [
         preview(dataset, moved, f"aligned · {name}", scored=True),
-        map_layer(tag, [partial(difference_image, moved, target)], colormap, DIFFERENCE_LIMITS),
+        tool_map(dataset, difference_map(moved, target), "difference", f"difference · {name}"),
     ]
 
 
 def neighbors(dataset: Dataset, picture: Rendering, place: Any, tolerance: float) -> LayerSpec:
     """The false, missed and true neighbors of a pixel or a region."""
     image = Inquiry(dataset.cube, picture, place.where(dataset), None).neighbors(tolerance)
-    tag = _tag(dataset, "neighbors", f"neighbors of {place.name}")
-    return labels_layer(tag, [image], [SHADE, *NEIGHBOR_COLORS.values()])
+    meanings = ("other", *(f"{kind} neighbor" for kind in NEIGHBOR_COLORS))
+    style = Style((SHADE, *NEIGHBOR_COLORS.values()), "classes", meanings=meanings)
+    found = cube_map(dataset.cube, "neighbors", image, style)
+    return tool_map(dataset, found, "neighbors", f"neighbors of {place.name}")
 
 
 def neighbor_shares(data: Any) -> Array:
@@ -87,30 +81,25 @@ def neighbor_shares(data: Any) -> Array:
 
 
 def continuity(picture: Picture, frame: int) -> LayerSpec:
-    image = partial(layer_of, picture.quality(frame), "local_continuity")
+    found = quality_map(picture.quality(frame), "local_continuity")
     name = f"continuity · {picture.name}"
-    tag = _tag(picture.dataset.frame(frame), "continuity", name, "continuity")
-    return map_layer(tag, [image], QUALITY_COLORMAP, (0, 0.6))
+    return tool_map(picture.dataset.frame(frame), found, "continuity", name)
 
 
 def selection(dataset: Dataset, picture: Rendering, brush: Brush) -> LayerSpec:
     """The pixels whose spectra pass through the brush."""
     image = brushed(dataset.cube, picture, brush)
-    return labels_layer(_tag(dataset, "selection"), [image], [SHADE, "transparent"])
+    style = Style((SHADE, CLEAR), "classes", meanings=("other", "selected"))
+    return tool_map(dataset, cube_map(dataset.cube, "selection", image, style), "selection")
 
 
 def legend_classes(dataset: Dataset, key: Legend) -> LayerSpec:
     """Each pixel's entry. `spotlight` gives it the colors that show one of them."""
-    return labels_layer(_tag(dataset, "legend"), [partial(thinned_labels, key)], ["transparent"])
+    image, style = partial(thinned_labels, key), Style((CLEAR,), "classes")
+    return tool_map(dataset, cube_map(dataset.cube, "legend", image, style), "legend")
 
 
 def spotlight(key: Legend, index: int) -> DirectLabelColormap:
     """All but one entry turn gray, which sets off dark colors as well as light ones."""
     veils = ["transparent" if i == index else "#808080ec" for i in range(len(key))]
     return label_colors(["transparent", *veils])
-
-
-def likeness(dataset: Dataset, search: Search, name: str) -> LayerSpec:
-    """Shaded under the lower contrast limit, which is the threshold."""
-    tag = _tag(dataset, "likeness", f"like {name}", _MEASURES[search.measure])
-    return map_layer(tag, [search.image], _LIKENESS, search.limits)

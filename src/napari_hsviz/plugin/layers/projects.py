@@ -14,6 +14,7 @@ from napari_hsviz.interpret.curves import VIEWS
 from napari_hsviz.io.libraries import open_library
 from napari_hsviz.plugin.layers.cubes import LayerData, cube_layer
 from napari_hsviz.plugin.layers.drawings import is_drawing
+from napari_hsviz.plugin.layers.maps import map_layer, take_limits
 from napari_hsviz.plugin.layers.pictures import picture_layer
 from napari_hsviz.plugin.layers.session import LAST, Session
 from napari_hsviz.plugin.layers.tags import KEY, CubeTag, ImageTag
@@ -36,6 +37,9 @@ def project_of(session: Session) -> Project:
             own = entry
         elif tag and tag.role == "picture" and tag.entry:
             own, entry = tag.picture, tag.entry
+        elif tag and tag.map and tag.entry:
+            take_limits(layer)
+            own, entry = tag.map, tag.entry
         elif (tag and (tag.owner != "user" or tag.role in OVERLAYS)) or layer in session.helpers:
             continue
         elif is_drawing(layer) and (own := _drawn(layer)):
@@ -81,6 +85,11 @@ def project_layers(project: Project) -> list[LayerData]:
             spec.tag.entry = cube
             attributes = spec.attributes | {"visible": picture not in project.hidden}
             layers.append((spec.data, attributes, "image"))
+        for kept in cube.maps:
+            spec = map_layer(kept)
+            spec.tag.entry = cube
+            attributes = spec.attributes | {"visible": kept not in project.hidden}
+            layers.append((spec.data, attributes, spec.kind.__name__.lower()))
     for one in project.drawings:
         attributes = {"name": one.name, "visible": one not in project.hidden}
         attributes |= one.transform.attributes

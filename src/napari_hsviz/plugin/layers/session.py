@@ -26,6 +26,7 @@ from napari_hsviz.plugin.layers.readout import Readout
 from napari_hsviz.plugin.layers.tags import KEY, CubeTag, ImageTag, unwrapped
 from napari_hsviz.plugin.layers.tiles import STORE
 from napari_hsviz.plugin.layers.view import band_shown, fit_layer, show_band
+from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry, Topic, Workspace
 
@@ -143,6 +144,12 @@ class Session:
         with self._changing():
             over = max(below, key=layers.index, default=None)
             return self._put(spec, next(iter(earlier), None), over, visible)
+
+    def add_map(self, entry: CubeEntry, spec: LayerSpec) -> Layer:
+        """Over all images, as a map that the user keeps."""
+        spec.tag.entry = entry
+        with self._changing():
+            return self._put(spec, None)
 
     def exchange(self, old: Layer, new: LayerData | None) -> None:
         """Put what `corrected` gave where the old layer was."""
@@ -309,9 +316,10 @@ class Session:
         return layer
 
     def _take_stock(self) -> None:
-        """Make the lists of cubes and pictures those of the layers."""
+        """Make the lists of cubes, pictures and maps those of the layers."""
         layers, space = self.viewer.layers, self.workspace
         pictures: dict[CubeEntry, list[Picture]] = {}
+        maps: dict[CubeEntry, list[MapEntry]] = {}
         # A color image can be a cube, but seldom is.
         for layer in reversed(sorted(layers, key=lambda one: not getattr(one, "rgb", False))):  # noqa: C413 (top first)
             tag = ImageTag.of(layer)
@@ -321,10 +329,15 @@ class Session:
             elif tag and tag.entry and tag.picture and is_picture(layer):
                 tag.picture.name = layer.name
                 pictures.setdefault(tag.entry, []).insert(0, tag.picture)
+            elif tag and tag.entry and tag.map:
+                tag.map.name = layer.name
+                pictures.setdefault(tag.entry, [])
+                maps.setdefault(tag.entry, []).insert(0, tag.map)
         ids = {layer.unique_id for layer in layers}
         self._guests = {key: entry for key, entry in self._guests.items() if key in ids}
         before, cubes = space.picture, list(pictures)
         for entry, found in pictures.items():
+            entry.maps = list(dict.fromkeys(maps.get(entry, ())))
             entry.pictures = [*dict.fromkeys(found), *(p for p in entry.pictures if p.guest in ids)]
             if entry.picture not in (None, *entry.pictures):
                 entry.picture = next(reversed(entry.pictures), None)

@@ -11,9 +11,11 @@ from napari.layers import Layer
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.plugin.state.datasets import Dataset
+from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
+from napari_hsviz.rendering.map import style_of, title_of
 
 KEY = "hsviz"
 Owner = Literal["user", "workbench", "tool"]
@@ -79,7 +81,14 @@ class ImageTag(Tag):
     picture: Picture | None = None  # that it shows or describes
     owner: Owner = "user"
     entry: CubeEntry | None = None
-    title: str = ""  # of its color bar
+    map: MapEntry | None = None  # that it shows
+
+    @property
+    def title(self) -> str:
+        """Of its color bar, or "" if it has none."""
+        if self.map is None or style_of(first := self.map.frames[0]).kind != "scale":
+            return ""
+        return title_of(first)
 
 
 def finest_level(data: Any) -> Any:

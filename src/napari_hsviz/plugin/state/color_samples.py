@@ -14,12 +14,13 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.interpret.curves import band_positions
 from napari_hsviz.mapping.steps import run
 from napari_hsviz.methods.som import UnitLookup
-from napari_hsviz.plugin.state.picture_parts import Thinned, correlations, pipeline_of_picture
+from napari_hsviz.plugin.state.picture_parts import correlations, pipeline_of_picture
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.quality.assessment import assessed
 from napari_hsviz.quality.layers import per_pixel_image
 from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.rendering import Rendering
+from napari_hsviz.rendering.map import Thinned
 
 _PIXELS = 1500
 

@@ -12,11 +12,12 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import Profile, band_positions, reference_profile, shapes_of
-from napari_hsviz.interpret.legend import Legend, entry_profiles, hex_color
 from napari_hsviz.io.libraries import Spectrum
+from napari_hsviz.materials.legend import Legend, entry_profiles, hex_color
 from napari_hsviz.plugin.state.annotations import Pin, Region, nth_color
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.statistics import sample_of
 
 _OTHER_UNIT = 5  # times the scene's level, from which a reference is scaled to it
 _RANGE_PIXELS = 1000
@@ -37,7 +38,7 @@ class Curve:
 def usual_range(cube: Cube, view: str) -> tuple[float, float]:
     """The values between which nearly all spectra lie."""
     source = Spectra.of(cube)
-    spectra = source.sample(0).spectra[:_RANGE_PIXELS].astype(np.float64)
+    spectra = sample_of(cube).drawn[0].spectra[:_RANGE_PIXELS].astype(np.float64)
     if view != "values":
         spectra = shapes_of(spectra, view, band_positions(cube)[source.bands.used])
     return float(np.percentile(spectra.min(axis=1), 1)), float(np.percentile(spectra.max(1), 99))

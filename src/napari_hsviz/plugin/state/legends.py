@@ -11,7 +11,8 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret.legend import (
+from napari_hsviz.io.libraries import Library
+from napari_hsviz.materials.legend import (
     Legend,
     default_name,
     in_colors_of,
@@ -19,7 +20,6 @@ from napari_hsviz.interpret.legend import (
     one_line,
     suggested_by,
 )
-from napari_hsviz.io.libraries import Library
 from napari_hsviz.rendering import Rendering, origin_of, with_origin
 
 _SAME_MATERIAL = 1.0  # in standard deviations of an entry's own pixels

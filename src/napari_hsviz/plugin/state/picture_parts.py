@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
-from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.arrays import Array
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, cleaned
 from napari_hsviz.mapping.pipeline import Pipeline
-from napari_hsviz.prepare.survey import cleaned
 from napari_hsviz.quality.assessment import Quality, scorer_of
 from napari_hsviz.rendering import (
     Rendering,
@@ -22,9 +17,6 @@ from napari_hsviz.rendering import (
     with_colors,
 )
 from napari_hsviz.rendering.sources import ArrayColors, Overlaid
-
-Thinned = Callable[[int], LazyArray]
-"""An image of one frame, as every n-th row and column."""
 
 
 def detecting_fill(cube: Cube, detect: bool) -> Cube:
@@ -51,18 +43,6 @@ def lens_alone(lensed: Rendering) -> Rendering:
     """Transparent outside a spatial lens."""
     source = colors_of(lensed)
     return with_colors(lensed, source.top) if isinstance(source, Overlaid) else lensed
-
-
-def thinned_outliers(picture: Rendering) -> Thinned:
-    """Of a picture whose `outliers` is not None."""
-    source: Any = colors_of(picture)
-
-    def moved(step: int) -> LazyArray:
-        mask = source.pipeline.moved(source.spectra.thinned(step), source.device)
-        labels: LazyArray = mask.astype(np.uint8)
-        return labels
-
-    return moved
 
 
 def correlations(quality: Quality, spectra: Array, rgb: Array) -> Array:

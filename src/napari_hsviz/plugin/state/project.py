@@ -18,14 +18,15 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube, frames_of
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret.legend import COUNT
 from napari_hsviz.io import sample_cube
 from napari_hsviz.io.atomic import cannot_write, check_writable, refuse_inputs
 from napari_hsviz.io.wavelengths import is_path
+from napari_hsviz.materials.legend import COUNT
 from napari_hsviz.plugin.state.annotations import MASK, SHAPES, Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.geometry import LayerTransform
 from napari_hsviz.plugin.state.legends import LegendState, NamedSpectrum
+from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.project_archive import (
     ENDING,
@@ -35,6 +36,7 @@ from napari_hsviz.plugin.state.project_archive import (
     numbers,
     optional,
 )
+from napari_hsviz.plugin.state.project_maps import map_record, read_map
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
 from napari_hsviz.rendering import Rendering, as_rendering, origin_of, with_origin
@@ -46,7 +48,7 @@ _FILES = ("wavelengths", "white", "dark")
 
 @dataclass(frozen=True, eq=False)
 class Unopened:
-    """A cube or picture of a project that cannot be shown. Saving writes it back as it was."""
+    """A cube, picture or map of a project that cannot be shown. Saving writes it back as it was."""
 
     record: Any
     archive: Archive
@@ -65,7 +67,7 @@ class Drawn:
 
 @dataclass(eq=False)
 class Project:
-    """`hidden` has the cubes, pictures and drawings whose layers are switched off."""
+    """`hidden` has the cubes, pictures, maps and drawings whose layers are switched off."""
 
     cubes: list[CubeEntry] = field(default_factory=list)
     drawings: list[Drawn] = field(default_factory=list)
@@ -189,12 +191,14 @@ def _cube_record(
     assert isinstance(source.origin, Path)
     dataset, legend = cube.dataset, cube.legend
     pictures = [picture for picture in cube.pictures if picture.guest is None]
-    records = []
-    for picture in pictures:
-        own = picture.dataset.source  # another, if the cube was corrected after it was made
+
+    def about(made: Picture | MapEntry) -> dict[str, Any]:
+        own = made.dataset.source  # another, if the cube was corrected after it was made
         corrections = None if own is dataset.source else _corrections_record(archive, own)
-        about = {"visible": picture not in hidden, "corrections": corrections}
-        records.append(_picture_record(archive, picture) | about)
+        return {"visible": made not in hidden, "corrections": corrections}
+
+    records = [_picture_record(archive, picture) | about(picture) for picture in pictures]
+    maps = [map_record(archive, kept) | about(kept) for kept in cube.maps]
     return {
         "name": cube.name,
         "visible": cube not in hidden,
@@ -204,6 +208,7 @@ def _cube_record(
         "transform": vars(dataset.uncropped_transform),
         "pictures": records + _carried(archive, cube.unopened),
         "picture": pictures.index(cube.picture) if cube.picture in pictures else None,
+        "maps": maps + _carried(archive, cube.unopened_maps),
         "pins": [vars(pin) for pin in cube.pins],
         "regions": [
             {name: getattr(region, name) for name in ("kind", "corners", "number", "name", "color")}
@@ -235,6 +240,14 @@ def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -
     def dataset_from(source: CubeSource) -> Dataset:
         return Dataset.opened(source, name, uncropped.shifted(source.corner))
 
+    def dataset_of(made: Any) -> Dataset:
+        """The cube, or the frame, as it was when a picture or a map was made of it."""
+        assert isinstance(source.origin, Path)
+        dataset = cube.dataset
+        if made["corrections"] is not None:
+            dataset = dataset_from(_corrections(archive, made["corrections"], source.origin))
+        return dataset if made["frame"] is None else dataset.frame(_count(made, "frame"))
+
     cube = CubeEntry(name, file=source.origin, loaded=dataset_from(source))
     cube.pins = [
         Pin(entry(pin, "row", int), entry(pin, "col", int), _count(pin, "frame"), *_label(pin))
@@ -245,10 +258,7 @@ def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -
     for index, own in enumerate(entry(record, "pictures", list)):
         try:
             with checked("its entry"):
-                dataset = cube.dataset
-                if own["corrections"] is not None:
-                    dataset = dataset_from(_corrections(archive, own["corrections"], source.origin))
-                picture = _picture(archive, own, dataset)
+                picture = _picture(archive, own, dataset_of(own))
                 hidden |= set() if entry(own, "visible", bool) else {picture}
         except InputError as error:
             cube.unopened.append(Unopened(own, archive.used_by(own), str(error)))
@@ -256,6 +266,15 @@ def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -
             continue
         cube.pictures.append(picture)
         cube.picture = picture if index == record["picture"] else cube.picture
+    for index, own in enumerate(entry(record, "maps", list) if "maps" in record else ()):
+        try:
+            with checked("its entry"):
+                kept = read_map(archive, own, dataset_of(own))
+                hidden |= set() if entry(own, "visible", bool) else {kept}
+            cube.maps.append(kept)
+        except InputError as error:
+            cube.unopened_maps.append(Unopened(own, archive.used_by(own), str(error)))
+            notes.append(f"Map {index + 1} of {name!r} cannot be shown: {error}.")
     project.hidden |= hidden if entry(record, "visible", bool) else {cube, *hidden}
     project.notes += notes
     return cube
@@ -346,8 +365,6 @@ def _picture_record(archive: Archive, picture: Picture) -> dict[str, Any]:
 
 
 def _picture(archive: Archive, record: Any, dataset: Dataset) -> Picture:
-    if record["frame"] is not None:
-        dataset = dataset.frame(_count(record, "frame"))
     mapping = None if record["mapping"] is None else archive.mapping(record["mapping"])
     frames: list[Rendering] = []
     for index, cube in enumerate(dataset.cubes):

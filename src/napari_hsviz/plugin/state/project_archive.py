@@ -25,7 +25,7 @@ from napari_hsviz.io.atomic import cannot_write, real, replacing
 from napari_hsviz.rendering import Mapping, load_mapping
 
 T = TypeVar("T")
-FORMAT, VERSION, ENDING = "napari-hsviz project", 1, ".hsviz"
+FORMAT, VERSION, ENDING = "napari-hsviz project", 2, ".hsviz"
 MAX_BYTES = 1 << 31
 _DOCUMENT = "project.json"
 _LARGEST = 1e15  # of any number in the document
@@ -127,7 +127,9 @@ class Archive:
     def write(self, document: dict[str, Any]) -> None:
         """Whole or not at all."""
         if sum(map(len, self.members.values())) > MAX_BYTES:
-            raise cannot_write(self.path, f"its edited pictures are over {MAX_BYTES >> 30} GB")
+            raise cannot_write(
+                self.path, f"its edited pictures and maps are over {MAX_BYTES >> 30} GB"
+            )
         try:
             replaced = _document(self.path)["version"]
         except InputError:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from napari_hsviz.interpret.legend import Legend
-from napari_hsviz.interpret.search import Search
 from napari_hsviz.io.libraries import Library
+from napari_hsviz.maps.search import Search
+from napari_hsviz.materials.legend import Legend
 from napari_hsviz.plugin.state.annotations import Pin
 from napari_hsviz.plugin.state.datasets import Dataset
 

@@ -12,6 +12,7 @@ from napari_hsviz.io.libraries import Library
 from napari_hsviz.plugin.state.annotations import Pin, Region, nth_color
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.legends import LegendState
+from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 
 OVERLAYS = ("quality", "set aside", "outliers", "hidden")  # over a picture, from the bottom up
@@ -28,10 +29,12 @@ class CubeEntry:
     file: Path | None = None  # that it was opened from, by whichever reader
     pictures: list[Picture] = field(default_factory=list)
     picture: Picture | None = None  # the one that is looked at; None shows single bands
+    maps: list[MapEntry] = field(default_factory=list)  # those that the user has kept
     pins: list[Pin] = field(default_factory=list)
     regions: list[Region] = field(default_factory=list)
     legend: LegendState = field(default_factory=LegendState)
     unopened: list[Any] = field(default_factory=list)  # a project's pictures that did not fit
+    unopened_maps: list[Any] = field(default_factory=list)
     loaded: Dataset | None = None
 
     @property
@@ -54,7 +57,7 @@ class CubeEntry:
 
     @property
     def has_work(self) -> bool:
-        return bool(self.pictures or self.annotations or self.legend.named)
+        return bool(self.pictures or self.maps or self.annotations or self.legend.named)
 
 
 @dataclass(eq=False, repr=False)
@@ -67,6 +70,7 @@ class Workspace:
     overlays: set[str] = field(default_factory=lambda: {"hidden"})
     picked: Any = None  # the pixel or region that was asked about last
     sought: Any = None  # what Find looks for
+    span: tuple[float, float] | None = None  # on the spectral axis, for Measure
     library: Library | None = None
     library_path: Path | None = None
     references: list[str] = field(default_factory=list)  # the library's names that are plotted

@@ -13,7 +13,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QTimer
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret.legend import Legend
+from napari_hsviz.materials.legend import Legend
 from napari_hsviz.methods.table import DEFAULT, default_options
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.pictures import overlay_layer, overlays_of, picture_layer

@@ -24,8 +24,19 @@ _NAME_SIZE = (0.25, 0.08)  # about, as shares of the plot
 class Plot(pg.PlotWidget):  # type: ignore[misc]
     """The wheel zooms, and a double click shows all. A drag pans, or goes to `dragged`."""
 
-    def __init__(self, viewer: Any, x: str = "", y: str = "", dragged: Drag | None = None) -> None:
-        super().__init__(viewBox=_View(dragged), enableMenu=False)
+    def __init__(
+        self,
+        viewer: Any,
+        x: str = "",
+        y: str = "",
+        dragged: Drag | None = None,
+        clicked: Drag | None = None,
+    ) -> None:
+        super().__init__(viewBox=_View(dragged, clicked), enableMenu=False)
+        for side in ("bottom", "left"):
+            # Once, and while the axes span 0 to 1: switching the prefix off keeps the factor
+            # that pyqtgraph computes for the range of that moment.
+            self.getAxis(side).enableAutoSIPrefix(False)
         self._viewer = viewer
         self._titles = {"bottom": x, "left": y}
         self.restyled: Callable[[], object] = lambda: None
@@ -47,7 +58,6 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             axis = self.getAxis(side)
             axis.setPen(self.ink)
             axis.setTextPen(self.ink)
-            axis.enableAutoSIPrefix(False)
             if title:
                 axis.setLabel(html.escape(title), color=self.ink.name())
 
@@ -82,9 +92,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
 
 class _View(pg.ViewBox):  # type: ignore[misc]
-    def __init__(self, dragged: Drag | None) -> None:
+    def __init__(self, dragged: Drag | None, clicked: Drag | None) -> None:
         super().__init__(enableMenu=False)
-        self._dragged = dragged
+        self._dragged, self._clicked = dragged, clicked
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
         if self._dragged is None or axis is not None or event.button() != Qt.MouseButton.LeftButton:
@@ -96,6 +106,9 @@ class _View(pg.ViewBox):  # type: ignore[misc]
     def mouseClickEvent(self, event: Any) -> None:
         if event.double():
             self.enableAutoRange()
+        elif self._clicked is not None and event.button() == Qt.MouseButton.LeftButton:
+            event.accept()
+            self._clicked(event)
 
 
 def point_of(plot: Plot, scene_position: Any) -> tuple[float, float]:

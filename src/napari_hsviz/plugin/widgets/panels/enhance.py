@@ -15,7 +15,7 @@ from napari_hsviz.color.spaces import chromaticity
 from napari_hsviz.errors import InputError
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.layers.images import LayerSpec
-from napari_hsviz.plugin.layers.pictures import QUALITY_COLORMAP
+from napari_hsviz.plugin.layers.maps import colormap_of
 from napari_hsviz.plugin.state.color_samples import scored_colors
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.widgets.choices import RegionChoice
@@ -23,10 +23,10 @@ from napari_hsviz.plugin.widgets.controls import ACCENT, Text, column, form, row
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.plugin.widgets.panels.verdict import Scores
 from napari_hsviz.plugin.widgets.plots import Plot, point_of
-from napari_hsviz.quality.colormap import LIMITS
 from napari_hsviz.refine.enhancement import enhance
 from napari_hsviz.refine.selection import within_chromaticities
 from napari_hsviz.rendering import Rendering
+from napari_hsviz.rendering.styles import CORRELATION
 
 WORST, WHOLE = "the worst", "all: a whole repair"
 REGION, DIAGRAM = "in a region", "on the color diagram"
@@ -100,7 +100,9 @@ class EnhancePanel(Panel):
     def _show_diagram(self, found: tuple[Array, Array, Array]) -> None:
         rgb, quality, locus = found
         order = np.argsort(-quality)  # the doubtful on top
-        rgba = QUALITY_COLORMAP.map(np.interp(quality[order], LIMITS, (0, 1)))
+        rgba = colormap_of(CORRELATION).map(
+            np.interp(quality[order], CORRELATION.limits or (), (0, 1))
+        )
         shades = np.rint(255 * (0.55 + rgba[:, 3:] * (rgba[:, :3] - 0.55))).astype(int)
         self.dots.setData(
             pos=chromaticity(rgb[order]), brush=[pg.mkBrush(*c) for c in shades.tolist()]

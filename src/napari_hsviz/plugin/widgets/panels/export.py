@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from qtpy.QtWidgets import QApplication, QLineEdit
 
-from napari_hsviz.interpret.figure import check_destination, figure
+from napari_hsviz.figures.figure import check_destination, figure
 from napari_hsviz.plugin import writer
 from napari_hsviz.plugin.layers.projects import project_of
 from napari_hsviz.plugin.messages import caution, inform, saved
 from napari_hsviz.plugin.state import script_lines
+from napari_hsviz.plugin.state.maps import overlay_map
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.project import write_project
 from napari_hsviz.plugin.state.project_archive import ENDING
@@ -63,7 +65,8 @@ class ExportPanel(Panel):
         self.add(row(self.with_legend, self.with_marks, page))
         self.add(_heading("The same in a script"), row(python, shell), _heading("Your work"))
         self.add(
-            Text("Pictures, pins, regions, names and the view. Cubes stay in their files."), project
+            Text("Pictures, maps, pins, regions, names and the view. Cubes stay in their files."),
+            project,
         )
 
     def save(self, role: str) -> None:
@@ -71,8 +74,16 @@ class ExportPanel(Panel):
         name, kinds = (
             (picture.name, _PICTURES) if role == "picture" else (f"{picture.name} {role}", _MAPS)
         )
-        if path := path_to_save(self, "Export", name, kinds):
-            self.controller.export(partial(writer.save, picture, role, path))
+        if (path := path_to_save(self, "Export", name, kinds)) is None:
+            return
+
+        def work() -> list[Path]:
+            if role == "picture":
+                return writer.save(picture.frames, picture.dataset, path)
+            maps = [overlay_map(picture, role, frame) for frame in range(len(picture.frames))]
+            return writer.save(maps, picture.dataset, path)
+
+        self.controller.export(work)
 
     def save_mapping(self) -> None:
         mapping = self.workspace.required_picture().frames[0].mapping

@@ -10,9 +10,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSlider
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret.legend import percent
-from napari_hsviz.interpret.search import Search
-from napari_hsviz.io.export import export
+from napari_hsviz.maps.search import Search
+from napari_hsviz.materials.legend import percent
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.messages import saved
@@ -20,6 +19,7 @@ from napari_hsviz.plugin.state.targets import LegendEntry, search_for
 from napari_hsviz.plugin.widgets.choices import Choice
 from napari_hsviz.plugin.widgets.controls import Text, form, path_to_save, row, tip
 from napari_hsviz.plugin.widgets.panels.panel import Panel
+from napari_hsviz.rendering.map import at_least
 
 _MEASURES = [("automatic", None), ("ACE", "ace"), ("spectral angle", "angle")]
 # The slider runs through the sample's shares, which spreads the few alike ones, then to a match.
@@ -95,7 +95,7 @@ class FindPanel(Panel):
 
         def work() -> tuple[Search, LayerSpec]:
             search = search_for(target, dataset, key, library, measure)
-            return search, previews.likeness(dataset, search, name)
+            return search, previews.tool_map(dataset, search.map, "likeness", f"like {name}")
 
         self.controller.tool.start(work, self._show)
 
@@ -104,7 +104,7 @@ class FindPanel(Panel):
             raise InputError("nothing has been looked for yet")
         kinds, threshold = {"GeoTIFF": ".tif", "ENVI": ".hdr"}, self.threshold
         if path := path_to_save(self, "Export the likeness", self.layer.name, kinds):
-            work = partial(export, [search.output(path, threshold)], search.source.cube)
+            work = partial(at_least(search.map, threshold).save, path)
             self.controller.export(work, lambda _: saved([path]))
 
     def _seek(self, target: Any) -> None:

@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QMenu, QPushButton, QTreeWidget, QTreeWidgetItem
 
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import angle_between
-from napari_hsviz.interpret.legend import one_line
 from napari_hsviz.interpret.sheets import write_profiles
+from napari_hsviz.materials.legend import one_line
 from napari_hsviz.plugin.layers.drawings import Drawing, is_drawing
 from napari_hsviz.plugin.messages import saved
 from napari_hsviz.plugin.state.annotations import Pin, Region

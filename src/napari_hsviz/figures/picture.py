@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.interpret.drawing.page import DPI, INK, LINE, SMALL_POINTS, Page, width_of
+from napari_hsviz.figures.page import DPI, INK, LINE, SMALL_POINTS, Page, width_of
 from napari_hsviz.interpret.ground import Ground
 
 _LENGTHS = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9, "pm": 1e-12}

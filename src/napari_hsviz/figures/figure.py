@@ -10,7 +10,9 @@ from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import VIEWS
 from napari_hsviz.interpret.ground import Ground
-from napari_hsviz.interpret.legend import (
+from napari_hsviz.io import atomic
+from napari_hsviz.mapping.declaration import Option, settings_of
+from napari_hsviz.materials.legend import (
     Legend,
     clean_names,
     in_colors_of,
@@ -19,9 +21,7 @@ from napari_hsviz.interpret.legend import (
     one_line,
     percent,
 )
-from napari_hsviz.interpret.legend import legend as fit_legend
-from napari_hsviz.io import atomic
-from napari_hsviz.mapping.declaration import Option, settings_of
+from napari_hsviz.materials.legend import legend as fit_legend
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assessed
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
@@ -109,9 +109,9 @@ def figure(
     step = -(-max(picture.shape) // _MOST_PIXELS)
     (rgba,) = progress.compute(colors_of(picture).rgba(step), stage="Rendering")
 
-    from napari_hsviz.interpret.drawing.entries import has_common_scale
-    from napari_hsviz.interpret.drawing.layout import compose
-    from napari_hsviz.interpret.drawing.marks import Marks
+    from napari_hsviz.figures.entries import has_common_scale
+    from napari_hsviz.figures.layout import compose
+    from napari_hsviz.figures.marks import Marks
 
     marks = None
     if hidden and quality is not None:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_hsviz import progress
-from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
@@ -20,13 +18,17 @@ from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.background import Background, measurable_axes, without_noise
 from napari_hsviz.interpret.curves import pixel_profile, reference_profile, region_profile
-from napari_hsviz.io.export import Output
 from napari_hsviz.io.libraries import Library, Spectrum
 from napari_hsviz.mapping.declaration import SEED
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.statistics import sample_of
+from napari_hsviz.rendering.map import Map, cube_map
+from napari_hsviz.rendering.styles import SHADE, Style
 
 MEASURES = {"ace": "signed ACE", "angle": "minus the spectral angle in degrees"}
+_TITLES = {"ace": ("ACE", ""), "angle": ("−angle", "°")}
+_STYLE = Style(("#e8590c", "#ffd43b", "#ffffff"), below=SHADE)
 _IS_MEAN = "the spectrum is the scene's mean, from which ACE measures"
 _OTHER_UNIT = 10  # times brighter or darker than any pixel
 _OTHER_LIGHT = 5  # times brighter or darker than the pixels of the same shape
@@ -79,7 +81,7 @@ def find(
     >>> int(classes.flat[likeness.argmax()])
     16
     """
-    return Search.of(cube, spectrum, pixel, where, measure, seed).image()
+    return Search.of(cube, spectrum, pixel, where, measure, seed).map.values
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +113,8 @@ class Search:
             raise InputError(f"the spectrum has values at {known.sum()} of the cube's usable bands")
         if not known.all():
             notes.append(f"The spectrum covers {known.sum()} of the {len(known)} usable bands.")
-        sample = source.sample(seed)
-        ordinary = ~source.outlying(sample.spectra)
+        scene = sample_of(cube, seed)
+        sample, ordinary = scene.drawn[0], ~scene.is_outlier[0]
         spectra, target = sample.spectra[:, known], target[known]
         unit = float(np.abs(spectra[ordinary]).mean()) or 1.0
         spectra, target = spectra / unit, target / unit
@@ -131,8 +133,8 @@ class Search:
                 usual, sought = spectra[ordinary], target
                 # A given spectrum is taken as it is, wherever ACE as published is defined.
                 if spectrum is None or measurable_axes(*usual.shape) < len(target):
-                    steps = sample[ordinary].differences()[:, known] / unit
-                    sought = without_noise(target, usual, steps, _pixel_count(pixel, where))
+                    noise = scene.noise.deviation[known] / unit, scene.noise.axes[known]
+                    sought = without_noise(target, usual, *noise, _pixel_count(pixel, where))
                 if (compare := _ace_to(sought, usual)) is None:
                     if measure:
                         raise InputError(f"{_IS_MEAN}; search by the measure 'angle'")
@@ -156,20 +158,18 @@ class Search:
         """The share of the sample that reaches this likeness."""
         return float(np.mean(self.sampled >= threshold))
 
-    def image(self, step: int = 1) -> LazyArray:
-        """The likeness at every `step`-th row and column."""
+    @property
+    def map(self) -> Map:
+        """The likeness. Under the lower limit of its color scale, it shades the picture."""
+        name, unit = _TITLES[self.measure]
+        style = replace(_STYLE, limits=self.limits)
+        record = {"layer": "likeness", "measure": MEASURES[self.measure]}
+        return cube_map(
+            self.source.cube, name, self._image, style, unit=unit, record=record, notes=self.notes
+        )
+
+    def _image(self, step: int) -> LazyArray:
         return map_blocks(self.source.thinned(step), partial(_filled, self.score), dtype=np.float32)
-
-    def output(self, path: Path, threshold: float | None = None) -> Output:
-        """For `export`. Pixels under the threshold are left empty."""
-        import dask.array as da
-
-        record: dict[str, Any] = {"layer": "likeness", "measure": MEASURES[self.measure]}
-        image = self.image()
-        if threshold is not None:
-            image = da.where(image >= threshold, image, np.float32(np.nan))
-            record["threshold"] = threshold
-        return Output(path, image, record | {"version": __version__})
 
 
 def _target(cube: Cube, spectrum: Any, pixel: Any, where: Any) -> Array:

@@ -10,8 +10,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.interpret.curves import VIEWS, Profile, axis_title, band_positions, runs
-from napari_hsviz.interpret.drawing.page import (
+from napari_hsviz.figures.page import (
     FAINT,
     INK,
     LINE,
@@ -20,7 +19,8 @@ from napari_hsviz.interpret.drawing.page import (
     width_of,
     wrapped,
 )
-from napari_hsviz.interpret.legend import Legend, entry_profiles, percent
+from napari_hsviz.interpret.curves import VIEWS, Profile, axis_title, band_positions, runs
+from napari_hsviz.materials.legend import Legend, entry_profiles, percent
 
 _NARROWEST, _GAP = 0.85, 0.11  # of a plot, in inches
 _LOWEST, _USUAL_HEIGHT, _HIGHEST = 0.3, 0.45, 1.4

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.interpret.drawing.entries import draw_entries
-from napari_hsviz.interpret.drawing.marks import Marks
-from napari_hsviz.interpret.drawing.page import LINE, SMALL_POINTS, Page, styled, wrapped
-from napari_hsviz.interpret.drawing.picture import draw_picture
+from napari_hsviz.figures.entries import draw_entries
+from napari_hsviz.figures.marks import Marks
+from napari_hsviz.figures.page import LINE, SMALL_POINTS, Page, styled, wrapped
+from napari_hsviz.figures.picture import draw_picture
 from napari_hsviz.interpret.ground import Ground
-from napari_hsviz.interpret.legend import Legend
+from napari_hsviz.materials.legend import Legend
 
 _MARGIN = 0.05
 _WIDE = 5.5  # inches, from which there is room for two columns

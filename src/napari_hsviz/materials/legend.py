@@ -20,12 +20,12 @@ from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
 from napari_hsviz.interpret.curves import Profile, angles, band_positions, shapes_of
-from napari_hsviz.interpret.grouping import Grouping, fit_grouping
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.writers import classes
 from napari_hsviz.mapping.declaration import Option, settings_of
 from napari_hsviz.mapping.fitting import Fitter
+from napari_hsviz.materials.grouping import Grouping, fit_grouping
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.distances import Space
@@ -204,7 +204,7 @@ def legend(
     options = {"seed": seed, "distance": distance, "clean": origin_of(picture).is_cleaned}
     settings = settings_of(METHODS["pca"], options)
     size = int(np.clip(_SAMPLE_VALUES // cube.shape[0], SAMPLE_SIZE, _MOST_PIXELS))
-    pipeline, training = Fitter([cube], "cpu", size).prepared(settings, is_shaded)
+    pipeline, training = Fitter([cube], "cpu").prepared(settings, is_shaded)
     source = replace(pipeline, options=settings).read(cube)
     sample = source.sample(settings["seed"], size)
     # Where the distance ignores brightness, a glint is just its material.

@@ -1,0 +1,1 @@
+"""Figures for papers. Importing any module but `figure` loads matplotlib."""

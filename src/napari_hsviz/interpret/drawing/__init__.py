@@ -1,1 +1,0 @@
-"""The parts of a figure. Importing any of them loads matplotlib."""

@@ -1,0 +1,1 @@
+"""Maps that are computed from the spectra: measures, indices and searches."""

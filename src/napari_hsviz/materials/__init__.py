@@ -1,0 +1,1 @@
+"""What is in a scene: its materials, and the legend that lists them."""
