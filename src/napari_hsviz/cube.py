@@ -51,10 +51,12 @@ class Findings:
     draws: Memo = field(default_factory=lambda: Memo(most=1))
     samples: Memo = field(default_factory=lambda: Memo(most=1))
     statistics: Memo = field(default_factory=lambda: Memo(most=2))
+    pool_sizes: Memo = field(default_factory=Memo)
+    pooled: Memo = field(default_factory=lambda: Memo(most=2))  # cubes, with their own findings
 
     def forget_samples(self) -> None:
         """Free their memory. They are drawn again if they are needed."""
-        for memo in (self.draws, self.samples, self.statistics):
+        for memo in (self.draws, self.samples, self.statistics, self.pooled):
             memo.clear()
 
 
@@ -107,6 +109,7 @@ class Cube:
     _flat_field: FlatField | None = None
     _detect_fill: bool = True
     _clean: bool = True  # whether noise bands and outliers are left out, and spikes are removed
+    _pool_size: int = 1  # above 1, the values are means over squares with this side
     _findings: Findings = field(default_factory=Findings, init=False)
 
     @classmethod
@@ -413,6 +416,11 @@ def findings_of(cube: Cube) -> Findings:
 
 def is_cleaned(cube: Cube) -> bool:
     return cube._clean
+
+
+def pool_size_of(cube: Cube) -> int:
+    """The side of the squares of which its pixels are the means; 1 if it is not pooled."""
+    return cube._pool_size
 
 
 def cleaned(cube: Cube, clean: bool) -> Cube:

@@ -153,7 +153,7 @@ def rewritten(tmp_path, change, name="som"):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda h, a: h.update(version=3), "later version"),
+        (lambda h, a: h.update(version=4), "later version"),
         (lambda h, a: h.update(format="other"), "not a napari-hsviz mapping"),
         (lambda h, a: h.update(spread=0), "scale entry"),
         (lambda h, a: h.update(steps=[]), "damaged"),

@@ -125,11 +125,23 @@ CLEAN = Option(
     "bool",
     advanced=True,
 )
+POOL = Option(
+    "pool",
+    None,
+    "Replace each pixel by the mean of a square with this many pixels to a side, to lower the "
+    "noise. 1 keeps single pixels, and an even number grows by 1. By default, pixels are pooled "
+    "only if they are mostly noise, as in sparse X-ray counts.",
+    "int",
+    1,
+    25,
+    advanced=True,
+)
 
 
 def _preparation(screens: bool) -> tuple[Option, ...]:
     return (
         CLEAN,
+        POOL,
         Option("screen", screens, "Leave out bands that are mostly noise.", "bool", advanced=True),
         Option(
             "min_correlation",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube, cleaned
+from napari_hsviz.cube import Cube, pool_size_of
 from napari_hsviz.mapping.declaration import Method, algorithm_of, settings_of
 from napari_hsviz.mapping.pipeline import Pipeline
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.denoising import THRESHOLD, denoised
+from napari_hsviz.prepare.pooling import prepared
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
 from napari_hsviz.prepare.screening import screen
 from napari_hsviz.prepare.spectra import Spectra
@@ -30,7 +32,16 @@ from napari_hsviz.prepare.survey import band_ranges, survey
 from napari_hsviz.prepare.training import Training
 from napari_hsviz.prepare.windows import read_windows
 
-_PREPARATION = ("seed", "distance", "screen", "min_correlation", "min_snr", "denoise", "clean")
+_PREPARATION = (
+    "seed",
+    "distance",
+    "screen",
+    "min_correlation",
+    "min_snr",
+    "denoise",
+    "clean",
+    "pool",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +66,7 @@ class Fitter:
         return replace(
             base,
             method=method.name,
-            options=settings | fit.chosen,
+            options=settings | base.options | fit.chosen,
             steps=fit.steps,
             notes=(*base.notes, *fit.notes),
             details=fit.details,
@@ -78,10 +89,14 @@ class Fitter:
         min_snr: float,
         denoise: bool,
         clean: bool,
+        pool: int | None,
         shaded: bool,
     ) -> tuple[Pipeline, Training]:
         backend = backend_for(self.device)
-        cubes = [cleaned(cube, clean) for cube in self.cubes]
+        if pool is None:
+            # A mapping has one size. With the median, one unusual cube does not decide it.
+            pool = median_low(pool_size_of(prepared(cube, clean)) for cube in self.cubes)
+        cubes = [prepared(cube, clean, pool) for cube in self.cubes]
         bands = Bands.shared_by(cubes)
         notes = list(dict.fromkeys(note for cube in cubes for note in survey(cube).notes))
         sources = [Spectra.of(cube, bands) for cube in cubes]
@@ -119,10 +134,12 @@ class Fitter:
             lambda: scene.differences,
             partial(_windows, sources, scene),
             scene_noise=lambda: scene.noise,
+            find_background=lambda: sample.is_background,
             outliers=space(outliers) if len(outliers) else None,
             other_axis=axis and replace(axis, values=space.positions(axis.values[bands.used])),
         )
-        base = Pipeline("", {}, bands, space, (), denoising, tuple(notes), {}, mending, flags)
+        options = {"clean": clean, "pool": pool_size_of(cubes[0])}
+        base = Pipeline("", options, bands, space, (), denoising, tuple(notes), {}, mending, flags)
         return base, training
 
 

@@ -13,7 +13,7 @@ from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import to_bytes
 from napari_hsviz.compute import Backend, Projection, backend_for
 from napari_hsviz.compute.cpu import CompiledCpu, Cpu
-from napari_hsviz.cube import Cube, cleaned
+from napari_hsviz.cube import Cube, pool_size_of
 from napari_hsviz.mapping.steps import (
     Affine,
     Compress,
@@ -28,6 +28,7 @@ from napari_hsviz.prepare.blocks import Block, lanes_for, map_blocks, projection
 from napari_hsviz.prepare.denoising import denoised
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.mending import Mending
+from napari_hsviz.prepare.pooling import prepared
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.windows import read_windows, window_positions
 
@@ -37,7 +38,7 @@ _OTHER_UNIT = 20  # a scene is seldom darker or brighter than another by this mu
 
 @dataclass(frozen=True, eq=False)
 class Pipeline:
-    """Bands, then optional denoising, then the distance's space, then the steps."""
+    """Bands, then optional pooling and denoising, then the distance's space, then the steps."""
 
     method: str
     options: dict[str, Any]
@@ -52,8 +53,9 @@ class Pipeline:
 
     def read(self, cube: Cube) -> Spectra:
         """The cube as this pipeline's bands, or an `InputError` that says why it cannot be."""
-        spectra = Spectra.of(cleaned(cube, bool(self.options.get("clean"))), self.bands)
-        decoder, carried = spectra.decoder, self.mending
+        cube = prepared(cube, bool(self.options.get("clean")), self.options.get("pool", 1))
+        spectra = Spectra.of(cube, self.bands)
+        decoder, carried = spectra.decoder, self.mending if pool_size_of(cube) == 1 else None
         if carried is None or decoder.resampling is not None or self._other_unit(spectra):
             return spectra
         # The fit's decisions give a tile the colors that it has in the whole scene.

@@ -18,6 +18,7 @@ from napari_hsviz.cube import MAX_BANDS, SpectralAxis
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import replacing
 from napari_hsviz.io.common.limits import about
+from napari_hsviz.mapping.declaration import POOL
 from napari_hsviz.mapping.pipeline import Pipeline
 from napari_hsviz.mapping.steps import STEP_KINDS, Step
 from napari_hsviz.prepare.bands import Bands
@@ -25,7 +26,8 @@ from napari_hsviz.prepare.distances import DISTANCES, Space
 from napari_hsviz.prepare.light import Light
 from napari_hsviz.prepare.mending import Mending
 
-FORMAT, VERSION = "napari-hsviz mapping", 2
+FORMAT, VERSION = "napari-hsviz mapping", 3
+_UNPOOLED_VERSION = 2  # a mapping without pooling is written so that earlier releases read it too
 MAX_BYTES = 1 << 30
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -47,7 +49,7 @@ def save_pipeline(pipeline: Pipeline, path: Path) -> None:
     axis = pipeline.bands.other_axis
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if pipeline.options.get("pool", 1) > 1 else _UNPOOLED_VERSION,
         "written_by": __version__,
         "method": pipeline.method,
         "options": pipeline.options,
@@ -182,7 +184,9 @@ def _pipeline(header: dict[str, Any], arrays: dict[str, Array]) -> Pipeline:
     options = {k: tuple(v) if isinstance(v, list) else v for k, v in header["options"].items()}
     notes = tuple(str(note) for note in header["notes"])
     details = dict(header["details"])
-    options.setdefault("clean", False)  # format 1 had none of it
+    options.setdefault("clean", False)  # format 1 had no cleaning
+    if type(pool := options.setdefault("pool", 1)) is not int or not POOL.low <= pool <= POOL.high:
+        raise ValueError("its pool entry is wrong")
     return Pipeline(
         *(str(header["method"]), options, bands, space, steps, denoising, notes, details),
         mending=Mending(**mending) if mending else None,

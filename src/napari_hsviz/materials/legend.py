@@ -202,7 +202,7 @@ def legend(
     is_shaded = distance is None and origin_of(picture).shaded_by is not None
     distance = distance or origin_of(picture).distance
     options = {"seed": seed, "distance": distance, "clean": origin_of(picture).is_cleaned}
-    settings = settings_of(METHODS["pca"], options)
+    settings = settings_of(METHODS["pca"], options | {"pool": origin_of(picture).pool_size})
     size = int(np.clip(_SAMPLE_VALUES // cube.shape[0], SAMPLE_SIZE, _MOST_PIXELS))
     pipeline, training = Fitter([cube], "cpu").prepared(settings, is_shaded)
     source = replace(pipeline, options=settings).read(cube)

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array, Window, is_dask
-from napari_hsviz.cube import Cube, chunk_of, findings_of, storage_of
+from napari_hsviz.cube import Cube, chunk_of, findings_of, pool_size_of, storage_of
 
 SAMPLE_SIZE = 10_000
 _SAMPLE_VALUES = 1 << 24  # with thousands of bands a sample is smaller, down to the next
@@ -112,13 +112,16 @@ def _edge(cube: Cube, rows: Array) -> tuple[Array, Array]:
 def read_pairs(cube: Cube, rows: Array, cols: Array) -> Draw:
     """The pixels at these positions, each with a neighbor: along rows and columns in turn.
 
-    Neighbors along one axis alone would take stripes along it for signal.
+    Neighbors along one axis alone would take stripes along it for signal. In a pooled cube, the
+    neighbor is the nearest pixel whose square does not overlap, and so has noise of its own.
     """
     _, height, width = cube.shape
-    down = ((rows + cols) % 2 == 1) & (height > 1) | (width == 1)
-    next_rows, next_cols = np.minimum(rows + down, height - 1), np.minimum(cols + ~down, width - 1)
+    apart = pool_size_of(cube)
+    down = ((rows + cols) % 2 == 1) & (height > apart) | (width <= apart)
+    next_rows, next_cols = rows + apart * down, cols + apart * ~down
+    paired = (next_rows < height) & (next_cols < width)
+    next_rows, next_cols = np.where(paired, next_rows, rows), np.where(paired, next_cols, cols)
     values = read_pixels(cube, np.r_[rows, next_rows], np.r_[cols, next_cols])
-    paired = (next_rows > rows) | (next_cols > cols)
     if (mask := storage_of(cube).mask) is not None:
         paired &= mask[next_rows, next_cols]
     return Draw(rows, cols, values[: len(rows)], values[len(rows) :], next_cols, paired)

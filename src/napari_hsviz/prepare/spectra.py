@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_hsviz.arrays import Array
+from napari_hsviz.arrays import Array, Window
 from napari_hsviz.cube import Cube, label_of, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.bands import Bands
@@ -27,13 +27,16 @@ class Sample:
     spectra: Array
     drawn: Draw
     _decoder: Decoder
+    window: Window  # from which the stored values were read
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, index: Array) -> Sample:
         drawn = self.drawn[index]
-        return Sample(drawn.rows, drawn.cols, self.spectra[index], drawn, self._decoder)
+        return Sample(
+            drawn.rows, drawn.cols, self.spectra[index], drawn, self._decoder, self.window
+        )
 
     def differences(self, most: int | None = None, space: Space | None = None) -> Array:
         """From the first pixels to those beside them, as spectra or as points in `space`.
@@ -111,7 +114,8 @@ class Spectra:
     def decoded(self, drawn: Draw) -> Sample:
         """Drawn pixels, which must be valid, as a sample."""
         spectra = self.decoder.spectra(drawn.stored, drawn.cols, np.float64)
-        return Sample(drawn.rows, drawn.cols, spectra, drawn, self.decoder)
+        window = storage_of(self.cube).window
+        return Sample(drawn.rows, drawn.cols, spectra, drawn, self.decoder, window)
 
 
 def within_mask(cube: Cube, mask: Any) -> Cube:

@@ -17,6 +17,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.cube import Cube, findings_of, is_cleaned, label_of, storage_of
 from napari_hsviz.memo import Memo
+from napari_hsviz.prepare.background import Background, find_background
 from napari_hsviz.prepare.distances import Space, check_distance, fit_space, pulled_in
 from napari_hsviz.prepare.noise import Noise, fit_noise
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE
@@ -86,6 +87,23 @@ class SceneSample:
             return _noise(pulled_in(centered), pulled_in(self.differences(_NOISE_PIXELS)))
 
         return self._memo.get("noise", estimate)
+
+    @property
+    def background(self) -> Background | None:
+        """The scene's empty background, if it has one. Dark water or shadow is not empty."""
+
+        def find() -> Background | None:
+            with single_threaded_blas():
+                return find_background(
+                    self.spectra[:_NOISE_PIXELS], self.differences(_NOISE_PIXELS)
+                )
+
+        return self._memo.get("background", find)
+
+    @property
+    def is_background(self) -> Array | None:
+        """One bool for each of `spectra`, or None if the scene has no empty background."""
+        return self.background and self.background.contains(self.spectra)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,8 @@ _FEW = 64
 _MOST_BLANKS = 3
 _STUDIED = 1536
 _STUDIED_VALUES = 1 << 20
+_MOSTLY_NOISE = 0.5  # of the variance
+_NOISE_SHARE_PIXELS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class Survey:
     mending: Mending | None = None  # for all of the cube's bands
     ordinary: Ordinary | None = None
     sets_pixels_aside: bool = False
+    is_mostly_noise: bool = False  # in all bands together; pooling then takes a closer look
 
     def noting(self, note: str, of_pixels: bool = True) -> Survey:
         of_pixels |= self.sets_pixels_aside
@@ -236,7 +239,17 @@ def _study(cube: Cube, found: Survey) -> Survey:
             f"{_share(far)} of the pixels lie far from the rest, as very bright spots do. They are "
             "drawn, but the colors are fitted and scored on the rest."
         )
-    return replace(found, varying=bands, mending=mending, ordinary=ordinary)
+    is_mostly_noise = _noise_share(values[:count], values[count:]) > _MOSTLY_NOISE
+    return replace(
+        found, varying=bands, mending=mending, ordinary=ordinary, is_mostly_noise=is_mostly_noise
+    )
+
+
+def _noise_share(spectra: Array, beside: Array) -> float:
+    """The share of the variance that pixels do not have in common with their neighbors."""
+    spectra, beside = (part[:_NOISE_SHARE_PIXELS].astype(np.float64) for part in (spectra, beside))
+    variance = spectra.var(axis=0).sum() + beside.var(axis=0).sum()
+    return float(np.square(spectra - beside).mean(axis=0).sum() / (variance or 1))
 
 
 def _median(values: Array, gaps: Array | None) -> Array:

@@ -36,6 +36,7 @@ class Training:
     outliers: Array | None = None  # the sample's points that the survey set aside
     other_axis: SpectralAxis | None = None  # where the coordinates lie, without wavelengths
     scene_noise: Callable[[], Noise] | None = None  # if the points are those of scene statistics
+    find_background: Callable[[], Array | None] = lambda: None
 
     def rng(self) -> np.random.Generator:
         """A fresh generator, so that a fit does not depend on the fits before it."""
@@ -54,6 +55,11 @@ class Training:
     def differences(self) -> Array:
         """From the first points to those of the pixels beside them; zero where there is none."""
         return self.read_differences()
+
+    @cached_property
+    def background(self) -> Array | None:
+        """Which points are empty background, or None if the scene has none."""
+        return self.find_background()
 
     @cached_property
     def noise(self) -> Noise:

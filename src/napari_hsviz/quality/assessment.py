@@ -17,10 +17,11 @@ from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube, as_cube, cleaned
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.mapping.declaration import CLEAN
 from napari_hsviz.methods.table import DEFAULT
+from napari_hsviz.prepare.pooling import prepared
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.survey import survey
 from napari_hsviz.quality import scores, verdict
@@ -317,7 +318,9 @@ def assess(
     <Quality: correlation 0.6..., class accuracy 0.5...>
     """
     picture = as_rendering(picture, as_cube(cube))
-    cube = cleaned(cube, origin_of(picture).is_cleaned if clean is None else CLEAN.checked(clean))
+    origin = origin_of(picture)
+    clean = origin.is_cleaned if clean is None else CLEAN.checked(clean)
+    cube = prepared(cube, clean, origin.pool_size)
     labelled = None if labels is None else Labelled.of(cube, labels, seed)
     reference = ScoringSample.of(cube, distance, seed)
     return judged(reference, picture, labelled, vision_matrix(vision), exact, device)

@@ -12,11 +12,12 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.color.observers import vision_matrix
 from napari_hsviz.compute import backend_for
-from napari_hsviz.cube import Cube, as_cube, cleaned
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.mapping.declaration import CLEAN, Method
 from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.methods.table import method_for
+from napari_hsviz.prepare.pooling import prepared
 from napari_hsviz.quality.assessment import SCORES, Quality, judged
 from napari_hsviz.quality.labelled import Labelled
 from napari_hsviz.quality.scoring_sample import ScoringSample
@@ -113,10 +114,10 @@ def contest(
     """The entries of `compare`, each as soon as it is ready."""
     contestants = _contestants(as_cube(cube), USUAL_METHODS if methods is None else methods)
     backend_for(device)
-    cube = cleaned(cube, clean := CLEAN.checked(clean))
+    source = prepared(cube, clean := CLEAN.checked(clean))
     seen = vision_matrix(vision)
-    labelled = None if labels is None else Labelled.of(cube, labels, seed)
-    reference, fitter = ScoringSample.of(cube, distance, seed), Fitter([cube], device)
+    labelled = None if labels is None else Labelled.of(source, labels, seed)
+    reference, fitter = ScoringSample.of(source, distance, seed), Fitter([cube], device)
     for done, (name, contestant) in enumerate(contestants):
         progress.report(f"Comparing {name}", done / len(contestants))
         start = time.perf_counter()

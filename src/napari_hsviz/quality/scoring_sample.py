@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube, cleaned, label_of
+from napari_hsviz.cube import Cube, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.mapping.declaration import SEED
 from napari_hsviz.prepare.distances import Space, check_distance
@@ -59,7 +59,7 @@ class ScoringSample:
         """As the picture was made: with the survey's decisions or not, and by its distance."""
         distance = distance or origin_of(picture).distance
         shaded = origin_of(picture).shaded_by == distance
-        return cls.of(cleaned(cube, origin_of(picture).is_cleaned), distance, shaded=shaded)
+        return cls.of(origin_of(picture).prepared(cube), distance, shaded=shaded)
 
     def suited_to(self, picture: Rendering) -> ScoringSample:
         """A picture that takes shape and brightness apart is judged by that distance."""

@@ -14,7 +14,7 @@ from napari_hsviz.color.spaces import clipped, lab_to_srgb, srgb_to_lab, to_byte
 from napari_hsviz.compute import Recording, Rule, backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import squared_distances
 from napari_hsviz.compute.cpu import packed
-from napari_hsviz.cube import Cube, as_cube, cleaned, storage_of
+from napari_hsviz.cube import Cube, as_cube, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods.stochastic.embeddings import Plan
 from napari_hsviz.prepare.distances import center_and_spread, pulled_in
@@ -86,7 +86,7 @@ def enhance(
     if whole and where is not None:
         raise InputError("a whole repair moves every pixel, so it takes no mask")
     picture = as_rendering(picture, as_cube(cube))
-    surveyed = cleaned(cube, origin_of(picture).is_cleaned)
+    surveyed = origin_of(picture).prepared(cube)
     region = surveyed if where is None else within_mask(surveyed, where)
     spectra = Spectra.of(region)
     if where is not None:

@@ -13,7 +13,7 @@ from napari_hsviz.color.placement import inside_gamut
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.cube import Cube, as_cube, cleaned
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.mapping.color_steps import MoveInLab
 from napari_hsviz.mapping.declaration import Method, Option, algorithm_of, option_of, settings_of
 from napari_hsviz.mapping.fitting import Fitter
@@ -82,7 +82,7 @@ def spatial_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     <Rendering pca2: 145 × 145>
     """
     picture = as_rendering(picture, as_cube(cube))
-    region = within_mask(cleaned(cube, origin_of(picture).is_cleaned), where)
+    region = within_mask(origin_of(picture).prepared(cube), where)
     method, options = _method_of(picture)
     fitter = Fitter([region], origin_of(picture).device, _LENS_SAMPLE)
     spectra = Spectra.of(region)
@@ -106,6 +106,7 @@ def _method_of(picture: Rendering) -> tuple[Method, dict[str, Any]]:
     )
     method = METHODS.get(str(name), METHODS[DEFAULT])
     known = {option.name for option in method.all_options}
+    options["pool"] = origin_of(picture).pool_size
     return method, settings_of(method, {key: options[key] for key in known & options.keys()})
 
 
@@ -176,7 +177,7 @@ def spectral_lens(
     picture = as_rendering(picture, as_cube(cube))
     radius, dim = RADIUS.checked(radius), DIM.checked(dim)
     method, options = _method_of(picture)
-    reference = ScoringSample.of(cleaned(cube, origin_of(picture).is_cleaned), options["distance"])
+    reference = ScoringSample.of(origin_of(picture).prepared(cube), options["distance"])
     point, _ = reference.point_at(pixel, picture)
     gaps = row_lengths(reference.points - point)
     if radius is None:

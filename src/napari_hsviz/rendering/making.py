@@ -87,6 +87,9 @@ def render(
 
     - ``clean=True``: Leave out bands of pure noise and undeclared fill, mend gaps and spikes, and
       keep clouds and glints from taking the colors. The notes say what was done.
+    - ``pool=None``: Replace each pixel by the mean of a square with this many pixels to a side, to
+      lower the noise. 1 keeps single pixels, and an even number grows by 1. By default, pixels are
+      pooled only if they are mostly noise, as in sparse X-ray counts. A whole number from 1 to 25.
     - ``screen=False``: Leave out bands that are mostly noise.
     - ``min_correlation=0.8``: Screening drops a band that correlates less than this with both of
       its neighbors. A number from -1 to 1.

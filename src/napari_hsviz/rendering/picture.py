@@ -17,10 +17,11 @@ from napari_hsviz.cube import Cube, as_cube, cleaned
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.atomic import refuse_inputs
 from napari_hsviz.io.export import Output, export
-from napari_hsviz.mapping.declaration import algorithm_of
+from napari_hsviz.mapping.declaration import POOL, algorithm_of
 from napari_hsviz.mapping.pipeline import Pipeline
 from napari_hsviz.mapping.saved_file import save_pipeline
 from napari_hsviz.methods.table import METHODS
+from napari_hsviz.prepare.pooling import prepared
 from napari_hsviz.prepare.set_aside import set_aside
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.rendering.sources import ColorSource, MappedColors
@@ -170,6 +171,15 @@ class Origin:
         return bool(self.options.get("clean", True))
 
     @property
+    def pool_size(self) -> int:
+        """The side of the squares whose means it shows; 1 if it shows single pixels."""
+        return int(POOL.checked(self.options.get("pool")) or 1)
+
+    def prepared(self, cube: Cube) -> Cube:
+        """The cube as it was read for the picture: cleaned or not, and pooled or not."""
+        return prepared(cube, self.is_cleaned, self.pool_size)
+
+    @property
     def distance(self) -> str:
         return str(self.options.get("distance", "euclidean"))
 
@@ -317,7 +327,7 @@ def output_of(picture: Rendering, path: PathLike) -> Output:
 
 def set_aside_of(picture: Rendering, step: int) -> LazyArray:
     """`Rendering.set_aside`, at every `step`-th row and column."""
-    if isinstance(picture._colors, MappedColors):
+    if isinstance(picture._colors, MappedColors) and picture._origin.pool_size == 1:
         return set_aside(picture._colors.spectra, step)
     if picture.cube is None:
         raise InputError("this picture was given as an array, and has no cube")

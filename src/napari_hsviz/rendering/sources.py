@@ -37,7 +37,8 @@ class Pixels:
 
     @classmethod
     def of(cls, sample: Sample, cube: Cube) -> Pixels:
-        return cls(sample.rows, sample.cols, cube, sample.drawn.stored)
+        is_stored = sample.window is storage_of(cube).window  # not so if the sample is pooled
+        return cls(sample.rows, sample.cols, cube, sample.drawn.stored if is_stored else None)
 
     def __getitem__(self, index: Array | slice) -> Pixels:
         stored = None if self.stored is None else self.stored[index]
