@@ -45,8 +45,8 @@ class Background:
 def find_background(spectra: Array, differences: Array) -> Background | None:
     """The empty background of a sample, or None. `differences` lead to each pixel's neighbor."""
     count, size = spectra.shape
-    darkest = int(_DARKEST_SHARE * count)
-    if darkest < _FEWEST_PIXELS or size < _FEWEST_BANDS:
+    darkest = max(int(_DARKEST_SHARE * count), _FEWEST_PIXELS)
+    if count < 4 * darkest or size < _FEWEST_BANDS:
         return None
     # Pixels are chosen by their neighbors, so that the choice does not favor low noise. Of those,
     # the ones that lie on the edge of the specimen are then left out.
