@@ -102,3 +102,23 @@ def write_pds(path, values):
         f" BAND_BIN_CENTER = ({centers})\n BAND_BIN_UNIT = MICROMETER\nEND_OBJECT = IMAGE\nEND\n"
     )
     return path.with_suffix(".lbl")
+
+
+def write_qube(path, values, axes, suffix=(0, 0, 0), *entries, kind="SUN_INTEGER", corners=True):
+    """A PDS 3 qube, written item by item. `axes` are its AXIS_NAME, and the first runs fastest."""
+    stored = values.transpose([("BAND", "LINE", "SAMPLE").index(axis) for axis in axes])
+    items = b""
+    for reversed_place in np.ndindex(*np.add(stored.shape, suffix)[::-1]):
+        place = reversed_place[::-1]
+        beyond = np.greater_equal(place, stored.shape).sum()
+        if not beyond:
+            items += stored[(*place, None)].tobytes()
+        elif beyond == 1 or corners:
+            items += b"\x7f" * 4
+    lines = ["PDS_VERSION_ID = PDS3", "RECORD_BYTES = 512 /* ^QUBE = 9 */", "^QUBE = 5"]
+    lines += ['NOTE = "A remark, in which a line says\r\nEND\r\n"', "OBJECT = QUBE", "AXES = 3"]
+    lines += [f"AXIS_NAME = ({','.join(axes)})", f"CORE_ITEMS = {stored.shape}"]
+    lines += [f"CORE_ITEM_BYTES = {values.itemsize}", f"CORE_ITEM_TYPE = {kind}"]
+    lines += [f"SUFFIX_ITEMS = {suffix}", "SUFFIX_BYTES = 4", *entries, "END_OBJECT", "END", ""]
+    path.with_suffix(".qub").write_bytes("\r\n".join(lines).encode().ljust(2048) + items)
+    return path.with_suffix(".qub")

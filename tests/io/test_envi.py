@@ -200,3 +200,21 @@ def test_lan_with_its_table_of_wavelengths(base, values):
     assert_allclose(open_cube(path).wavelengths, NM)
     table.write_bytes(b"\0K\x80\0" * 100)
     assert open_cube(path).wavelengths is None
+
+
+@pytest.mark.parametrize("ending", [".seq", ".xyz", ".raw"])
+def test_a_file_is_not_read_through_the_header_of_its_neighbor(ending, base, values):
+    write_envi(base, values, ending=".dat")
+    base.with_suffix(ending).write_bytes(bytes(3 * values.nbytes))
+    with pytest.raises(InputError, match=r"describes scene\.dat, not this file"):
+        open_cube(base.with_suffix(ending))
+    assert_array_equal(stored(open_cube(base.with_suffix(".hdr"))), values)
+
+
+def test_an_instruments_own_file_needs_the_size_that_the_header_gives(base, values):
+    header, data = write_envi(base, values, ending=".seq"), base.with_suffix(".seq")
+    assert_array_equal(stored(open_cube(data)), values)
+    data.write_bytes(bytes(3 * values.nbytes))
+    for path, cause in ((data, "Agilent FTIR files"), (header, "data file is missing")):
+        with pytest.raises(InputError, match=cause):
+            open_cube(path)

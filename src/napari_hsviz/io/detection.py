@@ -13,11 +13,11 @@ from napari_hsviz.io.common.siblings import DATA_ENDINGS, beside
 from napari_hsviz.io.common.text import first_bytes
 from napari_hsviz.io.formats import matlab, netcdf3, numpy_files, pairs, rasters, zarr_store
 from napari_hsviz.io.formats.laboratory import czi, fits, hyperspy, imzml, lif, renishaw
+from napari_hsviz.io.formats.rasters import START_BYTES
 from napari_hsviz.io.formats.variables import Variable
 from napari_hsviz.io.writers import png
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-START_BYTES = 8192
 _SIGNATURES = {
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "hdf5": (_HDF5,),
@@ -73,7 +73,7 @@ def existing(given: str | os.PathLike[str]) -> Path:
 def label_of(data: Path) -> Path | None:
     """The PDS or ISIS label that lies beside a file of raw values."""
     label = beside(data, f"{data.stem}.lbl", f"{data.stem}.xml") if pairs.may_be_raw(data) else None
-    return label if label and rasters.driver_of(first_bytes(label, START_BYTES)) else None
+    return label if label and rasters.is_label(label) else None
 
 
 def format_of(path: Path) -> str | None:

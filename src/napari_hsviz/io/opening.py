@@ -22,8 +22,17 @@ from napari_hsviz.io.common.limits import blaming
 from napari_hsviz.io.common.quiet import quietly
 from napari_hsviz.io.common.siblings import DATA_ENDINGS, TIFF_ENDINGS
 from napari_hsviz.io.common.text import first_bytes
-from napari_hsviz.io.detection import CONTAINERS, START_BYTES, existing, format_of, label_of
-from napari_hsviz.io.formats import containers, dlr_products, folders, lan, pairs, rasters, tiff
+from napari_hsviz.io.detection import CONTAINERS, existing, format_of, label_of
+from napari_hsviz.io.formats import (
+    containers,
+    dlr_products,
+    folders,
+    lan,
+    pairs,
+    pds,
+    rasters,
+    tiff,
+)
 from napari_hsviz.io.formats.layout import roles
 from napari_hsviz.io.formats.variables import Variable, candidates
 from napari_hsviz.io.references import find_reference, is_raw_scan, reference_kind
@@ -188,10 +197,14 @@ def _read(file: Path, choices: Choices, table: Table | None = None) -> Cube:
             return tiff.read_for_header(file, data, choices)
         cube = pairs.read(file, data, note)
     elif kind == "raw" and (header := pairs.header_of(file)):
+        pairs.check_belongs_to(header, file)
         cube = pairs.read(header, file)
     elif kind in ("raster", "labeled"):
         label = (label_of(file) if kind == "labeled" else None) or file
-        cube = rasters.read(label, rasters.driver_of(first_bytes(label, START_BYTES)) or "")
+        driver = rasters.driver_of(first_bytes(label, rasters.START_BYTES)) or ""
+        if driver in pds.DRIVERS:
+            return pds.read(label, driver, choices)
+        cube = rasters.read(label, driver)
     elif kind == "lan":
         cube = lan.read(file)
     else:

@@ -26,7 +26,7 @@ _CONVERSIONS = {  # by ending: whose format it is, and what to do
     ".wip .wid": ("WITec", _EXPORT),
     ".l6m .l6s .ngc": ("Horiba LabSpec", _EXPORT),
     ".fsm": ("PerkinElmer Spotlight", _EXPORT),
-    ".dmt .dmd .seq": ("Agilent FTIR", _EXPORT),
+    ".dmt .dmd .dms .drd .seq .bsp": ("Agilent FTIR", _EXPORT),
     ".map .spa": ("Thermo OMNIC", _EXPORT),
     ".0 .1": ("Bruker OPUS", _EXPORT),
     ".spc": ("GRAMS or EDAX", _EXPORT),

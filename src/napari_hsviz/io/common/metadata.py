@@ -135,9 +135,10 @@ def with_fill(cube: Cube, stated: Any) -> Cube:
     if value is None:
         return noted(cube, f"The fill value {as_text(stated)!r:.40} is not a number; ignored.")
     if storage_of(cube).window.dtype == np.float32 and abs(value) > 1e38:
-        # The largest float32 is written with too few digits to compare equal.
+        # The largest float32 is often written with too few digits to compare equal. The null
+        # value of ISIS is nearly as large, and must stay as it is.
         largest = float(np.finfo(np.float32).max)
-        if math.isclose(abs(value), largest, rel_tol=1e-5):
+        if any(abs(value) == float(f"{largest:.{digits}e}") for digits in range(4, 17)):
             value = math.copysign(largest, value)
     return cube.with_nodata(value)
 

@@ -14,8 +14,15 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
 from napari_hsviz.io.common.limits import check_expansion
 from napari_hsviz.io.common.raw import RawSource
+from napari_hsviz.io.common.text import number
 from napari_hsviz.io.common.units import nanometers_per, other_quantity
-from napari_hsviz.io.formats.envi_header import Header, read_header, whole_number
+from napari_hsviz.io.formats.envi_header import (
+    Header,
+    find_header,
+    is_envi,
+    read_header,
+    whole_number,
+)
 from napari_hsviz.io.formats.map_info import with_position
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
@@ -67,6 +74,25 @@ def described(cube: Cube, header: Header) -> Cube:
         keys = ("data gain values", "data offset values", "reflectance scale factor")
         cube = metadata.with_scaling(cube, *map(header.get, keys))
     return with_position(cube, header)
+
+
+def with_header_of(cube: Cube, data: Path) -> Cube:
+    """A cube of another format, with what an ENVI header beside its data file adds."""
+    if (path := find_header(data)) is None or not is_envi(path):
+        return cube
+    cube = metadata.with_files(cube, path)
+    try:
+        header = read_header(path)
+    except InputError as error:
+        return metadata.noted(cube, f"{path.name} was ignored: {error}.")
+    if not has_size_of(header, cube):
+        return metadata.noted(cube, f"{path.name} describes another image and was ignored.")
+    return described(cube, header)
+
+
+def has_size_of(header: Header, cube: Cube) -> bool:
+    sizes = zip(("bands", "lines", "samples"), cube.shape, strict=True)
+    return all(number(header.get(key, size)) == size for key, size in sizes)
 
 
 def _dtype(header: Header) -> np.dtype[Any]:

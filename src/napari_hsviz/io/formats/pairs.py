@@ -7,6 +7,7 @@ from pathlib import Path
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
+from napari_hsviz.io import refusals
 from napari_hsviz.io.common import metadata
 from napari_hsviz.io.common.siblings import DATA_ENDINGS, TIFF_ENDINGS, listing
 from napari_hsviz.io.formats import envi, esri
@@ -62,7 +63,7 @@ def _data_candidates(header: Path) -> list[Path]:
         return tiffs
     if not raws and tiffs:
         return tiffs
-    size = None if described is None else envi.layout(described, header).end
+    size = _expected_size(header)
     interleave = "." + (described or {}).get("interleave", "").lower()
 
     def rank(path: Path) -> tuple[bool, bool, bool, int]:
@@ -74,7 +75,39 @@ def _data_candidates(header: Path) -> list[Path]:
 
     # An unknown ending is no evidence, so such a file must have the very size.
     fitting = [p for p in raws if not rank(p)[0] or size in (None, p.stat().st_size)]
-    return sorted(fitting, key=rank) or tiffs or (raws if len(raws) == 1 else [])
+    only = [path for path in raws if len(raws) == 1 and not _foreign_format(path)]
+    return sorted(fitting, key=rank) or tiffs or only
+
+
+def _expected_size(header: Path) -> int | None:
+    """The size in bytes of the data that an ENVI header describes; None for an ESRI header."""
+    return envi.layout(read_header(header), header).end if is_envi(header) else None
+
+
+def _foreign_format(data: Path) -> str | None:
+    """How to convert the file, if its ending is that of an instrument's own format."""
+    is_plain = data.suffix.lower() in (*DATA_ENDINGS, ".gz")  # ENVI's data may be gzipped
+    return None if is_plain else refusals.conversion(data)
+
+
+def check_belongs_to(header: Path, data: Path) -> None:
+    """Refuse a file that only shares its name with a header, as ``scan.seq`` beside ``scan.dat``.
+
+    A file of the very size that the header gives is accepted, and so is ``a.b`` for ``a.b.hdr``.
+    """
+    size = _expected_size(header)
+    if size == data.stat().st_size or header.stem.casefold() == data.name.casefold():
+        return
+    others = [path for path in _data_candidates(header) if path != data]
+    if data.suffix.lower() in DATA_ENDINGS:
+        others = [path for path in others if path.stat().st_size == size]
+    if others and may_be_raw(others[0]):
+        raise InputError(
+            f"the header {header.name} describes {others[0].name}, not this file; "
+            f"open {others[0].name}"
+        )
+    if advice := _foreign_format(data):
+        raise InputError(advice)
 
 
 def find_data(header: Path) -> tuple[Path, str | None]:

@@ -1,4 +1,4 @@
-"""Cubes that GDAL decodes: ISIS, PDS and VICAR of the planetary missions, JPEG 2000, Imagine."""
+"""Cubes that GDAL decodes: the planetary formats ISIS 3, PDS 4 and VICAR, JPEG 2000, Imagine."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from napari_hsviz.io.common.limits import blaming
 from napari_hsviz.io.common.locators import ControlPoints, Rpcs
 from napari_hsviz.io.common.sources import picked
 from napari_hsviz.io.common.text import decode, first_bytes
-from napari_hsviz.io.formats import gdal_items
+from napari_hsviz.io.formats import envi, gdal_items
 from napari_hsviz.io.formats.dlr_products import with_product_metadata
 from napari_hsviz.io.formats.envi_header import plain_key
 
@@ -28,10 +28,11 @@ _DRIVERS = {  # by what a file has near its start
     rb"\AEHFA_HEADER_TAG": "HFA",
     rb"\ALBLSIZE *=": "VICAR",
     rb"\A\s*Object *= *IsisCube": "ISIS3",
-    rb"(?s)\A\s*(CCSD|PDS_VERSION_ID).*\^QUBE": "ISIS2",
-    rb"\A\s*(CCSD|(PDS|ODL)_VERSION_ID)": "PDS",
+    rb"(?s)\A\s*(CCSD|PDS_VERSION).*\^QUBE": "ISIS2",
+    rb"\A\s*(CCSD|NJPL|(PDS|ODL)_VERSION)": "PDS",
     rb"<(\w+:)?Product_Observational": "PDS4",
 }
+START_BYTES = 8192
 _LABEL_BYTES = 1 << 20
 _LIST = r"\b(?:{})\s*=\s*\(([^()]*)\)[ \t]*(?:<([^<>]*)>)?"
 _ROWS_AT_ONCE = 64
@@ -76,6 +77,11 @@ def driver_of(start: bytes) -> str | None:
     return next((name for mark, name in _DRIVERS.items() if re.search(mark, start)), None)
 
 
+def is_label(path: Path) -> bool:
+    """Whether this file starts as one of these formats does."""
+    return driver_of(first_bytes(path, START_BYTES)) is not None
+
+
 def source_of(path: Path, driver: str, dataset: Any) -> Raster:
     """The values of an open dataset, to be read when it is closed."""
     shape, dtype = (dataset.count, *dataset.shape), np.dtype(dataset.dtypes[0])
@@ -97,6 +103,7 @@ def read(path: Path, driver: str) -> Cube:
             raise InputError("it is one 2-D image, not a cube")
         cube = metadata.new_cube(source_of(path, driver, dataset), path, *files)
         cube = with_product_metadata(with_position(cube, dataset), path)
+        cube = envi.with_header_of(cube, files[-1] if files else path)
         cube = gdal_items.described(metadata.with_fill(cube, dataset.nodata), _items(dataset))
     if driver not in (JPEG_2000, "HFA"):
         cube = _with_band_bins(cube, decode(first_bytes(path, _LABEL_BYTES).partition(b"\0")[0]))

@@ -22,7 +22,7 @@ from napari_hsviz.io.common.units import meters_per
 from napari_hsviz.io.common.world_files import with_world_file
 from napari_hsviz.io.formats import envi, gdal_items, tiff_extras, tiff_source
 from napari_hsviz.io.formats.dlr_products import with_product_metadata
-from napari_hsviz.io.formats.envi_header import Header, find_header, is_envi, read_header
+from napari_hsviz.io.formats.envi_header import read_header
 from napari_hsviz.io.formats.stac import with_stac_item
 
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
@@ -71,7 +71,7 @@ def read(path: Path, choices: Choices) -> Cube:
 def read_for_header(header: Path, path: Path, choices: Choices) -> Cube:
     """The TIFF that an ENVI header belongs to, as in a DESIS product."""
     cube = read(path, choices)
-    if not _is_described(cube, read_header(header)):
+    if not envi.has_size_of(read_header(header), cube):
         raise InputError(f"its data file is missing: {path.name} beside it has another size")
     return cube
 
@@ -266,23 +266,8 @@ def _with_ome_size(cube: Cube, pixels: dict[str, str]) -> Cube:
     return metadata.with_pixel_size(cube, down or across, across)
 
 
-def _is_described(cube: Cube, header: Header) -> bool:
-    sizes = zip(("bands", "lines", "samples"), cube.shape, strict=True)
-    return all(number(header.get(key, size)) == size for key, size in sizes)
-
-
 def _with_sidecars(cube: Cube, path: Path, crs: str | None, alphas: list[int]) -> Cube:
-    cube = with_product_metadata(cube, path)
-    if (header := find_header(path)) and is_envi(header):
-        cube = metadata.with_files(cube, header)
-        try:
-            entries = read_header(header)
-        except InputError as error:
-            entries, cube = {}, metadata.noted(cube, f"{header.name} was ignored: {error}.")
-        if _is_described(cube, entries):
-            cube = envi.described(cube, entries)
-        else:
-            cube = metadata.noted(cube, f"{header.name} describes another image and was ignored.")
+    cube = envi.with_header_of(with_product_metadata(cube, path), path)
     cube = gdal_items.with_aux_file(
         replace(cube, crs=cube.crs or crs), path, alphas, overrides=True
     )
