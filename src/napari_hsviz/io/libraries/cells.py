@@ -1,4 +1,4 @@
-"""Text as a table of cells, whatever parts them, and the numbers in those cells."""
+"""Text as a table of cells, with any usual separator, and the numbers in those cells."""
 
 from __future__ import annotations
 
@@ -23,6 +23,9 @@ _GROUPED = {
 }
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _PROBED_LINES = 12
+_WORD = re.compile(r"[^\W\d_]{2}")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x1f]")
+_MOST_CONTROL_SHARE = 0.005  # a tenth of random bytes are control characters, and text has none
 
 
 def is_number(cell: str) -> bool:
@@ -34,10 +37,22 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or bool(_ABSENT.fullmatch(cell.lower()))
 
 
+def without_padding(text: str) -> str | None:
+    """The text without the zero bytes that pad the words of a heading; None if it is binary.
+
+    Zero bytes among the numbers are damage, and are not removed.
+    """
+    if "\0" not in text:
+        return text
+    if len(_CONTROL.findall(text)) > _MOST_CONTROL_SHARE * len(text):
+        return None
+    lines = text.split("\n")
+    text = "\n".join(line.replace("\0", "") if _WORD.search(line) else line for line in lines)
+    return None if "\0" in text else text
+
+
 def rows_of(text: str) -> list[Row]:
-    """The lines that hold anything, parted by whatever gives numbers and little else."""
-    if "\0" in text:
-        raise InputError("it is not a text file, and has no ENVI header beside it")
+    """The lines that are not empty, split at the separator that gives the most numbers."""
     filled = [line for line in text.split("\n") if re.search(r"\d", line)]
     probe = "\n".join(filled[len(filled) // 2 :][:_PROBED_LINES])
 

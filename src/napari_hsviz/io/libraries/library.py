@@ -17,7 +17,7 @@ from napari_hsviz.io.libraries.spectrum import Spectrum
 
 
 class UnknownName(InputError, KeyError):
-    """A mapping owes its callers a KeyError, and the user an InputError."""
+    """A missing name is a KeyError, as in any dictionary, and also an InputError."""
 
     __str__ = InputError.__str__
 

@@ -15,11 +15,16 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import blaming
 from napari_hsviz.io.common.text import read_text
 from napari_hsviz.io.formats.envi_header import find_header
-from napari_hsviz.io.libraries import ecostress, envi_library, tables, usgs
+from napari_hsviz.io.libraries import ecostress, envi_library, instruments, jcamp, tables, usgs
+from napari_hsviz.io.libraries.cells import without_padding
 from napari_hsviz.io.libraries.library import Library
 from napari_hsviz.io.libraries.spectrum import Reading, Spectrum
 
-_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".asc")
+_TEXT_ENDINGS = (
+    *(".csv", ".tsv", ".txt", ".asc", ".tab", ".prn", ".dpt"),
+    *(".jdx", ".dx", ".jcm", ".jcamp"),
+    *(".sig", ".sed", ".ttt", ".trt", ".tat"),
+)
 ENDINGS = (*envi_library.DATA_ENDINGS, *_TEXT_ENDINGS)
 _MOST_TEXT_BYTES = 64 << 20
 _MOST_FILES = 30_000
@@ -31,8 +36,9 @@ def open_library(path: str | os.PathLike[str]) -> Library:
     Parameters
     ----------
     path
-        An ENVI spectral library (the .sli or its header), a table such as a CSV file, a text file
-        of the USGS or the ECOSTRESS library, or a folder of any of these.
+        An ENVI spectral library (the .sli or its header), a table such as a CSV file, a JCAMP-DX
+        file, a field spectrometer's .sig or .sed, a text file of the USGS, ECOSTRESS or RELAB
+        library, or a folder of any of these.
 
     Returns
     -------
@@ -65,10 +71,15 @@ def open_library(path: str | os.PathLike[str]) -> Library:
             _read_file(found, reading)
         else:
             raise InputError("there is no such file or folder")
-        measured = [one for one in reading.spectra if np.isfinite(one.values).any()]
+        materials = [one for one in reading.spectra if usgs.is_material(one.name)]
+        measured = [one for one in materials if np.isfinite(one.values).any()]
         if not measured:
             raise InputError("it holds no spectrum")
-    if empty := len(reading.spectra) - len(measured):
+    if others := len(reading.spectra) - len(materials):
+        reading.notes.append(
+            f"Records left out for holding error bars, wavelengths or band widths: {others}."
+        )
+    if empty := len(materials) - len(measured):
         reading.notes.append(f"Spectra left out for having no values: {empty}.")
     files, notes = dict.fromkeys(reading.files), dict.fromkeys(reading.notes)
     return Library(_by_name(measured), tuple(files), tuple(notes))
@@ -83,16 +94,31 @@ def _read_file(path: Path, reading: Reading, among_others: bool = False) -> None
     elif ending in envi_library.DATA_ENDINGS:
         raise InputError(f"its header is missing: expected {path.stem}.hdr beside it")
     else:
-        text = read_text(path, _MOST_TEXT_BYTES)
+        text = without_padding(read_text(path, _MOST_TEXT_BYTES))
+        if text is None:
+            raise instruments.binary_refusal(path)
         reading.files.append(path)
-        if among_others and usgs.is_about_bands(text):
-            return
-        if usgs.is_usgs(text):
-            usgs.read(text, path, reading)
-        elif ecostress.is_ecostress(text):
-            ecostress.read(text, path.stem, reading)
-        else:
-            tables.read(text, path.stem, reading)
+        if not (among_others and usgs.is_about_bands(text)):
+            _read_text(text, path, reading, among_others)
+
+
+def _read_text(text: str, path: Path, reading: Reading, among_others: bool) -> None:
+    """The formats that can be recognized come first, since any of them might pass for a table."""
+    if usgs.is_usgs(text):
+        usgs.read(text, path, reading)
+    elif jcamp.is_jcamp(text):
+        jcamp.read(text, path.stem, reading)
+    elif ecostress.is_ecostress(text):
+        ecostress.read(text, path.stem, reading)
+    elif instruments.is_signature_file(text):
+        instruments.read_signature_file(text, path.stem, reading)
+    elif instruments.is_relab(text):
+        instruments.read_relab(text, path.stem, reading)
+    elif instruments.is_spectral_evolution(text):
+        # The settings above the table are left out, so that the spectrum has the file's name.
+        tables.read(text[text.index("\nData:") :], path.stem, reading, result_only=True)
+    else:
+        tables.read(text, path.stem, reading, result_only=among_others)
 
 
 def _read_folder(folder: Path, reading: Reading) -> None:
@@ -100,10 +126,11 @@ def _read_folder(folder: Path, reading: Reading) -> None:
     everything = list(islice(folder.rglob("*"), _MOST_FILES + 1))
     if len(everything) > _MOST_FILES:
         raise InputError(f"it holds more than the limit of {_MOST_FILES:,} files")
+    endings = (*ENDINGS, *instruments.BINARY_ENDINGS)  # the note says how to convert the latter
     files = [
         file
         for file in sorted(everything)
-        if file.suffix.lower() in ENDINGS and file.is_file() and not file.name.startswith(".")
+        if file.suffix.lower() in endings and file.is_file() and not file.name.startswith(".")
         if "errorbars" not in file.relative_to(folder).parts and ".ancillary." not in file.name
     ]
     skipped = []

@@ -22,6 +22,12 @@ from napari_hsviz.io.libraries.spectrum import Reading
 
 _RECORD = re.compile(r"\s*+\S++ +Record=\s*+\d++:(.*)")
 _ABOUT_BANDS = re.compile(r"(wavelengths?|wavenumbers?|bandpass|resolution|srf|errorbars)\b", re.I)
+# In other formats a material may be named "Resolution mine ore", so these names need a unit too.
+_NOT_A_MATERIAL = re.compile(
+    r"\berror ?bars?\b|\bsrf band\b|\bresponse function\b"
+    r"|^((splib|s)\d\d\w* (\w+ )??)?(wavelengths?|wavenumbers?|bandpass|resolution)\b(?! filter)"
+    r".*(\b(microns?|fwhm|bands|cm-1)\b|\d ?ch\b)"
+)
 _OLD_HEADING = re.compile(
     r"\s*+USGS Digital Spectral Library(?s:.{,2000}?)\n *+-{9,}+ *+\n(.*)\n.*\n"
 )
@@ -36,6 +42,11 @@ def is_about_bands(text: str) -> bool:
     """Whether this file describes a spectrometer or errors, and holds no spectrum."""
     record = _RECORD.match(text)
     return bool(record and _ABOUT_BANDS.match(record[1].strip()))
+
+
+def is_material(name: str) -> bool:
+    """False for the records of errors, wavelengths and band widths among the library's spectra."""
+    return not _NOT_A_MATERIAL.search(name[:200].lower().replace("_", " "))
 
 
 def read(text: str, path: Path, reading: Reading) -> None:
