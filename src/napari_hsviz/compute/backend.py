@@ -72,6 +72,13 @@ class Backend(Protocol):
     def network(self, points: Array, layers: Layers) -> Array:
         """The outputs of the `perceptual` network."""
 
+    def nonnegative(self, products: Array, gram: Array) -> Array:
+        """Non-negative least squares: each point's weights for some vectors of length 1.
+
+        `products` is ``points @ vectors.T`` and `gram` is ``vectors @ vectors.T``. Similar vectors
+        make the problem ill-conditioned, so this alone is solved in float64.
+        """
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

@@ -132,6 +132,14 @@ class Cpu:
         outputs: Array = algebra.network(points, layers)
         return outputs
 
+    def nonnegative(self, products: Array, gram: Array) -> Array:
+        from napari_hsviz.compute import least_squares
+
+        products = np.require(products, np.float64, ["C", "W"])
+        weights = np.empty(products.shape, np.float32)
+        least_squares.nonnegative(products, np.array(gram, np.float64, order="C"), weights)
+        return weights
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

@@ -115,6 +115,9 @@ class Cuda:
             return Cpu().network(points, layers)
         return _joined(self._blocks(points, lambda on, rows: on.network(points[rows], layers)))
 
+    def nonnegative(self, products: Array, gram: Array) -> Array:
+        return Cpu().nonnegative(products, gram)
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

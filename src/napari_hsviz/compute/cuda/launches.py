@@ -12,6 +12,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
 from napari_hsviz.compute.backend import Layers, Projection, Recording
+from napari_hsviz.compute.cpu import Cpu
 
 KERNELS = ("replay", "smallest", "add_distance_sums")
 _THREADS = 128
@@ -94,6 +95,9 @@ class Launches:
     def network(self, points: Array, layers: Layers) -> Array:
         weights = Layers(*map(self._upload, layers))
         return self._download(algebra.network(self._operand(points), weights, self._xp))
+
+    def nonnegative(self, products: Array, gram: Array) -> Array:
+        return Cpu().nonnegative(products, gram)
 
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array

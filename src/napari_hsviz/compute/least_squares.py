@@ -1,0 +1,89 @@
+"""Non-negative least squares for many pixels and a few endmembers. Loads numba.
+
+This is the active-set method of Lawson and Hanson, on the normal equations as in Bro and De Jong,
+"A fast non-negativity-constrained least squares algorithm". Its cost does not depend on the number
+of bands. `nonnegative` in cuda/kernels.cu is the same algorithm, step for step.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute.jit import kernel
+
+# An endmember enters the fit only if it lowers the error by more than rounding could. This is a
+# share of the pixel's largest product.
+_LEAST_GRADIENT = 1e-9
+# The squared sine of the angle below which an endmember counts as a mixture of those in the fit.
+_LEAST_INDEPENDENCE = 1e-11
+# Lawson and Hanson's limit on the iterations, for each endmember.
+_ROUNDS = 3
+
+
+@kernel
+def nonnegative(products: Array, gram: Array, out: Array) -> None:
+    """For each row b of `products`, the x ≥ 0 that minimizes ``x @ gram @ x - 2 * b @ x``.
+
+    `gram` is float64 with a diagonal of ones. A row of NaN gives zeros.
+    """
+    size = len(gram)
+    # The endmembers that are in the fit come first in `order`. `weights`, `trial`, `forward` and
+    # the rows of the Cholesky `factor` follow that order. The factor's diagonal is inverted.
+    order = np.empty(size, np.uintp)
+    factor = np.empty((size, size))
+    weights, trial, forward = np.empty(size), np.empty(size), np.empty(size)
+    for pixel in range(len(products)):
+        largest = 0.0
+        for j in range(size):
+            order[j] = j
+            out[pixel, j] = 0
+            largest = max(largest, abs(products[pixel, j]))
+        used = factored = 0
+        for _ in range(_ROUNDS * size):
+            best, steepest = -1, _LEAST_GRADIENT * largest
+            for j in range(used, size):
+                gradient = np.float64(products[pixel, order[j]])
+                for i in range(used):
+                    gradient -= gram[order[j], order[i]] * weights[i]
+                if gradient > steepest:
+                    best, steepest = j, gradient
+            if best < 0:
+                break
+            order[used], order[best] = order[best], order[used]
+            weights[used] = 0
+            used += 1
+            while used:
+                # Extend the factor and the forward substitution to all that are in the fit.
+                for row in range(factored, used):
+                    rest, value = 1.0, np.float64(products[pixel, order[row]])
+                    for j in range(row):
+                        entry = gram[order[row], order[j]]
+                        for i in range(j):
+                            entry -= factor[row, i] * factor[j, i]
+                        entry *= factor[j, j]
+                        factor[row, j] = entry
+                        rest -= entry * entry
+                        value -= entry * forward[j]
+                    factor[row, row] = 1 / np.sqrt(max(rest, _LEAST_INDEPENDENCE))
+                    forward[row] = value * factor[row, row]
+                factored = used
+                # Solve without the constraint, and go that way until a weight reaches zero.
+                leaving, reach = -1, 1.0
+                for row in range(used - 1, -1, -1):
+                    value = forward[row]
+                    for i in range(row + 1, used):
+                        value -= factor[i, row] * trial[i]
+                    trial[row] = value = value * factor[row, row]
+                    if value < 0 and weights[row] <= reach * (weights[row] - value):
+                        leaving, reach = row, weights[row] / (weights[row] - value)
+                for row in range(used):
+                    weights[row] = max(weights[row] + reach * (trial[row] - weights[row]), 0.0)
+                if leaving < 0:
+                    break
+                used -= 1
+                order[leaving], order[used] = order[used], order[leaving]
+                weights[leaving] = weights[used]
+                factored = leaving
+        for row in range(used):
+            out[pixel, order[row]] = weights[row]
