@@ -14,6 +14,7 @@ from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.legends import LegendState
 from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
+from napari_hsviz.plugin.state.tool_plot import ToolPlot
 
 OVERLAYS = ("quality", "set aside", "outliers", "hidden")  # over a picture, from the bottom up
 MOST_REGIONS = 64
@@ -71,6 +72,7 @@ class Workspace:
     picked: Any = None  # the pixel or region that was asked about last
     sought: Any = None  # what Find looks for
     span: tuple[float, float] | None = None  # on the spectral axis, for Measure
+    tool_plot: ToolPlot = field(default_factory=ToolPlot)
     library: Library | None = None
     library_path: Path | None = None
     references: list[str] = field(default_factory=list)  # the library's names that are plotted
@@ -117,19 +119,36 @@ class Workspace:
 
     def choose(self, cube: CubeEntry | None) -> None:
         if cube is not self.cube:
-            self.cube, self.picked = cube, None
+            self._leave_cube()
+            self.cube = cube
             self.changed("current")
 
     def look_at(self, cube: CubeEntry, picture: Picture | None) -> None:
         if cube is not self.cube or picture is not cube.picture:
-            self.picked = self.picked if cube is self.cube else None
+            if cube is not self.cube:
+                self._leave_cube()
             self.cube, cube.picture = cube, picture
             self.changed("current")
 
     def use(self, tool: str) -> None:
         if tool != self.tool:
-            self.tool = tool
+            self.tool, self.tool_plot = tool, ToolPlot()
             self.changed("tool")
+
+    def show_on_plot(self, tool_plot: ToolPlot) -> None:
+        """Replace the open tool's curves and ranges. An empty `ToolPlot` removes them."""
+        self.tool_plot = tool_plot
+        self.changed()
+
+    def select_span(self, first: float, second: float) -> None:
+        """Choose a range of the spectral axis by its two ends, in either order."""
+        span = float(min(first, second)), float(max(first, second))
+        if span != self.span:
+            self.span = span
+            self.changed()
+
+    def _leave_cube(self) -> None:
+        self.picked, self.tool_plot = None, ToolPlot()
 
     def show_overlay(self, role: str, shown: bool) -> None:
         if shown != (role in self.overlays):

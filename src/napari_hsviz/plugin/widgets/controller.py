@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -48,6 +48,7 @@ class Controller:
         self.session, self.viewer, self.workspace = session, session.viewer, session.workspace
         self.front: Any = None  # the workbench that is shown
         self.plot: Any = None
+        self.tools: Collection[str] = ()  # the names of those that the workbench has
         self.renders_new_cubes = False
         self.legend: Legend | None = None  # of the picture and the frame that are shown
         self.pointed: int | None = None  # its entry that stands out

@@ -22,7 +22,10 @@ _NAME_SIZE = (0.25, 0.08)  # about, as shares of the plot
 
 
 class Plot(pg.PlotWidget):  # type: ignore[misc]
-    """The wheel zooms, and a double click shows all. A drag pans, or goes to `dragged`."""
+    """The wheel zooms, and a double click shows all.
+
+    A drag with the left button goes to `dragged`, if that is given. Any other drag pans.
+    """
 
     def __init__(
         self,
@@ -95,9 +98,17 @@ class _View(pg.ViewBox):  # type: ignore[misc]
     def __init__(self, dragged: Drag | None, clicked: Drag | None) -> None:
         super().__init__(enableMenu=False)
         self._dragged, self._clicked = dragged, clicked
+        self.show_all: Callable[[], object] = self.enableAutoRange
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        if self._dragged is None or axis is not None or event.button() != Qt.MouseButton.LeftButton:
+        if event.button() == Qt.MouseButton.RightButton:  # with which pyqtgraph would zoom
+            event.accept()
+            moved = self.mapToView(event.lastPos()) - self.mapToView(event.pos())
+            self.translateBy(x=moved.x() * (axis != 1), y=moved.y() * (axis != 0))
+            self.sigRangeChangedManually.emit(self.state["mouseEnabled"])
+        elif (
+            self._dragged is None or axis is not None or event.button() != Qt.MouseButton.LeftButton
+        ):
             super().mouseDragEvent(event, axis)
         else:
             event.accept()
@@ -105,7 +116,7 @@ class _View(pg.ViewBox):  # type: ignore[misc]
 
     def mouseClickEvent(self, event: Any) -> None:
         if event.double():
-            self.enableAutoRange()
+            self.show_all()
         elif self._clicked is not None and event.button() == Qt.MouseButton.LeftButton:
             event.accept()
             self._clicked(event)

@@ -20,15 +20,18 @@ from napari_hsviz.plugin.state import curves
 from napari_hsviz.plugin.state.annotations import Pin
 from napari_hsviz.plugin.state.curves import Curve
 from napari_hsviz.plugin.state.datasets import Dataset
+from napari_hsviz.plugin.state.tool_plot import ToolCurve
 from napari_hsviz.plugin.widgets.controller import Controller
 from napari_hsviz.plugin.widgets.controls import ACCENT, Text, button, column, combo, row, tip
 from napari_hsviz.plugin.widgets.plots import Plot, Strokes, spectrum_path
+from napari_hsviz.plugin.widgets.span_selector import SpanSelector
 from napari_hsviz.quality.explanation import Inquiry
 from napari_hsviz.quality.residuals import Residual
 from napari_hsviz.refine.hidden_lens import hidden_lens
 
 _CHANNELS = ("#ff4040", "#20c040", "#4080ff")
 _SLOW_SECONDS = 5
+_DASHES = {"solid": None, "dashed": (4, 3), "dotted": (1, 2)}
 _MOST_NAMES, _NAME_LETTERS = 12, 26
 _HINT = "Click the picture for a spectrum. Outlines mark hidden differences: click one to see why."
 
@@ -52,6 +55,7 @@ class SpectraPlot(QWidget):
         self._asked: Any = None
         self._framed: Any = None
         self._measured: Profile | None = None  # of the picked pixel
+        self._tool_plot = self._space.tool_plot
         self._build()
 
     def refresh(self) -> None:
@@ -81,15 +85,24 @@ class SpectraPlot(QWidget):
                 return found, curves.usual_range(dataset.cubes[frame], view)
 
             controller.plotting.start(work, self._take)
+        if space.tool_plot is not self._tool_plot:
+            self._tool_plot = space.tool_plot
+            self._shade()
+            self.draw()
         self._place_lines()
+        self.selector.refresh(self._positions if dataset else None)
 
     def hover(self) -> None:
         dataset, view, positions = self._dataset, self._space.view, self._positions
         if dataset and (pin := Pin.at(dataset, self._controller.viewer.cursor.position)):
+            follow = self._space.tool_plot.under_cursor
 
-            def work() -> Profile | None:
-                profile = pin.profile(dataset, pin.frame)
-                return profile and profile.viewed(view, positions)
+            def work() -> list[tuple[ToolCurve, Profile]]:
+                if (profile := pin.profile(dataset, pin.frame)) is None:
+                    return []
+                found = [ToolCurve(profile.name, profile.values)]
+                found += follow(pin.where(dataset), profile.values) if follow else ()
+                return [(curve, curve.viewed(view, positions)) for curve in found]
 
             self._controller.hovering.start(work, self._show_hovered, _SLOW_SECONDS)
 
@@ -141,7 +154,11 @@ class SpectraPlot(QWidget):
 
     def _build(self) -> None:
         controller = self._controller
-        self.plot, self.text = Plot(controller.viewer), Text(_HINT)
+        self.selector = SpanSelector(controller)
+        self.plot = Plot(controller.viewer, dragged=self.selector.drag, clicked=self.selector.click)
+        self.selector.add_to(self.plot)
+        self.plot.getViewBox().show_all = self._show_all
+        self.text = Text(_HINT)
         self._listed, self._live = Strokes(), Strokes()
         self._key = self.plot.addLegend(offset=(-2, 1), verSpacing=-8, labelTextSize="8pt")
         self.band_line = tip(pg.InfiniteLine(movable=True), "The band shown. Drag to change it.")
@@ -203,11 +220,22 @@ class SpectraPlot(QWidget):
         self.draw()
         self._space.changed()  # for the panel that lists them
 
-    def _show_hovered(self, profile: Profile | None) -> None:
-        self.hovered = profile
-        fits = profile is not None and len(profile.values) == len(self._positions)
-        paths = [spectrum_path(self._positions, profile.values)] if profile and fits else []
-        self._live.set([(path, pg.mkPen(self.plot.ink)) for path in paths], True)
+    def _show_hovered(self, found: list[tuple[ToolCurve, Profile]]) -> None:
+        self.hovered = found[0][1] if found else None
+        strokes = [
+            (spectrum_path(self._positions, shown.values), self._pen(curve, 1))
+            for curve, shown in found
+            if len(shown.values) == len(self._positions)
+        ]
+        self._live.set(strokes, True)
+
+    def _pen(self, curve: ToolCurve, width: int) -> Any:
+        return pg.mkPen(curve.color or self.plot.ink, width=width, dash=_DASHES[curve.style])
+
+    def _show_all(self) -> None:
+        self.selector.forget_click()
+        self._framed = None
+        self._frame_curves()
 
     def _frame_curves(self) -> None:
         """The axes keep still while the mouse moves, and a zoom stays until the curves change."""
@@ -256,18 +284,22 @@ class SpectraPlot(QWidget):
         self._actions.setVisible(picked is not None)
         self.pin_button.setEnabled(isinstance(picked, Pin) and not picked.number)
         self.lens_button.setEnabled(residual is not None)
+        self._shade()
+        self.draw()
+
+    def _shade(self) -> None:
         while self._spans:
             self.plot.removeItem(self._spans.pop())
         positions = self._positions
         margin = np.median(np.abs(np.diff(positions))) / 2 if len(positions) > 1 else 0.5
-        for run in self.residual.runs if self.residual else ():
-            ends = np.sort(positions[list(run)]) + np.array([-margin, margin])
+        ranges = [positions[list(run)] for run in (self.residual.runs if self.residual else ())]
+        for one in (*ranges, *self._tool_plot.ranges):
+            ends = np.sort(one) + np.array([-margin, margin])
             shade = pg.mkBrush(128, 128, 128, 70)
             self._spans.append(
                 pg.LinearRegionItem(ends, brush=shade, pen=pg.mkPen(None), movable=False)
             )
             self.plot.addItem(self._spans[-1], ignoreBounds=True)
-        self.draw()
 
     def _answer(self) -> list[tuple[str, Profile, Any]]:
         measured, residual, answer = self._measured, self.residual, []
@@ -279,7 +311,11 @@ class SpectraPlot(QWidget):
             answer.append(("measured", measured, pg.mkPen(ACCENT, width=2)))
         view, positions = self._space.view, self._positions
         fitting = (one for one in answer if len(one[1].values) == len(positions))
-        return [(name, one.viewed(view, positions), pen) for name, one, pen in fitting]
+        return [(name, one.viewed(view, positions), pen) for name, one, pen in fitting] + [
+            (curve.label, curve.viewed(view, positions), self._pen(curve, 2))
+            for curve in self._tool_plot.curves
+            if len(curve.values) == len(positions)
+        ]
 
     def _find(self) -> None:
         self._space.sought = self._space.picked

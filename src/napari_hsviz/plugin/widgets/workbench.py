@@ -64,7 +64,7 @@ PAGES: dict[str, dict[str, type[Panel]]] = {
     "Export": {"export": ExportPanel},
 }
 TOOLS = {tool: kind for tools in PAGES.values() for tool, kind in tools.items()}
-_ON_THE_PICKED = ("find", "explain", "spectral lens")
+_ON_THE_PICKED = ("find", "measure", "explain", "spectral lens")
 _PLOT_HEIGHT = 215
 _ROOMY_WINDOW = QSize(1400, 850)
 
@@ -235,6 +235,7 @@ class Workbench(QWidget):
             return
         if earlier is not None:
             earlier.leave_tool()
+        controller.tools = TOOLS.keys()
         controller.plot = controller.plot or SpectraPlot(controller)
         controller.renders_new_cubes = self.renders
         self.workspace.use(self.first_tool or self.workspace.tool)
