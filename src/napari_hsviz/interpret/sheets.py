@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,8 +9,8 @@ import numpy as np
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.interpret.curves import Profile, axis_title
-from napari_hsviz.io.atomic import refuse_inputs, replacing
-from napari_hsviz.quality.report import spreadsheet_text
+from napari_hsviz.io.atomic import refuse_inputs
+from napari_hsviz.io.csv_files import spreadsheet_text, write_csv
 
 
 def write_profiles(path: Path, cube: Cube, profiles: Sequence[Profile]) -> None:
@@ -29,7 +28,7 @@ def write_profiles(path: Path, cube: Cube, profiles: Sequence[Profile]) -> None:
 
 
 def band_titles(cube: Cube) -> list[str]:
-    """For a table with a spectrum in each row."""
+    """The titles of the bands' columns, for a table with a spectrum in each row."""
     if cube.axis is None:
         return [f"band {band}" for band in range(cube.shape[0])]
     return [f"{position:.9g} {cube.axis.unit}" for position in cube.axis.values]
@@ -37,11 +36,7 @@ def band_titles(cube: Cube) -> list[str]:
 
 def write_rows(path: Path, inputs: Iterable[Path], rows: Iterable[Iterable[str | float]]) -> None:
     refuse_inputs(path, inputs)
-    with (
-        replacing(path) as temporary,
-        temporary.open("w", encoding="utf-8", errors="replace", newline="") as file,
-    ):
-        csv.writer(file).writerows(map(_cell, row) for row in rows)
+    write_csv(path, (map(_cell, row) for row in rows))
 
 
 def _cell(value: str | float) -> str:
