@@ -357,6 +357,7 @@ def _picture_record(archive: Archive, picture: Picture) -> dict[str, Any]:
         "kept": picture.kept,
         "frame": picture.dataset.taken_from,
         "mapping": mapping and archive.add_mapping(mapping),
+        "mapping_file": picture.mapping_file and archive.link(Path(picture.mapping_file)),
         "colors": colors,
         "origin": origin,
         "notes": first.notes,
@@ -376,7 +377,17 @@ def _picture(archive: Archive, record: Any, dataset: Dataset) -> Picture:
         frames.append(with_origin(colors, record=_origin(record["origin"]), mapping=mapping))
     settings = optional(record, "settings", dict)
     name, kept = entry(record, "name", str), entry(record, "kept", bool)
-    return Picture(dataset, tuple(frames), name, kept, settings and _options(settings))
+    file = _mapping_file(archive, record)
+    return Picture(dataset, tuple(frames), name, kept, settings and _options(settings), file)
+
+
+def _mapping_file(archive: Archive, record: Any) -> str | None:
+    """The saved mapping that a copied script must apply, if the picture was not fitted here."""
+    if "mapping_file" in record:
+        return None if (link := record["mapping_file"]) is None else str(archive.found(link))
+    # Format 1 does not say. A picture without settings may have been fitted on another cube.
+    is_fitted_here = record["settings"] is not None
+    return None if is_fitted_here else str(archive.path.absolute().with_suffix(".mapping.npz"))
 
 
 def _origin(record: Any) -> dict[str, Any]:

@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import shlex
-import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from napari_hsviz.errors import InputError
 from napari_hsviz.methods.table import METHODS, default_options
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.sources import CubeSource, crop_text, ranges_text
-from napari_hsviz.rendering import origin_of
+from napari_hsviz.rendering import Mapping, load_mapping, origin_of
 
 _SWITCHES = {"calibrate": "--no-calibrate", "detect_fill": "--keep-fill"}
 
 
 def python_lines(picture: Picture) -> str:
-    """From the file if that says all; otherwise from the layer, for napari's console."""
+    """Lines that open the cube's file or, if there is none, use its layer in napari's console."""
     method, options = _method_and_options(picture)
     source = _from_file(picture)
     if source is None and picture.mapping_file:
-        raise InputError("this cube is not from a file alone; use load_mapping(...).apply(cube)")
+        raise InputError(
+            "this cube has a mask or has no file, so no line can open it; "
+            "in a script, use hsviz.load_mapping(file).apply(cube)"
+        )
     if source is None:
         layer = f"viewer.layers[{picture.dataset.name!r}]"
         lines = [f"hsviz.add_rendering(viewer, {layer}, {_arguments(method, **options)})"]
@@ -45,7 +50,7 @@ def shell_line(picture: Picture) -> str:
     method, options = _method_and_options(picture)
     source = _from_file(picture)
     if source is None:
-        raise InputError("this cube is not from a file alone, so copy the Python line instead")
+        raise InputError("this cube has a mask or has no file, so copy the Python line instead")
     words = ["hsviz", "render", str(source.origin), "-o", f"{method}.png"]
     if picture.mapping_file:
         words += ["--mapping", picture.mapping_file]
@@ -61,16 +66,45 @@ def shell_line(picture: Picture) -> str:
         words.append(f"--exclude-bands={ranges_text(source.exclude_bands)}")
     if source.crop:
         words.append(f"--crop={crop_text(source.crop)}")
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(quoted_for_windows if os.name == "nt" else shlex.quote, words))
+
+
+def quoted_for_windows(word: str) -> str:
+    """A word as both PowerShell and the Command Prompt pass it on unchanged, where one exists."""
+    if re.fullmatch(r"[\w.:=/\\-]+", word):
+        return word
+    if re.search(r"\$[\w({$?^]|`", word):  # PowerShell would expand these inside double quotes
+        return "'" + re.sub("['\u2018\u2019]", r"\g<0>\g<0>", word) + "'"
+    # Backslashes are doubled before a quote, and only there.
+    escaped = re.sub(r'(\\*)("|\Z)', lambda end: 2 * end[1] + 2 * end[2], word)
+    return f'"{escaped}"'
 
 
 def _method_and_options(picture: Picture) -> tuple[str, dict[str, Any]]:
     """The method, and the options that differ from its defaults."""
     origin = origin_of(picture.frames[0]).record
     if origin.get("edits") or origin.get("method") not in METHODS:
-        raise InputError("no one line makes this picture: it was edited, or made elsewhere")
+        raise InputError("no single line makes this picture: it was edited, or made elsewhere")
+    if picture.mapping_file and not _holds(picture.mapping_file, picture.frames[0].mapping):
+        raise InputError(
+            'the line needs the mapping of this picture as a file. Click "Mapping…", save it as '
+            f"{picture.mapping_file}, and then copy the line again"
+        )
     defaults = default_options(method := origin["method"])
     return method, {k: v for k, v in origin["options"].items() if v != defaults.get(k)}
+
+
+def _holds(file: str, mapping: Mapping) -> bool:
+    """Whether the file still has this mapping. It may have been deleted or overwritten."""
+    with TemporaryDirectory() as folder:
+        # Both are saved anew, since the file may have been written by another version.
+        copies = Path(folder, "found.npz"), Path(folder, "expected.npz")
+        try:
+            load_mapping(file).save(copies[0])
+        except InputError:
+            return False
+        mapping.save(copies[1])
+        return copies[0].read_bytes() == copies[1].read_bytes()
 
 
 def _from_file(picture: Picture) -> CubeSource | None:
