@@ -239,3 +239,8 @@ def test_random_damage_never_escapes_as_a_programming_error(tmp_path):
         except hsviz.InputError as error:
             outcomes.add(repr(error.__cause__))
     assert outcomes == {"Library", "None"}
+
+
+def test_a_name_from_a_file_of_macos_is_found_as_it_is_typed(tmp_path):
+    decomposed, composed = "fore\N{COMBINING CIRCUMFLEX ACCENT}t", "for\xeat"
+    assert opened(tmp_path, ONE, f"{decomposed}.csv")[composed].name == composed

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
-import io
 import os
 import signal
 import sys
@@ -23,7 +22,8 @@ from napari_hsviz.cli import (
     scoring,
     viewing,
 )
-from napari_hsviz.cli.terminal import complain, progress_bar
+from napari_hsviz.cli.inputs import expand_wildcards
+from napari_hsviz.cli.terminal import complain, progress_bar, set_encodings
 from napari_hsviz.errors import InputError
 
 __all__ = ["main"]
@@ -45,12 +45,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a console's code page may lack "×"
+    set_encodings()
     arguments = build_parser().parse_args(argv)
     atexit.register(gc.freeze)  # collecting numba's objects at exit would take half a second
     try:
+        expand_wildcards(arguments.parser, arguments)
         if argv is None and hasattr(arguments, "scheduler"):
             _start_lean()
         with _cluster(getattr(arguments, "scheduler", None)):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 
@@ -26,7 +27,7 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Arguments = argparse.Namespace
 
 QUALITY_FLAGS = {"quality": "per_pixel", "hidden": "hidden"}  # and the layers that they write
-LIBRARY_HELP = "reference spectra: an ENVI library, a CSV, USGS or ECOSTRESS file, or a folder"
+LIBRARY_HELP = "reference spectra: an ENVI library, a table, a spectrometer's file, or a folder"
 _NUMBER = r"\s*(\d+(?:\.\d*)?)\s*"
 
 
@@ -37,7 +38,7 @@ def add_command(
     parser = commands.add_parser(
         name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
     )
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, parser=parser)
     if cube:
         _add_cube_flags(parser)
     return parser
@@ -129,8 +130,10 @@ def cube_and_library(arguments: Arguments, *others: str | None) -> tuple[Cube, L
 
 def distinct_names(files: Sequence[Path]) -> list[str]:
     """The files' stems, each after as many of its folders as tell it from the others."""
-    parts = [(*file.parent.parts[1:], file.stem) for file in files]
-    folded = [tuple(part.casefold() for part in one) for one in parts]
+    # A drive such as "D:" or a network share counts as the topmost folder.
+    drives = [re.findall(r"[^\\/:?]+", file.drive) for file in files]
+    parts = [(*d, *f.parent.parts[1:], f.stem) for d, f in zip(drives, files, strict=True)]
+    folded = [tuple(normalize("NFC", part).casefold() for part in one) for one in parts]
     names = []
     for own, key in zip(parts, folded, strict=True):
         alike = [other for other in folded if other != key]

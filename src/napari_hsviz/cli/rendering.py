@@ -16,6 +16,7 @@ from napari_hsviz.cli.flags import (
     cube_from,
     distinct_names,
 )
+from napari_hsviz.cli.inputs import without_references
 from napari_hsviz.cli.terminal import complain, say, say_notes
 from napari_hsviz.compute import backend_for
 from napari_hsviz.cube import Cube, findings_of
@@ -60,9 +61,14 @@ def add_commands(commands: Commands) -> None:
     )
     for layer, help in _LAYERS.items():
         add(f"--{layer.replace('_', '-')}", metavar="OUT", help=f"also write {help}")
-    add("--shared", action="store_true", help="fit one mapping on all files, so colors compare")
+    add(
+        "--shared",
+        action="store_true",
+        help="fit one mapping on all files, so that a color means the same in each; "
+        "white and dark references among them are left out",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--save-mapping", metavar="F", help="write the mapping to this .npz file")
+    add("--save-mapping", metavar="OUT", help="write the mapping to this .npz file")
     add("--mapping", metavar="F", help="apply a saved mapping, and fit nothing")
     add_compute_flags(parser)
 
@@ -75,7 +81,7 @@ class _Job:
 
 
 def _render(arguments: Arguments) -> int:
-    """Write a picture of each cube. A batch goes on past a bad file."""
+    """Write a picture of each cube. If a file of a batch fails, the others are still written."""
     method, options = _method_and_options(arguments)
     backend_for(arguments.device)
     mapping = load_mapping(arguments.mapping) if arguments.mapping else None
@@ -90,8 +96,12 @@ def _render(arguments: Arguments) -> int:
             return None
 
     places = _destinations(arguments)
-    opened = [(path, attempt(path, _opened, path, arguments)) for path in arguments.files]
-    jobs = [_Job(path, cube, places[i]) for i, (path, cube) in enumerate(opened) if cube]
+    scans = without_references(arguments.files, arguments) if arguments.shared else arguments.files
+    jobs = [
+        _Job(path, cube, outputs)
+        for path, outputs in zip(arguments.files, places, strict=True)
+        if path in scans and (cube := attempt(path, _opened, path, arguments))
+    ]
     if jobs:
         _check_destinations(jobs, arguments)
     if arguments.shared and jobs and mapping is None:
@@ -161,7 +171,7 @@ def _pattern(output: str, in_folder: str, count: int) -> str:
 
 
 def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
-    """Before any work: no output may be an input of any job, or another output."""
+    """Refuse, before any work, an output that would overwrite an input or another output."""
     named = [Path(path) for path in (*arguments.files, arguments.mapping) if path]
     inputs = (*named, *(file for job in jobs for file in job.cube.files))
     everything = replace(jobs[0].cube, files=inputs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import re
 import sys
@@ -15,8 +16,15 @@ _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _CLEAR_LINE = "\r" + " " * 79 + "\r"
 
 
+def set_encodings() -> None:
+    """Write UTF-8 to pipes and files, where Windows would use a code page without Greek letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+
+
 def say(text: str, *, aside: bool = False) -> None:
-    """Print a line; an aside goes to standard error. A file's text cannot steer the terminal."""
+    """Print a line, to standard error if `aside`. Control characters are replaced by "?"."""
     if sys.stderr.isatty():
         sys.stderr.write(_CLEAR_LINE)
         sys.stderr.flush()

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
+from unicodedata import normalize
 
+import numpy as np
+
+from napari_hsviz.cube import Cube, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.siblings import listing
 
@@ -14,12 +18,37 @@ _REFERENCE = re.compile(
 _PROCESSED = re.compile(
     r"reflectance|calibrated|corrected|_(rf|rd|ref|refl|rfl)(_|$)", re.IGNORECASE
 )
+_REFERENCE_WORD = re.compile(
+    r"white|dark|black|spectralon|teflon|panel|flat[ _-]?field|calib|weiss|weiß|dunkel|blanc"
+    r"|(?<![a-z])(ref|reference|wr|dc|flat|blank)(?![a-z])"
+)
+_SAMPLED_LINES = 48  # along each axis; enough to see whether an image shows anything
+_LAMP_FLICKER = 0.02  # of the brightness: how much a white reference may vary from row to row
+_NOISE_MARGIN = 2  # times the variation that independent noise in each band would give
 
 
 def reference_kind(path: Path) -> str | None:
     """``white``, ``dark`` or ``whitedark`` (the white's own dark), if the file's name says so."""
     found = _REFERENCE.search(path.name)
     return re.sub(r"[ _-]", "", found[1].lower()) if found else None
+
+
+def may_be_reference(path: Path) -> bool:
+    """Whether the name has a word such as "white". So has a scan of white marble."""
+    return bool(_REFERENCE_WORD.search(_stem(path)))
+
+
+def is_featureless(cube: Cube) -> bool:
+    """Whether all rows are alike but for noise, as when a camera looks at a panel or its shutter.
+
+    Columns may differ, since each has its own lighting and its own detector elements.
+    """
+    bands, rows, cols = (slice(None, None, -(-size // _SAMPLED_LINES)) for size in cube.shape)
+    values = np.nan_to_num(storage_of(cube).window[bands, rows, cols].astype(float), posinf=0)
+    changes = values - values.mean(axis=1, keepdims=True)
+    brightness_change = changes.mean(axis=0).std()
+    from_noise = np.sqrt(np.mean(changes**2) / len(values))
+    return bool(brightness_change <= max(_LAMP_FLICKER * values.mean(), _NOISE_MARGIN * from_noise))
 
 
 def is_raw_scan(path: Path) -> bool:
@@ -43,7 +72,7 @@ def find_reference(kind: str, scan: Path) -> Path | None:
 
 
 def _white_folders(scan: Path) -> list[Path]:
-    """Specim's capture of a white at its own exposure: ``NAME_WR_date`` for ``NAME...``."""
+    """Specim saves a white with its own exposure in a folder ``NAME_WR_date`` beside ``NAME``."""
     if scan.parent.name.lower() != "capture":
         return []
     own = scan.parent.parent
@@ -53,7 +82,7 @@ def _white_folders(scan: Path) -> list[Path]:
 
 
 def _stem(path: Path) -> str:
-    return re.sub(r"\.[a-z]{3,6}$", "", path.stem.lower())
+    return re.sub(r"\.[a-z]{3,6}$", "", normalize("NFC", path.stem).lower())
 
 
 def _subject(path: Path) -> str:

@@ -46,7 +46,9 @@ def read(text: str, name: str, reading: Reading) -> None:
     curves = [block for block in blocks if block.keys() & {"XYDATA", "XYPOINTS"}]
     if not curves:
         kinds = {"PEAKTABLE": "a list of peaks", "NTUPLES": "a series in the NTUPLES form"}
-        kind = next((kinds[key] for block in blocks for key in kinds if key in block), "no curve")
+        kind = next((kinds[key] for block in blocks for key in kinds if key in block), None)
+        if kind is None:
+            raise InputError("this JCAMP-DX file holds no spectrum")
         raise InputError(f"this JCAMP-DX file holds {kind}, which is not read; {_CONVERT}")
     spectra = [(block, _axis_title(block), *_curve(block)) for block in curves]
     for block, axis_title, positions, values in spectra:
@@ -68,7 +70,7 @@ def _blocks(text: str) -> Iterator[Block]:
 
 
 def _axis_title(block: Block) -> str:
-    unit = block.get("XUNITS", "")
+    unit = block.get("XUNITS") or ("m/z" if "MASS" in block.get("DATATYPE", "").upper() else "")
     if "NMR" in block.get("DATATYPE", "").upper() or (
         unit and not (nanometers_per(unit) or other_quantity(unit))
     ):

@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -86,6 +87,8 @@ class Library(Mapping[str, Spectrum]):
     def __getitem__(self, name: str | int) -> Spectrum:
         if isinstance(name, int | np.integer) and -len(self) <= name < len(self):
             name = self.names[name]
+        elif isinstance(name, str) and name not in self._spectra:
+            name = normalize("NFC", name)
         if not isinstance(name, str) or name not in self._spectra:
             word = str(name).casefold()
             near = [known for known in self if word in known.casefold()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -57,7 +58,9 @@ class Reading:
             is_bare = not (nanometers_per(title) or other_quantity(title))
             unitless = positions if is_bare and "length" not in title.lower() else None
         for name, values in zip(names, rows, strict=True):
-            self.spectra.append(Spectrum(" ".join(name.split()), values, axis, unitless))
+            # A name that comes from a file's name on macOS may have its accents stored apart.
+            typed = normalize("NFC", " ".join(name.split()))
+            self.spectra.append(Spectrum(typed, values, axis, unitless))
 
     def _axis(self, positions: Array, title: str) -> SpectralAxis | None:
         if quantity := other_quantity(title):
