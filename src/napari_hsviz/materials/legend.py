@@ -19,13 +19,14 @@ from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
-from napari_hsviz.interpret.curves import Profile, angles, band_positions, shapes_of
+from napari_hsviz.interpret.curves import Profile, band_positions, shapes_of
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.writers import classes
 from napari_hsviz.mapping.declaration import Option, settings_of
 from napari_hsviz.mapping.fitting import Fitter
 from napari_hsviz.materials.grouping import Grouping, fit_grouping
+from napari_hsviz.materials.suggestions import suggested_names
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.distances import Space
@@ -40,8 +41,6 @@ ENDINGS = (".csv", *classes.ENDINGS)
 _SAMPLE_VALUES, _MOST_PIXELS = 1 << 23, 40_000  # more than for a picture, to meet rare materials
 _COLORED_PIXELS, _SHAPED_PIXELS = 1500, 200  # of each entry
 _SAME_COLOR = 10.0  # in CIELAB
-_SUGGESTIONS = 3
-_LEAST_OVERLAP = 0.5  # of the bands that the best-covering reference has
 _UNSEEN = (128, 128, 128)
 
 
@@ -247,7 +246,7 @@ def suggested_by(key: Legend, library: Library | None) -> Legend:
     """The same entries, and the same list of names, with another library's suggestions."""
     if library is None:
         return replace(key, suggestions=[[] for _ in range(len(key))], _library_files=())
-    nearest = _nearest(key.spectra, library, key.cube)
+    nearest = suggested_names(key.spectra, library, key.cube)
     return replace(key, suggestions=nearest, _library_files=library.files)
 
 
@@ -350,16 +349,3 @@ def _swatches(picture: Rendering, entries: Sequence[Pixels]) -> Array:
         if len(shown := own[own[:, 3] > 0, :3]):
             color[:] = to_bytes(lab_to_srgb(np.median(srgb_to_lab(shown), axis=0)))
     return colors
-
-
-def _nearest(spectra: Array, library: Library, cube: Cube) -> list[list[tuple[str, float]]]:
-    references, names = library.resampled(cube), library.names
-    # Over a few bands anything is near.
-    overlaps = (np.isfinite(references) & np.isfinite(spectra[0])).sum(axis=1)
-    references[overlaps < _LEAST_OVERLAP * overlaps.max()] = np.nan
-    suggestions = []
-    for spectrum in spectra:
-        apart = angles(spectrum, references)
-        best = np.argsort(apart, kind="stable")[:_SUGGESTIONS]
-        suggestions.append([(names[i], float(apart[i])) for i in best if np.isfinite(apart[i])])
-    return suggestions
