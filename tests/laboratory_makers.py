@@ -9,10 +9,10 @@ from pyimzml.ImzMLWriter import ImzMLWriter
 
 
 def write_lif(path, images):
-    """From {name: uint16 (bands, rows, cols)}, as emission sweeps from 500 nm in steps of 10."""
+    """From {name: uint16 ([depths,] bands, rows, cols)}, as sweeps from 500 nm in steps of 10."""
     elements, blocks = "", b""
     for index, (name, values) in enumerate(images.items()):
-        steps = zip((5, 2, 1), (5e-7, 0, 0), (1e-8, 5e-7, 2.5e-7), strict=True)
+        steps = [(3, 0, 1e-6), (5, 5e-7, 1e-8), (2, 0, 5e-7), (1, 0, 2.5e-7)][-values.ndim :]
         dimensions = "".join(
             f'<DimensionDescription DimID="{kind}" NumberOfElements="{size}" Origin="{origin}" '
             f'Length="{step * (size - 1)}" Unit="m" BytesInc="{stride}" BitInc="0"/>'

@@ -32,7 +32,7 @@ def test_the_evident_cube_and_its_wavelengths(write, base, values):
 @pytest.mark.parametrize("write", CONTAINERS)
 def test_ambiguity_lists_the_candidates(write, base, values):
     path = write(base, {"before": bands_last(values), "after": bands_last(values + 1)})
-    with pytest.raises(InputError, match=r"(?=.*'before')(?=.*'after').*variable="):
+    with pytest.raises(InputError, match=r"(?=.*'before')(?=.*'after').*'variable'"):
         open_cube(path)
     assert_array_equal(stored(open_cube(path, variable="after")), values + 1)
     with pytest.raises(InputError, match=r"'other' is not in it.*'after'"):
@@ -250,3 +250,31 @@ def test_pace_level_1b(base, values):
     cube = open_cube(write_hdf5(base, arrays))
     assert_array_equal(stored(cube), values)
     assert_allclose(cube.wavelengths, NM)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(
+    ("name", "beside"),
+    [
+        ("Y", {"S_GT": (10, 14, 3), "lines": 10, "cols": 14}),
+        ("Y", {"maps": (3, 10, 14)}),
+        ("mixed", {"abundances": (10, 14, 3), "M": (30, 3)}),
+        ("Y_noise", {"A": (10, 14, 3)}),
+        ("spectra", {"gt": (10, 14)}),
+    ],
+)
+def test_a_benchmarks_spectra_are_the_cube_and_not_its_maps(name, beside, order, base):
+    bands, rows, cols = np.indices((30, 10, 14))
+    values = bands + np.sin(rows / 3) + np.cos(cols / 4)
+    table = np.stack([band.ravel(order) for band in values])
+    others = {key: np.ones(v) if isinstance(v, tuple) else v for key, v in beside.items()}
+    assert_array_equal(open_cube(make.write_mat(base, {name: table, **others})).data, values)
+
+
+def test_a_cube_is_preferred_to_a_table_of_features(base):
+    arrays = {
+        "scene": np.ones((10, 14, 30)),
+        "features": np.ones((140, 120)),
+        "gt": np.ones((10, 14)),
+    }
+    assert open_cube(make.write_mat(base, arrays)).shape == (30, 10, 14)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from file_makers import random_cube, stored, write_envi, write_folder
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
@@ -148,3 +149,48 @@ def test_reflectance_is_not_calibrated_again(name, divisor, tmp_path, scan, whit
     write_envi(tmp_path / "WHITEREF_core", white)
     assert open_cube(write_envi(tmp_path / name, scan / divisor))._flat_field is None
     assert open_cube(write_envi(tmp_path / "core", scan / 1))._flat_field is not None
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        lambda capture, band: f"IMG_{capture:04}_{band + 1}",
+        lambda capture, band: f"DJI_{capture + 1:03}{band + 1}",
+        lambda capture, band: f"shot{3 * capture + band}_{450 + 100 * band}nm",
+        lambda capture, band: f"IMG_{capture + 9 * (capture == 2)}_{['GRE', 'RED', 'NIR'][band]}",
+    ],
+)
+@pytest.mark.parametrize("count", [6, 7])
+def test_several_captures_are_not_stacked(name, count, tmp_path):
+    for index, plane in enumerate(random_cube((count, 3, 4))):
+        Image.fromarray(plane).save(tmp_path / f"{name(*divmod(index, 3))}.png")
+    with pytest.raises(InputError, match=r"several (captures|series)"):
+        open_cube(tmp_path)
+
+
+def test_a_drones_tags_give_the_wavelengths_and_tell_captures_apart(tmp_path, values):
+    def write(band, capture):
+        xmp = (
+            f'<rdf:Description drone-dji:CaptureUUID="{capture}">'
+            f"<Camera:CentralWavelength>{475 + 90 * band}</Camera:CentralWavelength>"
+        ).encode()
+        tags = [(700, 1, len(xmp), xmp)]
+        tifffile.imwrite(tmp_path / f"IMG_0007_{band + 1}.tif", values[band], extratags=tags)
+
+    for band in range(5):
+        write(band, "a")
+    assert_allclose(open_cube(tmp_path).wavelengths, [475, 565, 655, 745, 835])
+    write(4, "b")
+    with pytest.raises(InputError, match=r"several captures.*IMG_0007_5"):
+        open_cube(tmp_path)
+
+
+def test_tiles_of_a_map_are_not_bands(tmp_path, values):
+    for shift in (0, 270):
+        for band in range(3):
+            tags = [(33550, 12, 3, (30, 30, 0)), (33922, 12, 6, (0, 0, 0, band * shift, 0, 0))]
+            tifffile.imwrite(tmp_path / f"part{band}.tif", values[band], extratags=tags)
+        if not shift:
+            assert_array_equal(stored(open_cube(tmp_path)), values[:3])
+    with pytest.raises(InputError, match="several captures or places"):
+        open_cube(tmp_path)

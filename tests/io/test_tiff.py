@@ -168,7 +168,7 @@ def test_enmap_level_1b(tmp_path, values):
     write_geotiff(tmp_path / "X-SPECTRAL_IMAGE_VNIR", values[:2])
     write_geotiff(tmp_path / "X-SPECTRAL_IMAGE_SWIR", values[2:])
     write_product_xml(xml := tmp_path / "X-METADATA.XML", ("bandID", "GainOfBand", "OffsetOfBand"))
-    with pytest.raises(InputError, match="variable='VNIR'"):
+    with pytest.raises(InputError, match="'variable' to 'VNIR'"):
         open_cube(xml)
     assert open_cube(xml, variable="vnir").wavelengths.tolist() == NM[:2]
     assert open_cube(xml, variable="SWIR").wavelengths.tolist() == NM[2:]
@@ -211,7 +211,7 @@ def test_one_position_of_a_hyperstack(base):
     values = random_cube((2, 6, 3, 7, 9))
     path = write_stack(base, values, ome=True, metadata={"axes": "TCZYX"})
     assert_array_equal(stored(open_cube(path)), values[0, :, 0])
-    assert "variable='T=0,Z=0'" in open_cube(path).notes[0]
+    assert "reads the first, 'T=0,Z=0'" in open_cube(path).notes[0]
     assert_array_equal(stored(open_cube(path, variable="T=1,Z=2")), values[1, :, 2])
     with pytest.raises(InputError, match="outside"):
         open_cube(path, variable="Z=3")

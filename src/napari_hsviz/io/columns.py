@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
@@ -24,28 +25,41 @@ _UNIT = _WORD.format(f"{OPTICAL_UNIT}|å|angstroms?")
 _ADVICE = "title one of them 'wavelength', and no other"
 
 
-def rank(title: str) -> int:
-    """How surely this is the title of the bands' positions; 0 if it is not."""
+class Rank(IntEnum):
+    """How surely a title is that of the bands' positions. The highest in a table is used."""
+
+    NONE = 0
+    OTHER_AXIS = 1  # wavenumber, energy or the like
+    VAGUE = 2  # "peak" or "mean", or one edge of the bands
+    UNIT = 3  # only a unit, such as "nm"
+    CENTER = 4
+    WAVELENGTH = 5
+    CENTER_WAVELENGTH = 6
+
+
+def rank(title: str) -> Rank:
     title = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", title[:200]).lower()
     title = re.sub(r"wave[ _]n", "waven", title)
     if re.search(_NO_POSITION, title) or re.search(r"/ ?(sr|m2|m\^2)", title):  # a radiance
-        return 0
+        return Rank.NONE
     if other_quantity(title):
-        return 1
+        return Rank.OTHER_AXIS
     is_length, has_unit = bool(re.search(_LENGTH, title)), bool(re.search(_UNIT, title))
     if re.search(f"{_LOWER}|{_UPPER}", title):
-        return 2 * (is_length or has_unit)
+        return Rank.VAGUE if is_length or has_unit else Rank.NONE
     if re.search(_CENTER, title):
         if is_length or has_unit or "cwl" in title:
-            return 6
-        return 4 if re.search("cent|zentr", title) else 2
-    return 5 if is_length else 3 * has_unit
+            return Rank.CENTER_WAVELENGTH
+        return Rank.CENTER if re.search("cent|zentr", title) else Rank.VAGUE
+    if is_length:
+        return Rank.WAVELENGTH
+    return Rank.UNIT if has_unit else Rank.NONE
 
 
 def by_title(titles: Sequence[str], columns: Sequence[Array]) -> tuple[str, Array] | None:
-    """The one answer of columns whose titles rank alike, and its title."""
+    """The title and the wavelengths, from columns whose titles have the same rank."""
     pairs = list(zip(titles, columns, strict=True))
-    is_vague = rank(titles[0]) == 2
+    is_vague = rank(titles[0]) == Rank.VAGUE
     if not (pairs := [pair for pair in pairs if is_orderly(pair[1])] or pairs * (not is_vague)):
         return None
     lower, upper = ([p for p in pairs if re.search(end, p[0].lower())] for end in (_LOWER, _UPPER))
@@ -59,7 +73,7 @@ def by_title(titles: Sequence[str], columns: Sequence[Array]) -> tuple[str, Arra
 
 
 def by_values(columns: Array) -> Array:
-    """Of columns without titles, the only one that runs as wavelengths do."""
+    """Of columns without titles, the only one whose values could be wavelengths."""
     found = {i: column for i, column in enumerate(columns, 1) if _could_be_wavelengths(column)}
     # Whole numbers in steps of one count a second detector's bands, or its pixels.
     counts = [i for i, c in found.items() if not (c % 1).any() and np.median(abs(np.diff(c))) == 1]
@@ -88,5 +102,5 @@ def _could_be_wavelengths(column: Array) -> bool:
 
 
 def _is_same(column: Array, other: Array) -> bool:
-    """In the same unit or in another."""
+    """Whether two columns hold the same wavelengths, perhaps in different units."""
     return any(np.allclose(column * size, other, rtol=2e-4) for size in (1, 10, 0.1, 1e3, 1e-3))

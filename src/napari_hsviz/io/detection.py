@@ -1,4 +1,4 @@
-"""Telling the formats apart, by their content where it says, and else by name."""
+"""Finding a file's format from its first bytes or, where those do not tell, from its name."""
 
 from __future__ import annotations
 
@@ -11,7 +11,15 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import about
 from napari_hsviz.io.common.siblings import DATA_ENDINGS, beside
 from napari_hsviz.io.common.text import first_bytes
-from napari_hsviz.io.formats import matlab, netcdf3, numpy_files, pairs, rasters, zarr_store
+from napari_hsviz.io.formats import (
+    matlab,
+    netcdf3,
+    numpy_files,
+    pairs,
+    rasters,
+    text_maps,
+    zarr_store,
+)
 from napari_hsviz.io.formats.laboratory import czi, fits, hyperspy, imzml, lif, renishaw
 from napari_hsviz.io.formats.rasters import START_BYTES
 from napari_hsviz.io.formats.variables import Variable
@@ -94,9 +102,11 @@ def format_of(path: Path) -> str | None:
         signed = "lif"
     elif re.search(r"\.(fits?|fts)\.gz$", path.name.lower()):
         signed = "fits"
-    # Raw values can begin like anything, so a header and a usual ending outweigh a signature.
+    # Raw values may start with any bytes, so a header and a usual ending take priority.
     if (signed is None or ending in ("", *DATA_ENDINGS)) and pairs.header_of(path):
         return "raw"
+    if signed is None and text_maps.is_map(path):
+        return "text"
     if is_hdf5:
         return "hdf5"
     if signed is None and label_of(path):

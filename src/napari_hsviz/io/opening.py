@@ -1,4 +1,4 @@
-"""`open_cube`: one way in for every format."""
+"""`open_cube`, which finds a file's format, reads it, and applies the user's options."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ from napari_hsviz.io.formats import (
     pairs,
     pds,
     rasters,
+    text_maps,
     tiff,
 )
 from napari_hsviz.io.formats.layout import roles
@@ -43,19 +44,20 @@ Reference: TypeAlias = str | os.PathLike[str] | Cube | None
 
 _OTHER_ENDINGS = (
     ".lan .lsm .h5 .hdf5 .hdf .he5 .nc .nc4 .cdf .mat .npy .npz .zarr .xml .lif .czi .wdf .imzml "
-    ".ibd .fits .fit .fts .fits.gz .fits.fz .hspy .cub .qub .lbl"
+    ".ibd .fits .fit .fts .fits.gz .fits.fz .hspy .cub .qub .lbl .txt .tsv"
 )
 _LONGEST_ENDING = 9
 FILE_PATTERNS = (
     *(f"*{ending}" for ending in (".hdr", *DATA_ENDINGS, *TIFF_ENDINGS, *_OTHER_ENDINGS.split())),
-    # napari lowers a pattern but not the name, so SPECTRAL_IMAGE cannot be spelled out.
+    # napari puts a pattern in lower case, but not the file's name, so wildcards stand for the
+    # capitals of SPECTRAL_IMAGE.
     "*-????????_?????*.jp2",
     # Names without an ending. "*" would put us in napari's choice of readers for every file.
     *("[!.]" * length for length in range(1, _LONGEST_ENDING + 1)),
     "*" + "[!.]" * (_LONGEST_ENDING + 1),
     "*_img",
 )
-_FEWEST_CHANNELS = 5  # fewer are a microscope's dyes
+_FEWEST_CHANNELS = 5  # fewer channels are separate dyes, not a spectrum
 
 
 def open_cube(
@@ -153,10 +155,18 @@ def looks_like_cube(path: str | os.PathLike[str]) -> bool:
             "tiff": tiff.looks_spectral,
             "folder": folders.looks_spectral,
         }
-        return tests[kind](file) if kind in tests else kind in ("raw", "lan", "raster", "labeled")
+        is_always_cube = kind in ("raw", "lan", "raster", "labeled", "text")
+        return tests[kind](file) if kind in tests else is_always_cube
     except Exception:
-        # napari cannot read these, and we can say why.
+        # napari has no reader for these formats, so accept the file and let the user see our error.
         return kind in CONTAINERS and kind not in ("npy", "npz", "zarr")
+
+
+def cube_names(path: Path) -> list[str]:
+    """The values of `variable` that choose one of a file's cubes. Empty if it has no choice."""
+    with blaming(path):
+        kind = format_of(path)
+        return [v.name for v in candidates(CONTAINERS[kind](path))] if kind in CONTAINERS else []
 
 
 def _holds_cube(kind: str, variables: list[Variable]) -> bool:
@@ -164,7 +174,7 @@ def _holds_cube(kind: str, variables: list[Variable]) -> bool:
     found = [v for v in candidates(variables) if len(v.long_axes) > 1]
     if kind not in ("npy", "npz", "zarr", "lif", "czi"):
         return bool(found)
-    # Others show a photograph, a few dyes, or a stack in depth or time better.
+    # Other readers are better at a photograph, a few dyes, or a stack in depth or time.
     for variable in found:
         sizes = dict(zip(roles(variable, variables), variable.shape, strict=True))
         if sizes.get("band", 0) > 1 or sizes.get("channel", 0) >= _FEWEST_CHANNELS:
@@ -205,13 +215,16 @@ def _read(file: Path, choices: Choices, table: Table | None = None) -> Cube:
         if driver in pds.DRIVERS:
             return pds.read(label, driver, choices)
         cube = rasters.read(label, driver)
+    elif kind == "text":
+        cube = text_maps.read(file)
     elif kind == "lan":
         cube = lan.read(file)
     else:
         raise InputError(refusals.BY_KIND.get(kind or "") or _why_unknown(file))
     if choices.variable or choices.position or choices.band_axis is not None:
         return metadata.noted(
-            cube, "This format has one layout: variable and band_axis are unused."
+            cube,
+            "The format has one layout, so the options 'variable' and 'band_axis' are unused.",
         )
     return cube
 
@@ -219,6 +232,11 @@ def _read(file: Path, choices: Choices, table: Table | None = None) -> Cube:
 def _why_unknown(file: Path) -> str:
     if not file.stat().st_size:
         return "it is empty"
+    if file.suffix.lower() in text_maps.ENDINGS:
+        return (
+            "a table is read as a cube only if it has columns titled x and y, and either one "
+            "column for each band or the two columns of a wavelength and a value"
+        )
     if f"*{file.suffix.lower()}" in FILE_PATTERNS and file.suffix.lower() not in DATA_ENDINGS:
         return f"it does not start as a {file.suffix} file of a supported version does"
     return f"its format is not known, and there is no header {file.stem}.hdr that describes it"
@@ -255,14 +273,17 @@ def _with_found_references(cube: Cube) -> Cube:
             return cube
         result = _calibrated(cube, white, None, complete=True)
         if seems_processed(result):
-            raise InputError(f"it is scaled, or far darker than {white.name}, so it is not raw")
+            raise InputError(
+                f"the scan has a scale factor or is far darker than {white.name}, "
+                "so it seems to be calibrated already"
+            )
         return result
     except InputError as error:
         return metadata.noted(cube, f"Not calibrated: {error}.")
 
 
 def _scan_file(cube: Cube) -> Path | None:
-    """The file that references would be named like, unless the cube needs none."""
+    """The file beside which to look for references, or None if the cube is no raw scan."""
     file = _described_by(cube)
     return file if file and is_raw_scan(file) else None
 

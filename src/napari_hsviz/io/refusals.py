@@ -38,6 +38,7 @@ _CONVERSIONS = {  # by ending: whose format it is, and what to do
         "remote sensing",
         "convert it to GeoTIFF, as with gdal_translate",
     ),
+    ".xlsx .xls .ods": ("spreadsheet", "save the table as CSV"),
     ".zip .tar .tgz .gz .7z .rar": ("archive", "unpack it first"),
 }
 BY_KIND = {

@@ -25,7 +25,7 @@ _UNIT_CELL = re.compile(rf"\W*+(?:{OPTICAL_UNIT}|cm\^?-1|1/cm)?\W*+", re.IGNOREC
 _COMMENT_MARK = re.compile(r"\s*+(?:#++|//|%++|;(?=\s*+[^\d\s;])(?!.*;))")
 _DECIMAL_COMMAS = r"[;\t]"
 _MOST_TITLE_LINES = 200
-_MOST_ROWS_ON_ITS_SIDE = 12
+_MOST_TRANSPOSED_ROWS = 12
 
 Rows = dict[int, list[str]]
 """Cells by the number of their line."""
@@ -72,7 +72,7 @@ def parse_table(text: str) -> Table:
 
 
 def _titled(lines: dict[int, str], comments: set[int]) -> Table | None:
-    """By the line of titles, whatever the other columns hold. None if there is no such line."""
+    """The column whose title names wavelengths, or None if the table has no such titles."""
     for delimiter in "\t;,| ":
         if sum(delimiter in line for line in lines.values()) < 2:
             continue
@@ -80,15 +80,15 @@ def _titled(lines: dict[int, str], comments: set[int]) -> Table | None:
         data = {index: row for index, row in rows.items() if index not in comments}
         starts = [i for i in list(rows)[:_MOST_TITLE_LINES] if not any(map(_value, rows[i][1:]))]
         units = {i for i in starts if all(_UNIT_CELL.fullmatch(cell) for cell in rows[i])}
-        # A comment is as often prose, so a plain line of titles comes first.
+        # A comment is often free text, so a line of titles outside a comment is tried first.
         starts = [i for i in starts if any(map(columns.rank, rows[i]))]
         for start in sorted(starts, key=lambda i: (i in units, i in comments, -i))[:8]:
             body = {index: row for index, row in data.items() if index > start}
             for titles in _readings(lines[start], delimiter):
                 if table := _under(titles, body):
                     return table
-        is_on_its_side = 1 < len(data) <= _MOST_ROWS_ON_ITS_SIDE
-        if is_on_its_side and len({len(row) for row in data.values()}) == 1:
+        is_transposed = 1 < len(data) <= _MOST_TRANSPOSED_ROWS
+        if is_transposed and len({len(row) for row in data.values()}) == 1:
             titles, *turned = map(list, zip(*data.values(), strict=True))
             is_titled = len(turned) > 2 and not any(map(_value, titles))
             if is_titled and (table := _under(titles, dict(enumerate(turned, 2)), "column")):
@@ -107,7 +107,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _readings(line: str, delimiter: str) -> list[list[str]]:
-    """Where spaces part the columns, they may also part the words of one title."""
+    """The possible titles. A space may separate two columns, or two words of one title."""
     if delimiter != " ":
         return [_split(line, delimiter)]
     words = _split(re.sub(rf" (?=[(\[#/]|{OPTICAL_UNIT})", "\xa0", line), " ")
@@ -115,6 +115,7 @@ def _readings(line: str, delimiter: str) -> list[list[str]]:
 
 
 def _under(titles: list[str], body: Rows, kind: str = "line") -> Table | None:
+    """The wavelengths in `body` if these are its titles, or None if they do not fit it."""
     ranks = [columns.rank(title) for title in titles]
     if len(titles) < 2 or not any(ranks):
         return None
@@ -209,7 +210,7 @@ def without_units(text: str) -> str:
 
 
 def _separator(lines: list[str]) -> str:
-    """What parts the cells. A comma that does not is a decimal comma."""
+    """A pattern for what separates the cells. Any comma that it leaves is a decimal comma."""
     data = [bare for line in lines if re.search(r"\d\W*+$", (bare := without_units(line))[-40:])]
     data = data[len(data) // 2 :] if len(data) > 3 else data[-2:]  # past any title
     text = "\n".join(data)
@@ -246,8 +247,8 @@ def _wavelengths(table: list[list[float]]) -> Array:
             raise InputError("its lines differ in their number of columns; is a cell empty?")
         return flat
     steps = np.diff(flat)
-    is_on_its_side = len(table) == 2 and len(table[0]) > 5
+    is_transposed = len(table) == 2 and len(table[0]) > 5
     is_wrapped = np.mean(steps > 0) > 0.9 or (steps < 0).all()
-    if is_wrapped and not (is_on_its_side and is_index(np.array(table[0]))):
+    if is_wrapped and not (is_transposed and is_index(np.array(table[0]))):
         return flat
-    return columns.by_values(np.array(table) if is_on_its_side else np.array(table).T)
+    return columns.by_values(np.array(table) if is_transposed else np.array(table).T)

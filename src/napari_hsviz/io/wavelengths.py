@@ -109,7 +109,7 @@ def _in_unit(table: Table) -> Table:
     """Lengths in nanometers, as far as their unit is known."""
     if other_quantity(table.label) or not table.values.size:
         return table
-    # A title is loose prose: believe its unit only where that gives optical wavelengths.
+    # A title is free text, so its unit is used only if that gives optical wavelengths.
     for size in filter(None, (nanometers_per(table.label), 1e9)):
         if 100 <= float(table.values.max()) * size <= 1e6:
             return Table((table.values * size).round(9), "nm", table.rows)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
 
-_PROBE = 48
-_CLEAR_LEAD = 0.25
+_PROBE = 48  # values on each side of the middle that are read, along every axis
+_CLEAR_LEAD = 0.25  # a smaller difference between the two scores decides nothing
 _SQUARENESS = 0.1  # the weight of a guess that images are about square
-_SMOOTHNESS = 0.3  # its weight beside the likeness to the mean
+_SMOOTHNESS = 0.3  # the weight of smoothness, where the similarity to the mean has 1
 
 
 def are_bands_last(data: Any) -> bool | None:
@@ -23,6 +24,11 @@ def are_bands_last(data: Any) -> bool | None:
     lead = _spectralness(block, 2) - _spectralness(block, 0)
     lead += _SQUARENESS * (abs(np.log(height / width)) - abs(np.log(depth / height)))
     return bool(lead > 0) if abs(lead) > _CLEAR_LEAD and (lead < 0 or width < 4 * depth) else None
+
+
+def guessed_axis_note(axis: int, shape: Sequence[int]) -> str:
+    size = " × ".join(map(str, shape))
+    return f"Axis {axis} of {size} was taken as the bands. The option 'band_axis' chooses another."
 
 
 def _spectralness(block: Array, axis: int) -> float:

@@ -1,4 +1,4 @@
-"""What the user says to settle what a file leaves open."""
+"""The user's options for reading a file: which array and plane, and the band axis."""
 
 from __future__ import annotations
 
@@ -23,14 +23,14 @@ class Choices:
     variable: str | None = None
     position: Mapping[str, int] = field(default_factory=dict)  # along further axes, by name
     band_axis: int | None = None
-    band_count: int | None = None  # known when they list the wavelengths
+    band_count: int | None = None  # known if the user gives one wavelength for each band
     nodata: float | None = None
 
     def index_along(self, axis: str) -> int | None:
         return next((i for name, i in self.position.items() if _is_same(name, axis)), None)
 
     def frames(self, sizes: Mapping[str, int]) -> tuple[list[tuple[int, ...]], str | None]:
-        """Indices along the axes that a cube has no room for, and a note if there was a choice.
+        """Indices along further axes, such as depth and time, and a note if there are several.
 
         The first is the plane to read. The others follow it along the axes that are not chosen.
         """
@@ -48,18 +48,19 @@ class Choices:
         first = tuple(one[0] for one in ranges)
         is_series = math.prod(map(len, ranges)) <= _MOST_FRAMES
         frames = list(itertools.product(*ranges)) if is_series else [first]
-        if not (
-            long := [
-                (*pair, i) for pair, i in zip(sizes.items(), first, strict=True) if pair[1] > 1
-            ]
-        ):
+        long = [(axis, i) for axis, i in zip(sizes, first, strict=True) if sizes[axis] > 1]
+        if not long:
             return frames, None
-        extent = " and ".join(f"{size} along {axis}" for axis, size, _ in long)
-        taken = ",".join(f"{axis}={index}" for axis, _, index in long)
-        return (
-            frames,
-            f"Of the planes, {extent}, the cube is variable={taken!r}; change it for another.",
-        )
+        extent = " and ".join(f"{sizes[axis]} along {axis}" for axis, _ in long)
+        taken = ",".join(f"{axis}={index}" for axis, index in long)
+        used = f"The plane {taken!r} is read."
+        if frames[1:]:
+            used = (
+                f"The viewer shows {len(frames)} of them on its frame slider, while a script or "
+                f"the shell reads the first, {taken!r}."
+            )
+        advice = "The option 'variable' chooses a plane, in the same form."
+        return frames, f"The file has several planes: {extent}. {used} {advice}"
 
 
 def checked_band_axis(band_axis: Any) -> int | None:

@@ -1,9 +1,10 @@
-"""What a file may ask of us, and how its failures reach the user."""
+"""Limits on a file's size, and the conversion of any failure to read it into an InputError."""
 
 from __future__ import annotations
 
 import importlib
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,8 @@ MAX_EXPANDED_BYTES = 2 << 30
 MAX_VARIABLES = 10_000
 MAX_NESTING = 32
 MAX_SIDE = 10_000_000
+# How libraries report a sound file that they cannot read. Two of Python's errors are left out.
+_UNSUPPORTED = re.compile(r"(?i)not (supported|implemented)(?! between)|unsupported(?! operand)")
 
 
 class FileError(InputError):
@@ -31,7 +34,7 @@ def about(path: object, cause: object) -> FileError:
 
 @contextmanager
 def blaming(path: Path) -> Iterator[None]:
-    """Turn whatever goes wrong inside into an InputError that names the file, and no more noise."""
+    """Turn any exception into an InputError that names the file, and silence library warnings."""
     try:
         with quietly():
             yield
@@ -41,12 +44,17 @@ def blaming(path: Path) -> Iterator[None]:
         raise FileError(f"{str(error)[:-1]}, for {path})") from error.__cause__
     except InputError as error:
         blamed = about(path, error)
-        vars(blamed).update(vars(error))  # what it offers besides its message
+        vars(blamed).update(vars(error))  # keep attributes such as the names of several cubes
         raise blamed from error.__cause__
     except MemoryError as error:
         raise about(path, "there is not enough memory to read it") from error
     except Exception as error:  # the format libraries raise every type on a damaged file
         cause = f"it is damaged or cut short: {type(error).__name__}: {error!s:.200}"
+        if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(str(error)):
+            cause = (
+                f"it uses a feature of its format that cannot be read ({error!s:.200}); "
+                "save it again without compression, or as ENVI, TIFF or HDF5"
+            )
         if isinstance(error, OSError) and error.strerror:
             other = error.filename and Path(error.filename) != path
             cause = f"{error.strerror}: {error.filename}" if other else error.strerror
@@ -54,7 +62,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def optional(module: str, package: str, purpose: str) -> Any:
-    """A library of the extra `all`."""
+    """Import an optional library, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:

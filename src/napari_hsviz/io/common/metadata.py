@@ -55,7 +55,7 @@ def with_xml_sidecar(cube: Cube, path: Path) -> tuple[Cube, Element | None]:
 
 
 def with_stated_wavelengths(cube: Cube, stated: Any, unit: Any = None) -> Cube:
-    """Attach the file's wavelengths or other axis, unless an earlier place gave one."""
+    """Attach the file's wavelengths or other axis, unless the cube already has one."""
     if cube.axis is not None:
         return cube
     if isinstance(stated, str | list) and not numbers(stated).size:  # "400 nm, 410 nm"
@@ -72,7 +72,7 @@ def with_stated_wavelengths(cube: Cube, stated: Any, unit: Any = None) -> Cube:
 
 
 def with_axis(cube: Cube, axis: SpectralAxis) -> Cube:
-    """Attach an axis whose unit is beyond doubt. Lengths become wavelengths."""
+    """Attach an axis from a format that always states its unit. Lengths become wavelengths."""
     if axis.values.shape != cube.shape[:1] or not np.isfinite(axis.values).all():
         return noted(cube, "The file's spectral axis does not fit the bands and was ignored.")
     size = None if other_quantity(axis.unit) else nanometers_per(axis.unit)
@@ -133,7 +133,7 @@ def with_fill(cube: Cube, stated: Any) -> Cube:
         return cube
     cube, value = _typed_number(cube, stated, "fill value")
     if value is None:
-        return noted(cube, f"The fill value {as_text(stated)!r:.40} is not a number; ignored.")
+        return noted(cube, f"The fill value {as_text(stated)!r:.40} is no number and was ignored.")
     if storage_of(cube).window.dtype == np.float32 and abs(value) > 1e38:
         # The largest float32 is often written with too few digits to compare equal. The null
         # value of ISIS is nearly as large, and must stay as it is.
@@ -181,7 +181,7 @@ def with_georeferencing(cube: Cube, crs: str | None, transform: Sequence[float] 
 
 
 def with_locator(cube: Cube, locator: ControlPoints | Rpcs) -> Cube:
-    """Place the cube by control points or RPCs, unless it has a place."""
+    """Place the cube by control points or RPCs, unless it already has a position."""
     if is_placed(cube):
         return cube
     is_points = isinstance(locator, ControlPoints)

@@ -1,4 +1,4 @@
-"""Text as people save it, and the numbers in it."""
+"""Decoding text files of any usual encoding, and parsing the numbers in them."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def decode(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every code page, so a wrong guess spoils only prose.
+        # Keys and numbers are ASCII in every code page, so a wrong guess affects only free text.
         text = data.decode("cp1252", "replace")
     return text.replace("\r\n", "\n").translate(_LOOKALIKES).rstrip("\0")
 

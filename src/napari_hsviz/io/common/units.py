@@ -28,6 +28,12 @@ _METERS_PER = {
 }
 _WORD = r"(?<![^\W\d_])(?:{})(?![^\W\d_])"
 _PER_CENTIMETER = r"wave[ _]?n(?:um|o\b)|wellenzahl|cm ?(?:\^|\*\*)?[({]?[-⁻–]|/ ?cm|inverse cent"
+_SHORT_LENGTH = r"(?:[nuµμm]?m|å|[aå]ngstr[oö]ms?)"
+# Units that only contain a length, as those of diffraction and of Mössbauer spectra do.
+_DERIVED_UNIT = re.compile(
+    rf"[$(\[ ]*(?:1 ?/ ?{_SHORT_LENGTH}|{_SHORT_LENGTH}[ $]?(?:\^|\*\*)?[({{]?[-⁻][1¹]"
+    rf"|{_SHORT_LENGTH} ?/s)[$)\]}} ]*"
+)
 _OTHER_QUANTITIES = {  # the unit, and the name of the quantity
     r"raman": ("1/cm", "Raman shift"),
     _PER_CENTIMETER: ("1/cm", "wavenumber"),
@@ -48,7 +54,9 @@ _NAME_PATTERNS = (
 
 def other_quantity(text: str) -> tuple[str, str] | None:
     """The unit and the name of what this text names, if it is spectral but not a length."""
-    text = text[:200].lower()
+    stated, text = text[:200], text[:200].lower()
+    if _DERIVED_UNIT.fullmatch(text):
+        return stated.strip(" $()[]"), "velocity" if "/s" in text else "reciprocal length"
     if re.search(_WORD.format(OPTICAL_UNIT), text):  # as in "Raman wavelength (nm)"
         text = re.sub(r"raman|energy|frequency", "", text)
     return next((found for key, found in _OTHER_QUANTITIES.items() if re.search(key, text)), None)
@@ -56,6 +64,8 @@ def other_quantity(text: str) -> tuple[str, str] | None:
 
 def nanometers_per(unit: str) -> float | None:
     """The size of the unit of length that is named in this text."""
+    if _DERIVED_UNIT.fullmatch(unit[:200].lower()):
+        return None
     for pattern, size in _NANOMETERS_PER.items():
         if re.search(_WORD.format(pattern), unit.lower()):
             return size

@@ -10,6 +10,7 @@ from pathlib import Path
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
+from napari_hsviz.io.common.channels import with_channels
 from napari_hsviz.io.common.choices import Choices
 from napari_hsviz.io.common.sources import arranged
 from napari_hsviz.io.formats import missions
@@ -40,7 +41,7 @@ def read(path: Path, variables: Sequence[Variable], choices: Choices) -> Cube:
 
 
 def with_stacks(variables: Sequence[Variable], choices: Choices) -> list[Variable]:
-    """With its sets of single bands as arrays too, if they are asked for or all there is."""
+    """Add arrays that stack one variable for each band, unless the file has a better cube."""
     stacks = band_stacks(variables, choices.nodata)
     if choices.variable is None:
         sizes = [v.size for v in candidates(variables) if has_bands(v, variables)]
@@ -76,6 +77,7 @@ def cube_of(
         cube = metadata.noted(replace(cube, _frames=frames if frames[1:] else ()), *layout.notes)
     if chosen.axis is not None:
         cube, lists = metadata.with_axis(cube, chosen.axis), []
+    cube = with_channels(cube, chosen.channels)
     coordinate = coordinates(variables, chosen)[axes[0]] if axes else None
     cube = _described(with_axis(cube, lists, coordinate, chosen, variables), chosen)
     flags = nearest(variables, chosen, "good_wavelengths|good_bands|bbl")

@@ -26,7 +26,7 @@ def image_of(xml: Path, detector: str | None) -> Path:
     if len(images) > 1 and "" not in images:
         raise InputError(
             f"its detectors have an image each ({', '.join(images)}), and these do not line up; "
-            "choose one with variable='VNIR' or variable='SWIR'"
+            "choose one by setting the option 'variable' to 'VNIR' or 'SWIR'"
         )
     return images[min(images)]
 

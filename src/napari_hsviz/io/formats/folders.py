@@ -16,7 +16,16 @@ from napari_hsviz.io.common.siblings import TIFF_ENDINGS, listing
 from napari_hsviz.io.common.sources import Joined
 from napari_hsviz.io.common.text import numbers
 from napari_hsviz.io.common.world_files import with_world_file
-from napari_hsviz.io.formats import dlr_products, pairs, rasters, tiff, tiff_extras, tiff_source
+from napari_hsviz.io.formats import (
+    captures,
+    dlr_products,
+    pairs,
+    rasters,
+    tiff,
+    tiff_extras,
+    tiff_source,
+)
+from napari_hsviz.io.formats.captures import NUMBER
 from napari_hsviz.io.formats.images import plane_source
 from napari_hsviz.io.references import reference_kind
 from napari_hsviz.io.tables import Table
@@ -25,7 +34,6 @@ from napari_hsviz.io.writers import envi_writer, png
 from napari_hsviz.io.writers.geotiff_writer import RECORD_ITEM
 
 _IMAGE_ENDINGS = (".png", *TIFF_ENDINGS, ".jpg", ".jpeg", ".jp2", ".bmp", ".pgm")
-_NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 _TABLE = re.compile(r"(wavelengths?|wavenumbers?|bands)\.(txt|csv|tsv)")
 _LOADED_AT_ONCE_BYTES = 128 << 20  # a PNG decodes only whole, so decode a small set only once
 _FEWEST_UNNAMED_BANDS = 5
@@ -44,15 +52,16 @@ def band_files(folder: Path) -> tuple[list[Path], list[Path]]:
     images = _images(folder)
     series: dict[str, list[Path]] = defaultdict(list)
     for image in sorted(images, key=_natural_order):
-        series[_NUMBER.sub("#", _plain(image.name))].append(image)
-    if len(series) == len(images):  # a word for each band
+        series[NUMBER.sub("#", _plain(image.name))].append(image)
+    if len(series) == len(images):  # the bands are named by words, such as red and green
         return sorted(images, key=_natural_order), []
     largest, *others = sorted(series.values(), key=len, reverse=True)
-    if others and len(others[0]) == len(largest):
+    if others and others[0][1:] and 2 * len(others[0]) > len(largest):
         raise InputError(
             f"it holds several series of images, such as {largest[0].name} and "
             f"{others[0][0].name}; move each into a folder of its own"
         )
+    captures.check_names(largest, [_plain(image.stem) for image in largest])
     return largest, [image for other in others for image in other]
 
 
@@ -82,7 +91,7 @@ def looks_spectral(folder: Path) -> bool:
         return len(cubes_inside(folder)) == 1
     ends = [plane_source(file) for file in (files[0], files[-1])]
     ends[0][:, :1, :1]  # raises on a color image
-    is_series = _NUMBER.sub("", files[0].name) == _NUMBER.sub("", files[-1].name)
+    is_series = NUMBER.sub("", files[0].name) == NUMBER.sub("", files[-1].name)
     return is_series and ends[0].shape == ends[1].shape
 
 
@@ -127,7 +136,7 @@ def read(folder: Path, table: Table | None = None) -> Cube:
         with gdal.opened(files[0], rasters.JPEG_2000) as dataset:
             cube = rasters.with_position(cube, dataset)
     cube = metadata.noted(with_world_file(cube, files[0]), remark)
-    if table and not named and not _NUMBER.search(files[0].stem):
+    if table and not named and not NUMBER.search(files[0].stem):
         order = ", ".join(file.stem for file in files[:12])
         cube = metadata.noted(cube, f"The bands are in the order of their names: {order}.")
     if sidecar:
@@ -136,6 +145,8 @@ def read(folder: Path, table: Table | None = None) -> Cube:
         cube = with_table(cube, table)
     elif sidecar and table:
         cube = metadata.with_stated_wavelengths(cube, table.values, table.label)
+    if all(file.suffix.lower() in TIFF_ENDINGS for file in files):
+        cube = captures.with_camera_tags(cube, files)
     return _with_wavelengths(cube, [file.stem for file in files])
 
 
@@ -170,7 +181,7 @@ def _words(name: str) -> list[str]:
 
 def _with_wavelengths(cube: Cube, names: list[str]) -> Cube:
     cube = metadata.with_named_wavelengths(cube, names)
-    columns = zip(*map(_NUMBER.findall, names), strict=False)
+    columns = zip(*map(NUMBER.findall, names), strict=False)
     for column in columns:
         if numbers(column).max() <= 2600:  # larger numbers are a camera's running count
             cube = metadata.with_named_wavelengths(cube, column)
@@ -178,5 +189,5 @@ def _with_wavelengths(cube: Cube, names: list[str]) -> Cube:
 
 
 def _natural_order(path: Path) -> list[str | float]:
-    parts = _NUMBER.split(_plain(path.stem))
+    parts = NUMBER.split(_plain(path.stem))
     return [float(part) if index % 2 else part for index, part in enumerate(parts)]

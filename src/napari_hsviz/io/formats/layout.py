@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from napari_hsviz.cube import MAX_BANDS
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.band_guess import guessed_axis_note
 from napari_hsviz.io.common.choices import Choices
 from napari_hsviz.io.common.units import other_quantity
 from napari_hsviz.io.formats.variables import Variable, coordinates
@@ -94,7 +95,7 @@ def _stated_role(coordinate: Variable) -> str:
 def _kept_axes(
     variable: Variable, names: list[str], kinds: list[str], choices: Choices
 ) -> list[int]:
-    """The three axes that are left when those of a series are taken away."""
+    """The axes of bands, rows and columns, without further ones such as depth or time."""
     shape = variable.shape
     axes = [axis for axis, name in enumerate(names) if choices.index_along(name) is None]
     if len(axes) < 3:
@@ -109,8 +110,8 @@ def _kept_axes(
     extra = list(dict.fromkeys(extra))[: len(axes) - 3]
     if len(axes := [axis for axis in axes if axis not in extra]) > 3:
         raise InputError(
-            f"it holds no 3-D array of real numbers, but {variable}; choose a plane of that, "
-            f"as with variable='{names[axes[0]]}=0'"
+            f"it holds no 3-D array of real numbers, but {variable}; choose a plane of that "
+            f"by setting the option 'variable', for example to '{names[axes[0]]}=0'"
         )
     return axes
 
@@ -134,13 +135,11 @@ def _band_axis(
     if series:
         raise InputError(
             f"it has no axis of bands: {variable.dims[series[0]]!r} of {variable} is "
-            f"{kinds[series[0]]}; band_axis={axes.index(series[0])} takes it for bands"
+            f"{kinds[series[0]]}; to use it as the bands, set the option 'band_axis' to "
+            f"{axes.index(series[0])}"
         )
     is_stack = sizes[0] != sizes[1] == sizes[2] >= 64 or sizes[2] > MAX_BANDS
     usual = axes[0 if is_stack else 2]
     possible = next((found for found in (*counted, evidence[-1]) if found), [usual])
     bands = usual if usual in possible else possible[0]
-    size = " × ".join(map(str, sizes))
-    return bands, (
-        f"Axis {axes.index(bands)} of {size} was taken as the bands; band_axis= chooses another."
-    )
+    return bands, guessed_axis_note(axes.index(bands), sizes)

@@ -73,7 +73,7 @@ def _data_candidates(header: Path) -> list[Path]:
         is_named_alike = header.stem in (path.name, path.stem)
         return not is_known, not is_named_alike, path.stat().st_size != size, endings.index(ending)
 
-    # An unknown ending is no evidence, so such a file must have the very size.
+    # A file with an unknown ending must have exactly the size that the header gives.
     fitting = [p for p in raws if not rank(p)[0] or size in (None, p.stat().st_size)]
     only = [path for path in raws if len(raws) == 1 and not _foreign_format(path)]
     return sorted(fitting, key=rank) or tiffs or only
@@ -93,7 +93,7 @@ def _foreign_format(data: Path) -> str | None:
 def check_belongs_to(header: Path, data: Path) -> None:
     """Refuse a file that only shares its name with a header, as ``scan.seq`` beside ``scan.dat``.
 
-    A file of the very size that the header gives is accepted, and so is ``a.b`` for ``a.b.hdr``.
+    A file of exactly the size that the header gives is accepted, and so is ``a.b`` for ``a.b.hdr``.
     """
     size = _expected_size(header)
     if size == data.stat().st_size or header.stem.casefold() == data.name.casefold():

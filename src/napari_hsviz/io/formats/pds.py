@@ -58,7 +58,7 @@ def read(path: Path, driver: str, choices: Choices) -> Cube:
             if arrays
             else f"its PDS label describes no qube or image, only: {held or 'no object':.200}"
         )
-    variables = []
+    variables: list[Variable] = []
     for one in cubes:
         namesakes = [other for other in arrays if other.name == one.name]
         place = namesakes.index(one)

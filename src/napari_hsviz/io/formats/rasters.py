@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -93,7 +93,14 @@ def source_of(path: Path, driver: str, dataset: Any) -> Raster:
 
 def read(path: Path, driver: str) -> Cube:
     """The cube in a file of one of these formats."""
-    with gdal.opened(path, driver) as dataset:
+    with ExitStack() as stack:
+        try:
+            dataset = stack.enter_context(gdal.opened(path, driver))
+        except OSError as error:
+            raise InputError(
+                f"GDAL cannot open it as {driver}: {str(error).strip(' .*'):.200}. If another "
+                "program opens it, save it there as ENVI or GeoTIFF"
+            ) from None
         files = [Path(name) for name in dataset.files]
         # A label names the file of its values, and that could be XML which names addresses.
         for file in files[1:]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,20 +14,30 @@ from napari_hsviz.arrays import Source, Window
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
-from napari_hsviz.io.common.band_guess import are_bands_last
+from napari_hsviz.io.common.band_guess import are_bands_last, guessed_axis_note
+from napari_hsviz.io.common.channels import Channel, with_channels
 from napari_hsviz.io.common.choices import Choices
 from napari_hsviz.io.common.masks import with_mask
 from napari_hsviz.io.common.sources import Joined, arranged
 from napari_hsviz.io.common.text import number, parse_xml
 from napari_hsviz.io.common.units import meters_per
 from napari_hsviz.io.common.world_files import with_world_file
-from napari_hsviz.io.formats import envi, gdal_items, tiff_extras, tiff_source
+from napari_hsviz.io.formats import envi, gdal_items, ome, tiff_extras, tiff_source
 from napari_hsviz.io.formats.dlr_products import with_product_metadata
 from napari_hsviz.io.formats.envi_header import read_header
 from napari_hsviz.io.formats.stac import with_stac_item
 
 GDAL_METADATA, GDAL_NODATA = 42112, 42113
 _RGB = 2
+_OTHER_AXES = {  # by tifffile's letters. E is wavelength, C channel, and S the samples of a pixel.
+    "Z": "depth",
+    "T": "time",
+    "H": "lifetime",
+    "A": "angle",
+    "P": "phase",
+    "R": "tile",
+    "M": "tile",
+}
 _METERS_PER_UNIT = {2: 0.0254, 3: 0.01, 4: 1e-3, 5: 1e-6}
 _PRINTED_DOTS_PER_METER = 1e5  # up to 2,540 an inch, a resolution is a printer's or a screen's
 _FEWEST_UNNAMED_BANDS = 5  # fewer are as likely a photograph's or a microscope's channels
@@ -61,9 +72,9 @@ def read(path: Path, choices: Choices) -> Cube:
             cube = tiff_extras.with_mask_page(cube, path, tiff)
     cube = tiff_extras.with_mask_file(cube, path)
     letter = series.axes[_spectral_axis(series) or 0]
-    if letter in "ZT" and cube.axis is None and axes[0] == 0 and not choices.band_count:
+    if letter in _OTHER_AXES and cube.axis is None and axes[0] == 0 and not choices.band_count:
         # ImageJ calls any stack slices, and that is how many cameras' cubes are saved.
-        kind = "depth" if letter == "Z" else "time"
+        kind = _OTHER_AXES[letter]
         cube = metadata.noted(cube, f"The file calls the axis of the bands {letter}, or {kind}.")
     return cube
 
@@ -88,7 +99,7 @@ def looks_spectral(path: Path) -> bool:
         is_saved_color = series.kind == "shaped" and series.shape[-1] in (3, 4)
     if is_color or is_saved_color or (bands < _FEWEST_UNNAMED_BANDS and letter != "S"):
         return False
-    if letter not in "ZT" and bands >= _FEWEST_UNNAMED_BANDS:
+    if letter not in _OTHER_AXES and bands >= _FEWEST_UNNAMED_BANDS:
         return True
     return read(path, Choices(band_axis=0 if letter != "S" else None)).axis is not None
 
@@ -134,7 +145,8 @@ def _series(tiff: Any, chosen: int | None) -> tuple[Any, int, str | None]:
         return _as_one(planes), 0, None
     if sum(series.size * 4 > largest.size for series in found) == 1:
         return largest, index, None
-    return largest, index, f"Series {index} of {len(found)} was read; variable='series=1' chooses."
+    advice = f"The option 'variable' chooses another, as in 'series={int(not index)}'."
+    return largest, index, f"Series {index} of {len(found)} was read. {advice}"
 
 
 def _as_one(planes: list[Any]) -> Any:
@@ -152,9 +164,10 @@ def _spectral_axis(series: Any) -> int | None:
     others = [i for i, letter in enumerate(series.axes) if letter not in "YX"]
     others = [axis for axis in others if series.shape[axis] > 1]
 
-    def likelihood(axis: int) -> tuple[bool, bool, int]:
+    def likelihood(axis: int) -> tuple[bool, bool, bool, int]:
         letter, size = series.axes[axis], series.shape[axis]
-        return letter in "CE" or (letter == "S" and size > 4), letter not in "ZT", size
+        is_channel = letter == "C" or (letter == "S" and size > 4)
+        return letter == "E", is_channel, letter not in _OTHER_AXES, size
 
     return max(others, key=likelihood, default=None)
 
@@ -220,50 +233,31 @@ def _axes(series: Any, planes: Source, choices: Choices) -> tuple[tuple[int, ...
         else:
             is_last = seems_last
         bands = 2 if is_last else 0
-        size = " × ".join(map(str, planes.shape))
-        note = f"Axis {bands} of {size} was taken as the bands; band_axis= chooses another."
+        note = guessed_axis_note(bands, planes.shape)
     return (bands, *(axis for axis in stored if axis != bands)), note
 
 
 def _with_channels(cube: Cube, tiff: Any, index: int) -> Cube:
     """Wavelengths as microscopes record them."""
-    names: list[str] = []
     if tiff.is_lsm:
         lsm = tiff.lsm_metadata
         cube = metadata.with_pixel_size(cube, lsm.get("VoxelSizeY"), lsm.get("VoxelSizeX"))
         names = lsm.get("ChannelColors", {}).get("ColorNames", [])
-        edges = np.reshape(lsm.get("ChannelWavelength", []), (-1, 2))  # in meters
-        if len(edges) == cube.shape[0] and (known := (edges > 0).all(axis=1)).sum() > 1:
-            if not known.all():
-                note = "Channels with no wavelength, such as transmitted light, are marked bad."
-                return metadata.noted(metadata.with_good_bands(cube, known), note)
-            cube = metadata.with_stated_wavelengths(cube, edges.mean(axis=1), "m")
-            cube = metadata.with_widths(cube, np.ptp(edges, axis=1), edges.mean(axis=1))
-    elif tiff.is_ome:
+        ranges = (1e9 * np.reshape(lsm.get("ChannelWavelength", []), (-1, 2))).round(9)
+        # Either list may be missing, or lack the channel of transmitted light at its end.
+        pairs = zip_longest(names[: cube.shape[0]], ranges.tolist())
+        return with_channels(cube, [Channel(name or "", *ends or ()) for name, ends in pairs])
+    if tiff.is_ome:
         with suppress(InputError, IndexError):
-            image = parse_xml(tiff.ome_metadata).findall("Image")[index]
-            cube = _with_ome_size(cube, image.findall("Pixels")[0].attrib)
-            channels = list(image.iter("Channel"))
-            names = [channel.get("Name", "") for channel in channels]
-            for key in ("EmissionWavelength", "ExcitationWavelength"):
-                if all(stated := [channel.get(key) for channel in channels]):
-                    unit = channels[0].get(f"{key}Unit", "nm")
-                    cube = metadata.with_stated_wavelengths(cube, stated, unit)
+            return ome.described(cube, parse_xml(tiff.pages.first.description), index)
     elif tiff.is_imagej:
-        names = list(tiff.imagej_metadata.get("Labels", []))
+        labels = tiff.imagej_metadata.get("Labels", [])
+        return with_channels(cube, [Channel(str(label)) for label in labels])
     elif tiff.is_shaped:
         saved = tiff.shaped_metadata[0]
         stated = saved.get("wavelengths", saved.get("wavelength"))
-        cube = metadata.with_stated_wavelengths(cube, stated, saved.get("wavelength_units"))
-    return metadata.with_named_wavelengths(cube, names)
-
-
-def _with_ome_size(cube: Cube, pixels: dict[str, str]) -> Cube:
-    down, across = (
-        (number(pixels.get(key)) or 0) * (meters_per(pixels.get(f"{key}Unit", "µm")) or 0)
-        for key in ("PhysicalSizeY", "PhysicalSizeX")
-    )
-    return metadata.with_pixel_size(cube, down or across, across)
+        return metadata.with_stated_wavelengths(cube, stated, saved.get("wavelength_units"))
+    return cube
 
 
 def _with_sidecars(cube: Cube, path: Path, crs: str | None, alphas: list[int]) -> Cube:

@@ -15,13 +15,20 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import blaming, check_expansion
 from napari_hsviz.io.common.raw import RawSource
 from napari_hsviz.io.common.sources import Joined
+from napari_hsviz.io.formats import ome
 from napari_hsviz.io.formats.rasters import Raster
 
 
 def open_tiff(path: Path, **flags: Any) -> Any:
     import tifffile
 
-    return tifffile.TiffFile(path, _multifile=False, **flags)  # no file that its XML names
+    # Without `_multifile=False`, it would open the other files that an OME-TIFF's XML names.
+    tiff = tifffile.TiffFile(path, _multifile=False, **flags)
+    xml = tiff.pages.first.description if tiff.pages else ""
+    if "ModuloAlong" not in xml:
+        return tiff
+    tiff.close()
+    return tifffile.TiffFile(path, _multifile=False, omexml=ome.with_counted_modulo(xml), **flags)
 
 
 def planes(path: Path, pages: Sequence[Any], fill: float = 0) -> Source:

@@ -12,11 +12,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import SpectralAxis
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.channels import Channel
 from napari_hsviz.io.common.limits import blaming, check_expansion, optional
 from napari_hsviz.io.common.sources import picked
-from napari_hsviz.io.common.text import number, numbers, parse_xml
+from napari_hsviz.io.common.text import numbers, parse_xml
 from napari_hsviz.io.formats.variables import Variable
 
 _NAMES = {"C": "channel", "H": "phase", "V": "view", "I": "illumination", "R": "rotation"}
@@ -102,20 +102,15 @@ def _variable(path: Path, name: str, entries: dict[int, Any], root: Element) -> 
     check_expansion(chunks, dtype.itemsize, "one block")
     source = partial(_Tiles, path, shape, dtype, chunks, np.array(list(entries)), starts, sizes)
     down, across = (root.findtext(f".//Scaling/Items/Distance[@Id='{a}']/Value") for a in "YX")
-    channels = root.findall(".//Information/Image/Dimensions/Channels/Channel")
-    centers = np.array([_center(channel) for channel in channels])
-    attrs: dict[str, Any] = {"channel_names": [channel.get("Name", "") for channel in channels]}
-    known, axis = np.isfinite(centers), None
-    if known.sum() > 1 and known.all():
-        axis = SpectralAxis(centers, "nm", "wavelength")
-    elif known.sum() > 1:  # the others are such as transmitted light
-        attrs["bbl"] = known
+    elements = root.findall(".//Information/Image/Dimensions/Channels/Channel")
+    channels = tuple(map(_channel, elements))
     dims = tuple(_NAMES.get(letter, letter.lower()) for letter in letters)
-    return Variable(name, shape, dtype, source, dims, attrs, pixel_size=(down, across), axis=axis)
+    return Variable(name, shape, dtype, source, dims, pixel_size=(down, across), channels=channels)
 
 
-def _center(channel: Element) -> float:
-    """The middle of the detected range, or else the stated emission; NaN without either."""
-    ends = numbers(channel.findtext("DetectionWavelength/Ranges", "").split("-"))
-    center = ends.mean() if ends.size else number(channel.findtext("EmissionWavelength"))
-    return float(center or np.nan)
+def _channel(element: Element) -> Channel:
+    """With the detected range, such as ``415-425``, or else with the stated emission."""
+    ends = numbers(element.findtext("DetectionWavelength/Ranges", "").split("-"))
+    if not ends.any():
+        ends = numbers(element.findtext("EmissionWavelength"), 1)
+    return Channel(element.get("Name", ""), *((ends[0], ends[-1]) if ends.size else ()))

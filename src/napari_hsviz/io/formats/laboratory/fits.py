@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import SpectralAxis
-from napari_hsviz.io.common.limits import blaming, check_expansion, optional
+from napari_hsviz.cube import MAX_BANDS, SpectralAxis
+from napari_hsviz.io.common import text
+from napari_hsviz.io.common.limits import MAX_TEXT_BYTES, blaming, check_expansion, optional
 from napari_hsviz.io.common.raw import RawSource
 from napari_hsviz.io.common.sources import converted
-from napari_hsviz.io.common.text import first_bytes
+from napari_hsviz.io.common.units import nanometers_per
 from napari_hsviz.io.formats.layout import role_of
 from napari_hsviz.io.formats.variables import Variable
 
@@ -27,6 +29,8 @@ _AXES = {  # by the start of CTYPE: the unit to show, and the quantity
     ("VRAD", "VOPT", "VELO", "FELO"): ("km/s", "velocity"),
     ("ZOPT",): ("", "redshift"),
 }
+_MATRIX_KEY = re.compile(r"(CD|PC)\d+_\d+")
+_LARGEST_LOGARITHM = 6
 _FURTHER = {"STOKES": "stokes", **dict.fromkeys(("TIME", "UTC", "TAI", "TT", "MJD"), "time")}
 
 
@@ -45,14 +49,30 @@ class _Compressed:
 
 
 def variables(path: Path) -> list[Variable]:
-    """One array for each extension that holds an image."""
+    """One array for each extension that holds an image, and for each list of wavelengths."""
     with _opened(path) as file:
         found = [i for i, unit in enumerate(file) if unit.is_image and len(unit.shape) > 1]
         names = [file[index].name or str(index) for index in found]
-        return [
+        images = [
             _variable(path, file, index, name if names.count(name) == 1 else f"{name} {index}")
             for index, name in zip(found, names, strict=True)
         ]
+        lacks_axis = any(len(image.shape) > 2 and image.axis is None for image in images)
+        return images + (_wavelength_lists(file) if lacks_axis else [])
+
+
+def _wavelength_lists(file: Any) -> list[Variable]:
+    """Extensions and columns of tables with a name such as WAVE, which hold uneven axes."""
+    found = []
+    for unit in file:
+        if unit.is_image and len(unit.shape) == 1 and unit.shape[0] <= MAX_BANDS:
+            if role_of(unit.name) == "band":
+                found.append((unit.name, unit.section[:], unit.header.get("BUNIT")))
+        elif hasattr(unit, "columns") and not unit.is_image and unit.size <= MAX_TEXT_BYTES:
+            columns = [column for column in unit.columns if role_of(column.name or "") == "band"]
+            found += [(column.name, unit.data[column.name], column.unit) for column in columns]
+    lists = [(name, text.numbers(np.array(values)), stated) for name, values, stated in found]
+    return [Variable(n, v.shape, v.dtype, v.copy, attrs={"units": unit}) for n, v, unit in lists]
 
 
 def _opened(path: Path) -> Any:
@@ -78,7 +98,7 @@ def _variable(path: Path, file: Any, index: int, name: str) -> Variable:
         values: Any = RawSource.packed(path, start, shape, stored)
         if is_tiled:
             values = _Compressed(path, index, shape, stored)
-        elif first_bytes(path, 6) == b"SIMPLE":
+        elif text.first_bytes(path, 6) == b"SIMPLE":
             values = values.checked()
         else:  # gzip cannot be read in parts
             check_expansion(shape, stored.itemsize, repr(name))
@@ -111,27 +131,57 @@ def _quantity(kind: str) -> tuple[str, str] | None:
     return next((found for starts, found in _AXES.items() if kind.startswith(starts)), None)
 
 
+def _step(header: Any, number: int) -> float | None:
+    """The step along an axis, in whichever of the two forms the header gives it."""
+    if step := _number(header, f"CD{number}_{number}"):
+        return step
+    size, factor = _number(header, f"CDELT{number}"), _number(header, f"PC{number}_{number}")
+    return (size or 1) * (factor or 1) if size or factor not in (None, 1) else None
+
+
+def _number(header: Any, key: str) -> float | None:
+    """Some programs write numbers in quotes."""
+    return text.number(header.get(key))
+
+
 def _axis(file: Any, header: Any, number: int, count: int) -> SpectralAxis | None:
     from astropy import units, wcs
 
     kind, stated = str(header.get(f"CTYPE{number}", "")), str(header.get(f"CUNIT{number}", ""))
-    step = header.get(f"CD{number}_{number}", header.get(f"CDELT{number}"))
+    step, quantity = _step(header, number), _quantity(kind.upper())
+    start, pixel = (_number(header, f"{key}{number}") for key in ("CRVAL", "CRPIX"))
+    stated = "Angstrom" if stated.strip().upper() in ("A", "AA", "ANG") else stated
+    if not quantity and kind.upper() not in ("", "LINEAR") and role_of(kind) != "band":
+        stated = "" if nanometers_per(stated) else stated  # a distance is no wavelength
+    # IRAF and the Sloan survey give the decimal logarithm of a wavelength, which is about 3.6.
+    is_log10 = header.get("DC-FLAG") == 1 or (kind[4:] == "-LOG" and nanometers_per(stated) == 0.1)
+    is_log10 &= start is not None and start < _LARGEST_LOGARITHM
     # wcslib knows logarithmic and tabulated axes, but only by their standard names.
-    if (quantity := _quantity(kind.upper())) and kind[4:5] in ("", "-") and (step or kind[4:]):
+    if quantity and kind[4:5] in ("", "-") and (step or kind[4:] == "-TAB") and not is_log10:
+        # It takes a step of 1 where the sky has a CD matrix and the spectrum a CDELT, or the
+        # reverse, so it gets the step alone.
+        plain = header.copy()
+        for key in filter(_MATRIX_KEY.fullmatch, header):
+            plain.remove(key, ignore_missing=True, remove_all=True)
+        given = {"CDELT": step or 1, "CRVAL": start or 0, "CRPIX": pixel or 0}
+        plain.update({f"{key}{number}": value for key, value in given.items()})
         try:
-            system = wcs.WCS(header, file).sub([number])
+            system = wcs.WCS(plain, file).sub([number])
             values = system.all_pix2world(np.arange(count), 0)[0]
             if stated or quantity[0] != "nm" or values.max() < 1e-2:
                 size = units.Unit(system.wcs.cunit[0]).to(quantity[0])
                 return SpectralAxis(values * size, *quantity)
         except (ValueError, KeyError, MemoryError):  # as it reports a header that it cannot use
-            if kind[4:]:
+            if kind[4:] not in ("", "-LOG"):
                 return None
-    if not step or f"CRVAL{number}" not in header or not (stated or quantity):
+    if not step or start is None or not (stated or quantity):
         return None
-    step *= header.get(f"PC{number}_{number}", 1)
-    pixels = np.arange(1, count + 1) - header.get(f"CRPIX{number}", 1)
-    values = header[f"CRVAL{number}"] + step * pixels
+    pixels = np.arange(1, count + 1) - (1 if pixel is None else pixel)
+    values = start + step * pixels
+    if is_log10:
+        values = 10.0**values
+    elif kind[4:] == "-LOG":
+        values = start * np.exp(step * pixels / start)
     return SpectralAxis(
         np.asarray(values, float), stated, quantity[1] if quantity else kind.lower()
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import MAX_BANDS, SpectralAxis
+from napari_hsviz.io.common.sources import Stacked
 from napari_hsviz.io.common.text import as_text, number, numbers
 from napari_hsviz.io.common.units import meters_per, other_quantity
 from napari_hsviz.io.formats import hdf5
@@ -42,13 +43,15 @@ def _described(signal: Variable, group: Any, stored: dict[str, Variable]) -> Var
         for key in ("name", "units")
     )
     kinds = [
-        "band" if other_quantity(unit) else role_of(re.sub(r"\W", "_", name))
+        "band" if other_quantity(unit) and not _is_distance(name) else role_of(_plain(name))
         for name, unit in zip(names, units, strict=True)
     ]
     measured = [index for index, axis in enumerate(axes) if not axis.get("navigate", True)]
     if len(measured) == 1 and kinds[measured[0]] != "time":
         kinds = [kind if kind != "band" else "" for kind in kinds]
         kinds[measured[0]] = "band"
+    if len(measured) == 2 and units[measured[0]] == units[measured[1]]:  # an image or a pattern
+        kinds = ["" if index in measured else kind for index, kind in enumerate(kinds)]
     bands = kinds.index("band") if "band" in kinds else None
     # The image lies along the last two of the other axes, whatever they are called.
     image = [i for i, kind in enumerate(kinds) if kind not in ("band", "time", "depth")][-2:]
@@ -58,11 +61,33 @@ def _described(signal: Variable, group: Any, stored: dict[str, Variable]) -> Var
     signal = replace(signal, name=signal.name.split("/")[1], dims=dims, attrs={}, inherited={})
     if len(steps) == 2:
         signal = replace(signal, pixel_size=(steps[0], steps[1]))
-    if bands is None or not units[bands] or signal.shape[bands] > MAX_BANDS:
+    if len(dims) == 2 and bands is not None:  # a line scan becomes an image of one row
+        line = signal.source
+        shape, dims = (1, *signal.shape), ("y", *dims)
+        signal = replace(signal, shape=shape, dims=dims, source=lambda: Stacked([line()]))
+    if bands is None and len(dims) == 3:
+        note = f"The file has no spectral axis; its axes are {', '.join(names):.120}."
+        return replace(signal, notes=(*signal.notes, note))
+    if bands is None or (count := group["data"].shape[bands]) > MAX_BANDS:
         return signal
+    if not units[bands] and role_of(_plain(names[bands])) != "band":
+        return signal
+    if meters_per(units[bands]) and _is_distance(names[bands]):
+        note = f"The bands run along {names[bands]!r:.40}, which is a distance and no wavelength."
+        return replace(signal, notes=(*signal.notes, note))
     listed = stored.get(f"{group.name[1:]}/axis-{bands}/axis")
-    values = _values(axes[bands], listed, signal.shape[bands])
+    values = _values(axes[bands], listed, count)
     return replace(signal, axis=SpectralAxis(values, units[bands], names[bands].lower()))
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W", "_", name)
+
+
+def _is_distance(name: str) -> bool:
+    """Whether an axis runs across the sample, or across a diffraction pattern."""
+    pattern = r"[kqd]?_?[xyz](_axis)?|r|radius|width|height|depth|thickness|.*(distance|position).*"
+    return bool(re.fullmatch(pattern, _plain(name[:100].lower())))
 
 
 def _values(axis: dict[str, Any], listed: Variable | None, count: int) -> Array:

@@ -6,16 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_hsviz.arrays import Array
-from napari_hsviz.cube import MAX_BANDS, SpectralAxis
+from napari_hsviz.cube import SpectralAxis
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import optional
 from napari_hsviz.io.common.siblings import beside
 from napari_hsviz.io.common.text import first_bytes
+from napari_hsviz.io.formats.laboratory.masses import common_axis
 from napari_hsviz.io.formats.laboratory.spectra import Runs, ScatteredSpectra, grid_of
 from napari_hsviz.io.formats.variables import Variable
 
-_BINS = 4096
 _TYPES = {"f": "<f4", "d": "<f8", "i": "<i4", "l": "<i8"}
 
 
@@ -47,12 +46,10 @@ def variables(path: Path) -> list[Variable]:
     places -= np.minimum(places.min(axis=0), [places[:, 0].min(), 1, 1])  # they count from 1
     stated = [parser.imzmldict.get(f"max count of pixels {axis}", 1) for axis in "yx"]
     grid = grid_of(places, tuple(np.maximum(places.max(axis=0) + 1, [1, *stated]).tolist()))
-    centers, is_binned = _common_axis(data, masses)
-    source = ScatteredSpectra(data, grid, len(centers), values)
-    if is_binned or np.ptp(masses.offsets):
-        edges = (centers[1:] + centers[:-1]) / 2
-        source = ScatteredSpectra(data, grid, len(centers), values, masses, edges)
-    note = f"The spectra have too many values of m/z, and were summed into {_BINS:,} equal bins."
+    with data.open("rb") as file:
+        says_profile = parser.spectrum_mode == "profile"
+        centers, binning, note = common_axis(file, masses, values, says_profile=says_profile)
+    source = ScatteredSpectra(data, grid, len(centers), values, masses, binning)
     across = parser.imzmldict.get("pixel size x", 0) / 1e6
     return [
         Variable(
@@ -63,26 +60,7 @@ def variables(path: Path) -> list[Variable]:
             ("z", "y", "x", "band"),
             pixel_size=(parser.imzmldict.get("pixel size y", 0) / 1e6 or across, across),
             axis=SpectralAxis(centers, "m/z", "mass-to-charge ratio"),
-            notes=(note,) * is_binned,
+            notes=(note,) if note else (),
             files=(xml, data),
         )
     ]
-
-
-def _common_axis(data: Path, masses: Runs) -> tuple[Array, bool]:
-    """Every m/z that occurs, or else the centers of bins; and whether they are bins."""
-    filled = np.flatnonzero(masses.lengths)
-    distinct = filled[np.unique(masses.offsets[filled], return_index=True)[1]]
-    is_shared = not np.ptp(masses.offsets)
-    known, low, high = np.empty(0), np.inf, -np.inf
-    with data.open("rb") as file:
-        for index in distinct:
-            own = masses.read(file, index).astype(np.float64)
-            low, high = min(low, own.min()), max(high, own.max())
-            if is_shared:
-                known = own  # one list for all, in the order of their values
-            elif known.size <= MAX_BANDS and not np.array_equal(known, own):
-                known = np.union1d(known, own)
-    if known.size <= MAX_BANDS:
-        return known, False
-    return low + (np.arange(_BINS) + 0.5) * (high - low) / _BINS, True

@@ -41,7 +41,8 @@ def variables(path: Path) -> list[Variable]:
         if area.flags & wdf.MapAreaFlags.RandomPoints:
             raise InputError("its spectra were taken at chosen points, not on a grid")
         origins = {kind.name: origin for kind, origin in file.origins.items()}
-        places, shape = _places(area, origins, count, bool(area.flags & wdf.MapAreaFlags.XYLine))
+        is_line = bool(area.flags & wdf.MapAreaFlags.XYLine)
+        places, shape = _places(area, origins, count, is_line)
     offsets = starts[wdf.WdfBlockId.DATA] + 4 * bands * np.arange(count)
     runs = Runs(offsets, np.full(count, bands), np.dtype("<f4")).checked(path)
     is_reversed = stated[0] > stated[-1]
@@ -49,7 +50,10 @@ def variables(path: Path) -> list[Variable]:
     kind = _AXES.get(stated.units.name)
     axis = SpectralAxis(np.array(stated[:: -1 if is_reversed else 1]), *kind) if kind else None
     meters = _METERS.get(origins["Spatial_X"].dataunit.name, 0) if "Spatial_X" in origins else 0
-    size, dims = (area.step.y * meters, area.step.x * meters), ("z", "y", "x", "band")
+    down, across = area.step.y, area.step.x
+    if is_line:  # the steps along x and y are then the two parts of one step along the line
+        down = across = np.hypot(down, across)
+    size, dims = (down * meters, across * meters), ("z", "y", "x", "band")
     return [
         Variable("map", source.shape, source.dtype, lambda: source, dims, {}, {}, size, axis=axis)
     ]

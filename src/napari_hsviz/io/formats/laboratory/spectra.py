@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,6 +12,9 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.limits import blaming, check_expansion
+
+Binning = Callable[[Array, Array], Array]
+"""From the positions and the values of one spectrum to its values in the cube's bands."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Runs:
             raise InputError(f"{path.name} is truncated: it needs {end:,} bytes, but has {size:,}")
         return self
 
-    def read(self, file: BinaryIO, index: int) -> Array:
+    def read(self, file: BinaryIO, index: Any) -> Array:
         """The numbers of one spectrum."""
         file.seek(int(self.offsets[index]))
         return np.frombuffer(file.read(int(self.lengths[index]) * self.dtype.itemsize), self.dtype)
@@ -38,7 +42,7 @@ class Runs:
 class ScatteredSpectra:
     """An array (z, y, x, bands), with NaN where nothing was measured.
 
-    With `edges`, each spectrum has its own `positions`, and is summed into the bins between them.
+    With a `binning`, each spectrum has its own `positions` along the spectral axis.
     """
 
     path: Path
@@ -46,7 +50,7 @@ class ScatteredSpectra:
     bands: int
     values: Runs
     positions: Runs | None = None
-    edges: Array | None = None
+    binning: Binning | None = None
     is_reversed: bool = False
 
     @property
@@ -63,9 +67,8 @@ class ScatteredSpectra:
         with blaming(self.path), self.path.open("rb") as file:
             for pixel in zip(*np.nonzero(grid >= 0), strict=True):
                 spectrum = self.values.read(file, grid[pixel])
-                if self.positions is not None and self.edges is not None:
-                    bins = self.edges.searchsorted(self.positions.read(file, grid[pixel]))
-                    spectrum = np.bincount(bins, spectrum, self.bands)
+                if self.positions is not None and self.binning is not None:
+                    spectrum = self.binning(self.positions.read(file, grid[pixel]), spectrum)
                 block[pixel] = spectrum[:: -1 if self.is_reversed else 1][key[3]]
         return block
 
