@@ -9,7 +9,7 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import refusals
 from napari_hsviz.io.common import metadata
-from napari_hsviz.io.common.siblings import DATA_ENDINGS, TIFF_ENDINGS, listing
+from napari_hsviz.io.common.siblings import DATA_ENDINGS, TIFF_ENDINGS, folded, listing
 from napari_hsviz.io.formats import envi, esri
 from napari_hsviz.io.formats.dlr_products import with_product_metadata
 from napari_hsviz.io.formats.envi_header import find_header, is_envi, read_header
@@ -46,16 +46,14 @@ def raw_siblings(header: Path) -> list[Path]:
 
 
 def _namesakes(header: Path) -> list[Path]:
-    stem = header.stem.casefold()
-    named = [
-        p for p in listing(header.parent, stem) if stem in (p.name.casefold(), p.stem.casefold())
-    ]
+    stem = folded(header.stem)
+    named = [p for p in listing(header.parent, stem) if stem in (folded(p.name), folded(p.stem))]
     return [path for path in named if path.is_file()]
 
 
 def _data_candidates(header: Path) -> list[Path]:
     """The files that a header may describe, the likeliest first."""
-    stem, named = header.stem.casefold(), _namesakes(header)
+    stem, named = folded(header.stem), _namesakes(header)
     tiffs = [path for path in named if path.suffix.lower() in TIFF_ENDINGS]
     raws = raw_siblings(header) or [p for p in named if p.suffix.lower() in DATA_ENDINGS]
     described = read_header(header) if is_envi(header) else None
@@ -67,7 +65,7 @@ def _data_candidates(header: Path) -> list[Path]:
     interleave = "." + (described or {}).get("interleave", "").lower()
 
     def rank(path: Path) -> tuple[bool, bool, bool, int]:
-        ending = "" if path.name.casefold() == stem else path.suffix.lower()
+        ending = "" if folded(path.name) == stem else path.suffix.lower()
         endings = ["", interleave, *DATA_ENDINGS, ending]
         is_known = ending in endings[:-1]
         is_named_alike = header.stem in (path.name, path.stem)
@@ -96,7 +94,7 @@ def check_belongs_to(header: Path, data: Path) -> None:
     A file of exactly the size that the header gives is accepted, and so is ``a.b`` for ``a.b.hdr``.
     """
     size = _expected_size(header)
-    if size == data.stat().st_size or header.stem.casefold() == data.name.casefold():
+    if size == data.stat().st_size or folded(header.stem) == folded(data.name):
         return
     others = [path for path in _data_candidates(header) if path != data]
     if data.suffix.lower() in DATA_ENDINGS:
@@ -128,6 +126,6 @@ def read(header: Path, data: Path, note: str | None = None) -> Cube:
     reader = envi if is_envi(header) else esri
     cube = with_aux_file(with_product_metadata(reader.read(header, data), data), data)
     cube = with_mask_file(cube, data)
-    name = data.stem if data.name.casefold() != header.stem.casefold() else data.name
+    name = data.stem if folded(data.name) != folded(header.stem) else data.name
     name = data.stem if data.suffix.lower() in DATA_ENDINGS else name
     return metadata.noted(replace(cube, name=name), note)
