@@ -134,6 +134,7 @@ class Fitter:
             lambda: scene.differences,
             partial(_windows, sources, scene),
             scene_noise=lambda: scene.noise,
+            overlap=sample.overlap,
             find_background=lambda: sample.is_background,
             outliers=space(outliers) if len(outliers) else None,
             other_axis=axis and replace(axis, values=space.positions(axis.values[bands.used])),

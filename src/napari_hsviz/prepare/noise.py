@@ -32,7 +32,7 @@ class Noise:
     variances: Array
     between: Array  # the components' covariance that neighbors do not share
     total: Array  # their covariance among the same pixels
-    pairs: int
+    pairs: float  # of independent neighbors
 
     @property
     def signal_shares(self) -> Array:
@@ -74,10 +74,11 @@ def whitened(spectra: Array, whitening: Array) -> Array:
     return spectra
 
 
-def fit_noise(points: Array, differences: Array) -> Noise:
+def fit_noise(points: Array, differences: Array, overlap: float = 0.0) -> Noise:
     """From points in random order, and the differences to a neighbor; zero where there is none.
 
-    Neither may hold outliers.
+    Neither may hold outliers. `overlap` is the share of the image that a point is
+    pooled from, beyond its own pixel: pooled points share their noise, so they count as fewer.
     """
     count, size = points.shape
     centered = points - points.mean(axis=0)
@@ -88,7 +89,7 @@ def fit_noise(points: Array, differences: Array) -> Noise:
     centered /= deviation
     variances, axes = leading_axes(centered, _MOST_COMPONENTS)
     # Marchenko and Pastur's edge: the largest variance that noise alone gives a component.
-    edge = (1 + np.sqrt(size / count)) ** 2
+    edge = (1 + np.sqrt(size / _independent(count, overlap))) ** 2
     kept = max(3, np.count_nonzero(variances > _ABOVE_CHANCE * edge))
     variances, axes = variances[:kept] - (edge - 1), axes[:, :kept]
     unit = np.eye(len(variances))
@@ -100,7 +101,14 @@ def fit_noise(points: Array, differences: Array) -> Noise:
     between = gaps.T @ gaps / (2 * len(paired))
     between += (1e-3 + 1e-9 * np.trace(between)) * unit
     total = (own.T @ own + beside.T @ beside) / (2 * len(paired))
-    return Noise(deviation, step, axes, variances, between, total, len(paired))
+    return Noise(
+        deviation, step, axes, variances, between, total, _independent(len(paired), overlap)
+    )
+
+
+def _independent(count: int, overlap: float) -> float:
+    """How many independent points tell as much about a covariance as `count` overlapping ones."""
+    return count / (1 + count * overlap)
 
 
 def rows_for(bands: int, most: int) -> int:

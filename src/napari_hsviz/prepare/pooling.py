@@ -28,7 +28,7 @@ __all__ = ["pool_size_of", "prepared"]
 # Each SNR here is a variance of signal over a variance of noise, in the best component.
 # At an SNR of 2, single pixels of two equally common materials are told apart 92% of the time.
 _SHARP_SNR = 2.0
-_WANTED_SNR = 12.0  # after pooling; it leaves room for materials that are weaker than the best
+_WANTED_SNR = 8.0  # after pooling; it leaves room for materials that are weaker than the best
 _LARGEST_AUTOMATIC_SIZE = 9
 # A component that many bands confirm is signal, even if it changes from each pixel to the next.
 _SHARP_SPECTRAL_SNR = 6.0

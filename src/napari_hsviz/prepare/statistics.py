@@ -7,6 +7,7 @@ the cube, so the memory is freed together with the cube. Callers must not change
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,7 +16,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for, single_threaded_blas
-from napari_hsviz.cube import Cube, findings_of, is_cleaned, label_of, storage_of
+from napari_hsviz.cube import Cube, findings_of, is_cleaned, label_of, pool_size_of, storage_of
 from napari_hsviz.memo import Memo
 from napari_hsviz.prepare.background import Background, find_background
 from napari_hsviz.prepare.distances import Space, check_distance, fit_space, pulled_in
@@ -39,6 +40,7 @@ class SceneSample:
     order: Array  # in which the ordinary pixels of all cubes are mixed
     spectra: Array  # of the ordinary pixels, in that order
     positions: Array  # of the bands, on the spectral axis
+    overlap: float  # for `fit_noise`
     _memo: Memo = field(default_factory=Memo)
 
     @classmethod
@@ -61,7 +63,15 @@ class SceneSample:
         if len(sources) > 1:
             spectra = np.concatenate([sample.spectra for sample in ordinary])[order]
         positions = sources[0].bands.positions
-        return cls(tuple(drawn), tuple(is_outlier), tuple(ordinary), order, spectra, positions)
+        return cls(
+            tuple(drawn),
+            tuple(is_outlier),
+            tuple(ordinary),
+            order,
+            spectra,
+            positions,
+            _overlap(sources),
+        )
 
     @property
     def outliers(self) -> Array:
@@ -84,7 +94,9 @@ class SceneSample:
         def estimate() -> Noise:
             spectra = self.spectra[:_NOISE_PIXELS]
             centered = spectra - np.median(spectra[:_CENTER_PIXELS], axis=0)
-            return _noise(pulled_in(centered), pulled_in(self.differences(_NOISE_PIXELS)))
+            return _noise(
+                pulled_in(centered), pulled_in(self.differences(_NOISE_PIXELS)), self.overlap
+            )
 
         return self._memo.get("noise", estimate)
 
@@ -136,7 +148,7 @@ class SceneStatistics:
             if self.space.is_plain:
                 noise, spread = self.sample.noise, self.space.spread
                 return replace(noise, deviation=noise.deviation / spread, step=noise.step / spread)
-            return _noise(self.points[:_NOISE_PIXELS], self.differences)
+            return _noise(self.points[:_NOISE_PIXELS], self.differences, self.sample.overlap)
 
         return self._memo.get("noise", estimate)
 
@@ -183,6 +195,15 @@ def label_of_all(cubes: Sequence[Cube]) -> str:
     return label if storage_of(cubes[0]).mask is None else f"the chosen part of {label}"
 
 
-def _noise(points: Array, differences: Array) -> Noise:
+def _overlap(sources: Sequence[Spectra]) -> float:
+    """The share of the image that a pixel is pooled from, beyond itself; 0 without pooling."""
+    size, pixels = pool_size_of(sources[0].cube), 0
+    for source in sources:
+        mask = storage_of(source.cube).mask
+        pixels += math.prod(source.cube.shape[1:]) if mask is None else int(mask.sum())
+    return (size**2 - 1) / pixels
+
+
+def _noise(points: Array, differences: Array, overlap: float) -> Noise:
     with single_threaded_blas():
-        return fit_noise(points, differences)
+        return fit_noise(points, differences, overlap)

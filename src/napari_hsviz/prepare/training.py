@@ -36,6 +36,7 @@ class Training:
     outliers: Array | None = None  # the sample's points that the survey set aside
     other_axis: SpectralAxis | None = None  # where the coordinates lie, without wavelengths
     scene_noise: Callable[[], Noise] | None = None  # if the points are those of scene statistics
+    overlap: float = 0.0  # for `fit_noise`
     find_background: Callable[[], Array | None] = lambda: None
 
     def rng(self) -> np.random.Generator:
@@ -65,7 +66,7 @@ class Training:
     def noise(self) -> Noise:
         if self.scene_noise is not None:
             return self.scene_noise()
-        return fit_noise(self.points[: len(self.differences)], self.differences)
+        return fit_noise(self.points[: len(self.differences)], self.differences, self.overlap)
 
     @cached_property
     def principal(self) -> tuple[Array, Array]:

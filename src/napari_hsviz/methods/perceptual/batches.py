@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -114,6 +115,9 @@ class Batches:
         self.spectral = _Distances(kept / mean, rests / mean**2)
         self.rare, self.isolation = self._rarest()
         self.rng = training.rng()
+        self.is_background = np.zeros(len(points), bool)
+        if training.background is not None:
+            self.is_background[: len(training.points)] = training.background
 
     def _rarest(self) -> tuple[Array, Array]:
         """The points furthest from common ones and from each other, and how much each counts."""
@@ -135,7 +139,11 @@ class Batches:
 
     def __iter__(self) -> Iterator[Batch]:
         """A few dozen batches over and over: they hold more pairs than the network can learn."""
-        return itertools.cycle(itertools.islice(self._fresh(), _BATCHES))
+        return itertools.cycle(self.trained_on)
+
+    @cached_property
+    def trained_on(self) -> list[Batch]:
+        return list(itertools.islice(self._fresh(), _BATCHES))
 
     def _fresh(self) -> Iterator[Batch]:
         count = len(self.inputs)
@@ -152,4 +160,5 @@ class Batches:
                 material[common:] = self.isolation * (material[common:] + spectral[common:])
                 inputs = np.concatenate([self.inputs[members], self.beside[fair[: len(known)]]])
                 brightness = inputs[:size, self.first_principal]
-                yield Batch.of(inputs, spectral[:common], material, brightness)
+                background = np.flatnonzero(self.is_background[fair])
+                yield Batch.of(inputs, spectral[:common], material, brightness, background)

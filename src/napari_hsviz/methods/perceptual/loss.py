@@ -7,6 +7,7 @@ components that tell materials apart, and f = (1 − d / reach)⁸, which is 1 f
 - (mean d / mean r / contrast − 1)²: the contrast asked for.
 - Σ qf / Σ q: different materials do not share a color; and again for the most isolated spectra.
 - The mean d of neighbors in the image, over the contrast: noise does not pass for materials.
+- The mean color of empty background, if the scene has any, is near black.
 - The looks: bright stays bright, the whole is neither dark, pale nor garish, and colors keep off
   the gamut's faces, where differences vanish.
 
@@ -30,6 +31,7 @@ _CONTRAST = 3.0
 _MATERIALS = 8.0  # this and the next two grow with `detail`
 _RARE = 3.3
 _GRAIN = 2.0
+_BACKGROUND = 0.25
 _BRIGHTNESS = 0.05  # this and the next three are the looks
 _MIDDLE = 0.1
 _RED_GREEN = 0.05
@@ -41,6 +43,9 @@ _FULL_LOOKS_FROM = 0.3
 _IN_TWO_DIMENSIONS = np.array([1, 0.2, 0.5, 0.5])
 
 MIDDLE = 55.0
+_NEAR_BLACK = (
+    10.0  # in CIELAB units; colors hardly differ closer to black, so faint signal would go
+)
 _REACH = 96.0  # (1 − d / 96)⁸ is close to exp(−d / 12)
 _LIGHTNESS_SHARE = 0.33  # of the contrast
 _FREE_LOGIT = 2.0
@@ -61,16 +66,33 @@ class Batch:
     spectral_moments: tuple[float, float]  # their mean and variance
     material: Array  # they sum to 1 among the fair pairs, and to 1 among the rare ones
     brightness: Array  # the fair points' first principal component, standardized
+    background: Array | None = None  # the indices of the fair points that are empty background
 
     @classmethod
-    def of(cls, inputs: Array, spectral: Array, material: Array, brightness: Array) -> Batch:
+    def of(
+        cls,
+        inputs: Array,
+        spectral: Array,
+        material: Array,
+        brightness: Array,
+        background: Array | None = None,
+    ) -> Batch:
         fair, mean = len(spectral), spectral.mean()
         parts = material[:fair], material[fair:]
         shares = np.concatenate([part / (part.sum() + 1e-9) for part in parts])
         brightness = brightness - brightness.mean()
         brightness /= brightness.std() + 1e-6
         moments = float(mean) + 1e-9, float(spectral.var() + _EVEN * mean**2) + 1e-9
-        return cls(inputs.T.copy(), spectral - mean, moments, shares, brightness)
+        return cls(inputs.T.copy(), spectral - mean, moments, shares, brightness, background)
+
+    def correlation_with(self, points: Array) -> float:
+        """Between the spectral distances and those of points, one in each column like `inputs`."""
+        second, first = self.spectral.shape
+        gaps = points[:, first : first + second, None] - points[:, None, :first]
+        distances = np.linalg.norm(gaps, axis=0)
+        distances -= distances.mean()
+        scale = np.linalg.norm(distances) * np.linalg.norm(self.spectral)
+        return float(np.vdot(distances, self.spectral) / (scale or 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +105,19 @@ class Objective:
     middle: float = MIDDLE  # the mean lightness
     insistence: float = 1.0  # on the contrast, where noise pulls against it
     calm: float = 1.0  # how much more it counts that neighbors look alike
+    fidelity: float = 1.0  # how much more it counts that distances are faithful
 
     def __call__(self, layers: Layers, batch: Batch) -> tuple[float, Layers]:
         """The loss and its gradient, in the precision of the weights."""
         inputs = batch.inputs
-        hidden = layers.inner.T @ inputs
-        hidden += layers.bias[:, None]
-        np.tanh(hidden, out=hidden)
-        logits = layers.direct.T @ inputs + layers.outer.T @ hidden + layers.shift[:, None]
+        hidden, logits = _forward(layers, inputs)
         lab, pull_back = self._shown(logits)
 
         looks = _LEAST_LOOKS + (1 - _LEAST_LOOKS) * min(1, self.detail / _FULL_LOOKS_FROM)
         by_lab = np.zeros_like(lab)
         loss = self._pairs(lab, batch, by_lab) + self._grain(lab, batch, by_lab)
         loss += self._looks(lab, batch, by_lab, looks)
+        loss += self._background(lab, batch, by_lab)
         # Near the gamut's faces the sigmoid flattens, and differences vanish.
         beyond = logits - np.minimum(np.maximum(logits, -_FREE_LOGIT), _FREE_LOGIT)
         weight = looks * _FACES / beyond.size
@@ -114,12 +135,19 @@ class Objective:
             np.einsum("ij->i", by_logits),
         )
 
+    def correlation(self, layers: Layers, batch: Batch) -> float:
+        """Between the batch's spectral distances and those of its colors."""
+        lab = self._shown(_forward(layers, batch.inputs)[1])[0]
+        return batch.correlation_with(lab)
+
     def _shown(self, logits: Array) -> tuple[Array, Callable[[Array], Array]]:
         return _shown(logits, self.vision)
 
     def _pairs(self, lab: Array, batch: Batch, gradient: Array) -> float:
         """Faithful distances, the contrast asked for, and no shared color for other materials."""
-        weights = np.array([1, _CONTRAST * self.insistence, _MATERIALS * self.detail, 0])
+        weights = np.array(
+            [self.fidelity, _CONTRAST * self.insistence, _MATERIALS * self.detail, 0]
+        )
         weights[3] = _RARE * min(self.detail, _FULL_LOOKS_FROM)
         if self.vision is not None:
             weights *= _IN_TWO_DIMENSIONS
@@ -176,6 +204,17 @@ class Objective:
         gradient[:, :count] -= gaps
         return weight * float(sizes.sum())
 
+    def _background(self, lab: Array, batch: Batch, gradient: Array) -> float:
+        """Empty background is near black."""
+        if batch.background is None or not len(batch.background):
+            return 0.0
+        color = lab[:, batch.background].mean(axis=1, keepdims=True)
+        from_black = max(float(np.linalg.norm(color)), _NEAR_BLACK)
+        excess = (from_black - _NEAR_BLACK) / 50
+        slope = _BACKGROUND * 2 * excess / 50 / len(batch.background)
+        gradient[:, batch.background] += slope * color / from_black
+        return _BACKGROUND * excess**2
+
     def _looks(self, lab: Array, batch: Batch, gradient: Array, weight: float) -> float:
         """Bright stays bright, and the whole is neither dark, pale nor garish."""
         count = len(batch.brightness)
@@ -189,6 +228,14 @@ class Objective:
         garish = float(red_green @ red_green) / count / 50**2
         gradient[1, :count] += weight * _RED_GREEN * 2 / count / 50**2 * red_green
         return weight * (_BRIGHTNESS * shortfall + _MIDDLE * off_center**2 + _RED_GREEN * garish)
+
+
+def _forward(layers: Layers, inputs: Array) -> tuple[Array, Array]:
+    """The hidden layer, and the logits of sRGB."""
+    hidden = layers.inner.T @ inputs
+    hidden += layers.bias[:, None]
+    np.tanh(hidden, out=hidden)
+    return hidden, layers.direct.T @ inputs + layers.outer.T @ hidden + layers.shift[:, None]
 
 
 def _shown(logits: Array, vision: Array | None) -> tuple[Array, Callable[[Array], Array]]:

@@ -82,6 +82,7 @@ def _fit(training: Training, detail: float) -> Fit:
         scene_noise=None,
         read_differences=lambda: training.differences[:, :-1] * scale,
         outliers=None,
+        find_background=lambda: None,  # lightness is not trained, and already makes it black
     )
     batches = Batches(shapes)
     objective = _Hues(_vividness(shapes), _DISTINCT * detail, None, calm=_CALM)
