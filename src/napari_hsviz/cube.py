@@ -20,6 +20,8 @@ _CHUNK_PIXELS = 1 << 15
 _CHUNK_VALUES = 1 << 23
 _CHUNK_COLS = 2048
 _LARGEST_CHUNK_BYTES = 1 << 27
+_METERS_PER = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "um": 1e-6, "nm": 1e-9}
+_PIXEL_METERS = (1e-15, 1e9)  # the smallest and the largest size that is taken seriously
 _xarray_readers: list[Callable[[Any, int, Any], Cube]] = []
 
 
@@ -110,6 +112,7 @@ class Cube:
     _detect_fill: bool = True
     _clean: bool = True  # whether noise bands and outliers are left out, and spikes are removed
     _pool_size: int = 1  # above 1, the values are means over squares with this side
+    _quantity: str = ""  # what the calibrated values are, with their unit, if the file says so
     _findings: Findings = field(default_factory=Findings, init=False)
 
     @classmethod
@@ -253,6 +256,45 @@ class Cube:
         except (TypeError, ValueError):
             raise InputError(f"nodata must be a number, not {nodata!r}") from None
         return replace(self, nodata=None if value is None or np.isnan(value) else value)
+
+    def with_pixel_size(self, size: float | tuple[float, float], unit: str = "m") -> Cube:
+        """State the size of a pixel, for scale bars and areas. It replaces the file's own.
+
+        Parameters
+        ----------
+        size
+            The side of a square pixel, or ``(height, width)``.
+        unit
+            One of "km", "m", "cm", "mm", "µm" (or "um") and "nm".
+
+        Returns
+        -------
+        Cube
+            A new one, over the same values. Its position on a map is unchanged.
+
+        Raises
+        ------
+        InputError
+            If the size is not one or two positive numbers, or the unit is unknown.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube().with_pixel_size(20, "m")
+        >>> page = hsviz.figure(hsviz.render(cube, "pca2"), legend=False, caption=False)
+        >>> "500 m" in [text.get_text() for text in page.texts]
+        True
+        """
+        # The Greek letter mu and the micro sign look the same.
+        meters = _METERS_PER.get(str(unit).replace("\N{GREEK SMALL LETTER MU}", "µ"))
+        if meters is None:
+            raise InputError(f"a pixel's size is in km, m, cm, mm, µm or nm, not in {unit!r:.40}")
+        try:
+            sides = np.broadcast_to(np.asarray(size, float) * meters, 2)
+        except (TypeError, ValueError):
+            sides = np.zeros(2)
+        if not ((sides > _PIXEL_METERS[0]) & (sides < _PIXEL_METERS[1])).all():
+            raise InputError(f"a pixel's size is one or two positive numbers, not {size!r:.40}")
+        return replace(self, _pixel_size=(float(sides[0]), float(sides[1])))
 
     def without_bands(
         self, *, indices: Iterable[int] = (), nanometers: Iterable[tuple[float, float]] = ()
@@ -407,6 +449,11 @@ def storage_of(cube: Cube) -> Storage:
 
 def header_of(cube: Cube) -> Header:
     return Header(cube._other_axis, cube._widths, cube._pixel_size, cube._locator)
+
+
+def quantity_of(cube: Cube) -> str:
+    """What the calibrated values are, such as "reflectance". Empty if that is not known."""
+    return cube._quantity
 
 
 def findings_of(cube: Cube) -> Findings:
