@@ -326,7 +326,7 @@ class _Labeler:
     def __call__(self, spectra: Array) -> Array:
         far = np.zeros(len(spectra), bool)
         if self.ordinary is not None:
-            far = self.ordinary.lacks(spectra, self.bands)
+            far = self.ordinary.is_outlier(spectra, self.bands)
         numbers: Array = self.numbers[self.grouping(self.space(spectra), far)]
         return numbers
 

@@ -26,7 +26,7 @@ class Ordinary:
         places = np.cumsum(self.bands)[bands] - 1
         return Ordinary(self.bands[bands], self.center[places[self.bands[bands]]], self.radius)
 
-    def lacks(self, spectra: Array, bands: Array) -> Array:
+    def is_outlier(self, spectra: Array, bands: Array) -> Array:
         """Which spectra, given at these of the cube's bands, lie outside."""
         ball = self.narrowed(bands)
         spectra = spectra if ball.bands.all() else spectra[:, ball.bands]

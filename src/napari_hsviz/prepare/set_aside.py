@@ -40,5 +40,5 @@ def _labels(ordinary: Ordinary | None, bands: Array, block: Block) -> Array:
         if (spiked := decoder.mending.mend(values, gaps)) is not None:
             labels[pixels[spiked]] = SPIKES
         if ordinary is not None:
-            labels[pixels[ordinary.lacks(values, bands)]] = FAR
+            labels[pixels[ordinary.is_outlier(values, bands)]] = FAR
     return labels

@@ -96,7 +96,7 @@ class Spectra:
     def is_far(self, spectra: Array) -> Array:
         if self.ordinary is None:
             return np.zeros(len(spectra), bool)
-        return self.ordinary.lacks(spectra, self.bands.used)
+        return self.ordinary.is_outlier(spectra, self.bands.used)
 
     def on_all_bands(self, spectra: Array) -> Array:
         """Rows of the used bands, spread out to all the cube's bands with NaN between."""

@@ -234,7 +234,7 @@ def _study(cube: Cube, found: Survey) -> Survey:
         mending = Mending.of(center.astype(float), _noise(values, center), limits).among(bands)
     radius = ordinary_radius(values[:count], values[count:], center)
     ordinary = Ordinary(bands, center, radius) if np.isfinite(radius) else None
-    if ordinary and (far := ordinary.lacks(values[:count], np.flatnonzero(bands))).any():
+    if ordinary and (far := ordinary.is_outlier(values[:count], np.flatnonzero(bands))).any():
         found = found.noting(
             f"{_share(far)} of the pixels lie far from the rest, as very bright spots do. They are "
             "drawn, but the colors are fitted and scored on the rest."
