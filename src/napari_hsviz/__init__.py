@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from napari_hsviz._version import __version__
 from napari_hsviz.cube import Cube
+from napari_hsviz.detection.anomalies import Anomalies, anomalies
 from napari_hsviz.embedding import EmbeddingQuality, assess_embedding, embed
 from napari_hsviz.errors import InputError
 from napari_hsviz.figures.figure import figure
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "METHODS",
+    "Anomalies",
     "Cube",
     "EmbeddingQuality",
     "InputError",
@@ -39,6 +41,7 @@ __all__ = [
     "__version__",
     "add_rendering",
     "align",
+    "anomalies",
     "assess",
     "assess_embedding",
     "compare",

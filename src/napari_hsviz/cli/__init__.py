@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from napari_hsviz._version import __version__
 from napari_hsviz.cli import (
     describing,
+    detecting,
     finding,
     interpreting,
     refining,
@@ -38,7 +39,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (viewing, describing, rendering, scoring, interpreting, finding, refining):
+    for module in (
+        viewing,
+        describing,
+        rendering,
+        scoring,
+        interpreting,
+        finding,
+        detecting,
+        refining,
+    ):
         module.add_commands(commands)
     return parser
 

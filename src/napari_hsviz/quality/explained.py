@@ -10,7 +10,8 @@ import dask.array as da
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
-from napari_hsviz.quality.residuals import Residual, span_of
+from napari_hsviz.quality.band_runs import span_of
+from napari_hsviz.quality.residuals import Residual
 
 
 class Explanation(da.Array):

@@ -9,9 +9,9 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.spectra import Spectra, within_mask
+from napari_hsviz.quality.band_runs import Run, described, differing_runs, listed, with_floor
 from napari_hsviz.quality.hidden import Detector
 from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.rendering import Rendering, colors_of
@@ -19,7 +19,6 @@ from napari_hsviz.rendering.sources import Pixels
 
 _REGION_PIXELS = 2048
 _USUAL_PIXELS = 1024
-_MOST_RANGES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class Residual:
     promised: Array
     usual: Array  # how far other pixels lie from what their colors promise, as a deviation
     rgb: Array
-    runs: list[tuple[int, int]]  # first and last band
+    runs: list[Run]
     text: str
 
     @classmethod
@@ -76,65 +75,19 @@ class Residual:
                 place.spectra.mean(axis=0),
                 detector.promise(place.rgb).mean(axis=0),
             )
-        usual = np.hypot(usual, 0.3 * usual.mean() + 1e-30)
-        used = source.bands.used
-        runs = [(int(used[a]), int(used[b])) for a, b in _runs((spectrum - promised) / usual, used)]
-        runs = runs if (hidden > 1).any() else []
+        usual = with_floor(usual)
+        is_marked = (hidden > 1).any()
+        runs = differing_runs((spectrum - promised) / usual, source.bands.used) if is_marked else []
         spectrum, promised, usual = source.on_all_bands(np.stack([spectrum, promised, usual]))
-        parts = [_described(source.cube, run, spectrum, promised) for run in runs]
+        parts = [described(source.cube, run, spectrum, promised) for run in runs]
         rgb = np.median(place.rgb, axis=0).astype(np.uint8)
         return cls(spectrum, promised, usual, rgb, runs, _text(place.name, hidden, parts))
-
-
-def _runs(deviations: Array, bands: Array) -> list[tuple[int, int]]:
-    """Around each of the largest deviations, the bands that have at least half of it."""
-    # Wide windows average the noise away; each is weighed by how much it could.
-    widths = [width for width in (1, 3, 9, 27) if width == 1 or 12 * width < len(bands)]
-    smooth = [np.convolve(deviations, np.ones(width) / width, "same") for width in widths]
-    sizes = max(zip(smooth, widths, strict=True), key=lambda s: abs(s[0]).max() * s[1] ** 0.2)[0]
-    segments, least = np.r_[0, np.cumsum(np.diff(bands) > 3)], 0.5 * np.abs(sizes).max()
-    runs: list[tuple[int, int]] = []
-    while len(runs) < _MOST_RANGES and abs(sizes[peak := np.abs(sizes).argmax()]) > least:
-        strength = np.where(segments == segments[peak], sizes / sizes[peak], 0)
-        first, last = _around(peak, strength >= 0.5)
-        runs.append((first, last))
-        first, last = _around(peak, strength >= 0.2)
-        sizes[first : last + 1] = 0
-    return runs
-
-
-def _around(index: np.intp, inside: Array) -> tuple[int, int]:
-    outside = np.r_[-1, np.flatnonzero(~inside), len(inside)]
-    after = np.searchsorted(outside, index)
-    return int(outside[after - 1]) + 1, int(outside[after]) - 1
-
-
-def span_of(cube: Cube, run: tuple[int, int]) -> tuple[float, float]:
-    """A run of bands in the unit of the cube's axis, or as indices if it has none."""
-    low, high = sorted(map(float, run if cube.axis is None else cube.axis.values[list(run)]))
-    return low, high
-
-
-def _described(cube: Cube, run: tuple[int, int], spectrum: Array, promised: Array) -> str:
-    ends = dict.fromkeys(f"{end:.0f}" if end >= 100 else f"{end:.3g}" for end in span_of(cube, run))
-    span = "–".join(ends)
-    where = f"in band{'s' * (len(ends) - 1)} {span}"
-    if cube.axis is not None:
-        where = f"at {span} {cube.axis.unit}"
-    own, expected = (np.nanmean(values[run[0] : run[1] + 1]) for values in (spectrum, promised))
-    way = "higher" if own > expected else "lower"
-    if min(own, expected) <= 0 or own > 20 * expected:
-        return f"{way} {where}"
-    if own > 2 * expected:
-        return f"{own / expected:.1f} times as high {where}"
-    return f"{100 * abs(own / expected - 1):.2g}% {way} {where}"
 
 
 def _text(name: str, hidden: Array, parts: list[str]) -> str:
     if not ((hidden > 1).any() and parts):
         return f"{name} is not marked: it lies as close to what its color promises as is usual."
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     if len(hidden) == 1:
-        return f"{name} is marked: its spectrum is {listed} than its color promises."
+        return f"{name} is marked: its spectrum is {listed(parts)} than its color promises."
     share = f"{(hidden > 1).mean():.0%}"
-    return f"{share} of the region is marked: there it is {listed} than its colors promise."
+    return f"{share} of the region is marked: there it is {listed(parts)} than its colors promise."
