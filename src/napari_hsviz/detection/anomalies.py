@@ -106,7 +106,7 @@ class Anomalies:
 
     @property
     def surroundings(self) -> Array:
-        """(kinds, bands): the mean of the more similar half of the pixels around those places."""
+        """(kinds, bands): the mean of the most similar pixels around those places."""
         return np.reshape([one.surroundings for one in self._comparisons], (-1, self.cube.shape[0]))
 
     @property

@@ -111,7 +111,7 @@ def lazy_candidates(spectra: Spectra, features: Features) -> LazyArray:
     parts = da.map_blocks(
         _in_chunk,
         da.overlap.overlap(image, depth, boundary="none"),
-        search=_Search(features.candidate_distance, features.components, edges),
+        search=_Search(features.candidate_distance, features.deviations, edges),
         chunks=(1, 1, 1),
         meta=meta,
     )
@@ -125,7 +125,7 @@ def lazy_candidates(spectra: Spectra, features: Features) -> LazyArray:
 @dataclass(frozen=True, eq=False)
 class _Search:
     least_distance: float
-    components: int
+    deviations: Array  # of the components before whitening
     edges: tuple[Array, Array]  # of the chunks, in rows and in columns
 
 
@@ -150,7 +150,7 @@ def _in_chunk(image: Array, search: _Search, block_id: tuple[int, ...]) -> Array
     for start in range(0, len(rows), _TILE):
         some = slice(start, start + _TILE)
         position = rows[some] + above, cols[some] + before
-        compared[:2, some] = _against_ring(image, *position, search.components)
+        compared[:2, some] = _against_ring(image, *position, search.deviations)
         compared[2, some] = _unconfirmed_spikes(image, *position)
     found = Candidates(
         (rows + top).astype(np.int64) * search.edges[1][-1] + cols + left,
@@ -179,20 +179,22 @@ def _squares(vectors: Array) -> Array:
     return squares
 
 
-def _against_ring(image: Array, rows: Array, cols: Array, components: int) -> tuple[Array, Array]:
+def _against_ring(image: Array, rows: Array, cols: Array, deviations: Array) -> tuple[Array, Array]:
     """`Candidates.isolation` and `Candidates.noise`."""
     ring, valid = _around(image, rows, cols, _RING)
     ring -= image[rows, cols, COORDINATES][:, None]
     isolation = np.sqrt(np.where(valid, _squares(ring), np.inf).min(axis=1))
-    # Noise depends on the material, so it is taken from the ring's most similar part.
+    # Noise depends on the material, so it is taken from the ring's most similar part. Similarity
+    # is judged before whitening, which makes noise as large as the differences between materials.
     paired = valid & np.roll(valid, 1, axis=1)
-    unlike = np.where(paired, _squares(ring[..., :_LEADING]), np.inf)
+    leading = deviations[:_LEADING] / deviations[0]
+    unlike = np.where(paired, _squares(ring[..., : len(leading)] * leading), np.inf)
     chosen = np.argsort(unlike, axis=1, kind="stable")[:, :_SAME_MATERIAL]
     pixels = np.arange(len(rows))[:, None]
     steps = _squares(ring[pixels, chosen] - ring[pixels, chosen - 1])
     steps = np.sort(np.where(paired[pixels, chosen], steps, np.inf), axis=1)
     medians = steps[pixels[:, 0], paired[pixels, chosen].sum(axis=1) // 2]
-    return isolation, np.where(np.isfinite(medians), np.sqrt(medians / (2 * components)), 1)
+    return isolation, np.where(np.isfinite(medians), np.sqrt(medians / (2 * len(deviations))), 1)
 
 
 def _unconfirmed_spikes(image: Array, rows: Array, cols: Array) -> Array:

@@ -91,6 +91,11 @@ class Features:
         return int(self.axes.shape[1])
 
     @property
+    def deviations(self) -> Array:
+        """The standard deviations of the components, which whitening divides by."""
+        return np.asarray(1 / np.diag(self.whitening))
+
+    @property
     def size(self) -> int:
         """The number of coordinates."""
         return self.components + len(self._group_starts)

@@ -22,6 +22,7 @@ _PIXELS = 24  # of each place, and of its surroundings
 _CLEARANCE = 3  # pixels from a place to its surroundings, which leaves out mixed pixels
 _SIMILAR_COLOR = 10.0  # CIELAB units; a small spot that differs by less is easily overlooked
 _SIMILAR_SHARE = 0.25  # of the surroundings; at an edge, one side is enough to hide a place
+_OTHER_MATERIAL = 1.5  # times as far from a place's spectrum as that share of its surroundings
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ def compared(
         own = slice(start, start := start + len(probe.pixels))
         spectrum = spectra[own][probe.is_inside & valid[own]].mean(axis=0)
         around = spectra[own][~probe.is_inside & valid[own]]
-        surroundings = _nearer_half(around if len(around) else sample, spectrum).mean(axis=0)
+        surroundings = _most_similar(around if len(around) else sample, spectrum).mean(axis=0)
         runs = differing_runs((spectrum - surroundings) / deviations, source.bands.used)
         spectrum, surroundings = source.on_all_bands(np.stack([spectrum, surroundings]))
         is_hidden = None if rgba is None else _is_hidden(probe, rgba[own])
@@ -100,10 +101,11 @@ def compared(
     return comparisons
 
 
-def _nearer_half(spectra: Array, spectrum: Array) -> Array:
-    """At an edge, this is mostly the material on which the place lies."""
+def _most_similar(spectra: Array, spectrum: Array) -> Array:
+    """At most the nearer half. At an edge, this is the material on which the place lies."""
     distances = row_lengths(spectra - spectrum)
-    return np.asarray(spectra[distances <= np.median(distances)])
+    near, median = np.quantile(distances, [_SIMILAR_SHARE, 0.5])
+    return np.asarray(spectra[distances <= min(median, _OTHER_MATERIAL * near)])
 
 
 def _is_hidden(probe: _Probe, rgba: Array) -> bool:
