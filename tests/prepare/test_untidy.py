@@ -128,7 +128,7 @@ def test_pixels_with_a_few_gaps_get_the_colors_that_they_would_have_had(scene, k
     assert errors.mean() < (10 if kind == "flag" else 1)  # the flag takes a tenth of the bands
 
 
-@pytest.mark.parametrize("kind", ["inner patch", "second value", "faded edge"])
+@pytest.mark.parametrize("kind", ["inner patch", "second value", "faded edge", "counts", "noise"])
 def test_fill_is_transparent_and_costs_no_contrast(scene, tidy, kind):
     array, fill = scene.copy(), np.zeros(scene.shape[:2], bool)
     if kind == "inner patch":
@@ -137,6 +137,10 @@ def test_fill_is_transparent_and_costs_no_contrast(scene, tidy, kind):
     elif kind == "second value":
         fill[:, :10] = fill[-8:] = True
         array[:, :10], array[-8:] = 0, -9999
+    elif kind in ("counts", "noise"):
+        fill, rng = np.add(*np.indices(fill.shape)) > 120, np.random.default_rng(0)
+        shape = array[fill].shape
+        array[fill] = rng.integers(0, 5, shape) if kind == "counts" else rng.normal(0, 0.01, shape)
     else:
         fill[:, :13] = True
         array[:, :13] *= np.r_[np.zeros(10), 0.15, 0.35, 0.55][:, None]
@@ -160,3 +164,59 @@ def test_a_saved_mapping_gives_a_tile_the_colors_that_it_has_in_the_scene(scene,
     picture.mapping.save(tmp_path / "colors.npz")
     tile = hsviz.load_mapping(tmp_path / "colors.npz").apply(as_cube(array[:6, :7]))
     assert levels_apart(tile, picture.rgba[:6, :7]) <= 1
+
+
+@pytest.mark.parametrize("kind", ["specimen", "soft edge", "dye", "water"])
+def test_a_dark_part_of_the_scene_is_not_taken_for_noisy_fill(scene, kind):
+    rows, cols = np.indices(scene.shape[:2])
+    light = {
+        "specimen": np.hypot(rows - 40, cols - 45) < 33,
+        "soft edge": np.clip((cols - 25) / 12, 0, 1) ** 3,
+        "dye": cols > 30,
+        "water": np.where(cols > 30, 1, 0.02),
+    }[kind]
+    spectrum = np.exp(-(((np.arange(200) - 60) / 20) ** 2)) if kind == "dye" else 1
+    array = np.random.default_rng(0).poisson(scene * light[..., None] * spectrum + 2)
+    assert hsviz.render(as_cube(array.astype(np.uint16)), "pca2").valid.all().compute()
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i4", "f4"])
+def test_the_outliers_that_a_note_names_are_shown_for_any_type(scene, dtype):
+    array, bright = scene.copy(), np.zeros(scene.shape[:2], bool)
+    bright[30:38, 30:50] = True
+    array[bright] *= 6
+    picture = hsviz.render(as_cube(array.astype(dtype)), "pca2")
+    assert said(picture, "are outliers")
+    np.testing.assert_array_equal(picture.set_aside == 4, bright)
+
+
+@pytest.mark.parametrize("kind", ["most pixels", "one patch in all bands", "calibrated"])
+def test_a_note_says_how_many_pixels_are_clipped(scene, kind):
+    array, ceiling = scene.copy(), 5000 if kind == "most pixels" else 6000
+    if kind == "one patch in all bands":
+        array[30:42, 30:50] = np.inf
+    clipped = (array >= ceiling).any(axis=2)
+    array = np.minimum(array, ceiling) * (np.linspace(1, 2, 200) if kind == "calibrated" else 1)
+    notes = " ".join(hsviz.render(as_cube(array), "pca2").notes)
+    (share,) = re.findall(r"([\d.]+)% of the pixels are clipped", notes)
+    assert float(share) == pytest.approx(100 * clipped.mean(), abs=2)
+    assert (f"at {ceiling}" in notes) == (kind != "calibrated")
+
+
+@pytest.mark.parametrize("kind", ["normalized", "few counts", "no noise"])
+def test_values_that_repeat_for_another_reason_are_not_called_clipped(scene, kind):
+    array = {
+        "normalized": scene / scene.max(axis=2, keepdims=True),
+        "few counts": np.random.default_rng(0).poisson(scene / 3000),
+        "no noise": scene[::20, ::15].repeat(20, axis=0).repeat(15, axis=1),
+    }[kind]
+    assert not said(hsviz.render(as_cube(array), "pca2"), "clipped")
+
+
+@pytest.mark.parametrize(("missing_rows", "is_left_out"), [(32, False), (48, True)])
+def test_a_band_is_left_out_if_most_pixels_lack_it(scene, missing_rows, is_left_out):
+    array = scene.copy()
+    array[:missing_rows, :, 50] = np.nan
+    picture = hsviz.render(as_cube(array), "pca2")
+    assert said(picture, "Bands left out as empty: 50.") == is_left_out
+    assert (picture.set_aside == 2).sum().compute() == (0 if is_left_out else missing_rows * 90)

@@ -71,6 +71,10 @@ class Block:
         cols = self.cols[pixels % len(self.cols)]
         return self.decoder.spectra(stored, cols, np.result_type(stored, np.float32), "F")
 
+    def tiles(self, where: Array) -> Iterator[Array]:
+        """The indices of the chosen pixels, in parts whose spectra fit the processor's cache."""
+        return (pixels for pixels, _ in _tiles(where, lanes_for(self.values.shape[2])))
+
     def fill(
         self,
         out: Array,

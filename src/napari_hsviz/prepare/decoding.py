@@ -11,7 +11,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import Projection
 from napari_hsviz.cube import FlatField
-from napari_hsviz.prepare.fill import Fade, missing
+from napari_hsviz.prepare.fill import DataRange, missing
 from napari_hsviz.prepare.mending import Mending, most_gaps
 from napari_hsviz.prepare.sampling import Draw
 
@@ -28,7 +28,7 @@ class Decoder:
     offset: Array | None = None
     flat_field: FlatField | None = None
     flags: tuple[float, ...] = ()  # stored values that mean the same as `nodata`
-    fade: Fade | None = None
+    data_range: DataRange | None = None
     mending: Mending | None = None
 
     def valid(self, stored: Array, gap_counts: Array | None = None) -> Array:
@@ -41,9 +41,11 @@ class Decoder:
             # One band rules out nearly all, so the rest is little work.
             alike = valid & (stored[..., bands[middle]] == blank[middle])
             valid[alike] = (self._selected(stored[alike]) != blank).any(axis=1)
-        if self.fade:
+        if self.data_range:
             spectra = stored.reshape(-1, stored.shape[-1])
-            valid &= ~self.fade.covers(spectra, self.nodata, self.flags).reshape(valid.shape)
+            valid &= ~self.data_range.excludes(spectra, self.nodata, self.flags).reshape(
+                valid.shape
+            )
         return valid
 
     def gap_counts(self, stored: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Stored values and spectra that stand for no measurement, though the file does not say so."""
+"""Fill: values and spectra that stand for no measurement, though the file does not say so."""
 
 from __future__ import annotations
 
@@ -12,10 +12,44 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.prepare.sampling import Draw, read_pixels
 
 HUGE = 1e30  # the largest floats are a common fill, and no measurement comes near
-_LEAST_EDGE_SHARE = 0.03
+
+# Flags: single values that mean "missing".
 _USUAL_FLAGS = {9999, 99999, 999999, 65533, 65534, *(2**k - 1 for k in (12, 14, 15, 16, 31, 32))}
-_FADE_PIXELS = 8
-_PROBED = 3000
+_FLAG_VALUES_LOOKED_AT = 20_000
+_FEWEST_DISTINCT_VALUES = 32  # a cube with fewer has no noise, so every material in it repeats
+_FLAG_GAP = 0.4  # of the way from a flag to the median must be almost free of values
+_MOST_IN_GAP = 0.02  # values in that gap, for each occurrence of the flag
+_FLAG_FAMILY = 2  # values this close to a flag may be flags too, as 65534 is beside 65535
+_FLAG_FAMILY_DISTANCE = 1000  # but only if the data are this far away
+
+# Fill of one exact spectrum.
+_FEWEST_REPEATS = 8  # resampling and saturation repeat a few pixels too
+_LEAST_EDGE_SHARE = 0.03
+_FEWEST_BANDS = 3  # with fewer, measured spectra are often equal by chance
+_COMPARED_PIXELS = 2000
+_LEAST_CONTIGUOUS = 0.7  # the share of fill pixels whose neighbor is fill too
+_LEAST_EDGE_EXCESS = 2  # or else fill is this many times as common on the edge as elsewhere
+# A photon counter's dark pixels are all zero, but many others differ in only a band or two.
+_NEAR_MISS_BANDS = 0.6  # the share of its bands in which such a pixel equals the candidate
+_MOST_NEAR_MISSES = 0.2  # for each pixel that equals it in all bands
+_IGNORED_NEAR_MISSES = 0.005  # of all pixels
+_FLAT_BANDS = 0.8  # the share of the bands that hold one value, in a flat spectrum
+_LEAST_DISTINCT = 0.5  # the share of the spectra that are unique, in a cube with noise
+
+# Fill of small random numbers.
+_MOST_NOISY_FILL = 0.75  # of the pixels; a diagonal flight line leaves up to this much empty
+_ZERO_DEVIATIONS = 3  # its mean is within so many of its standard deviations of zero
+_NOISY_FILL_GAP = 15  # and the data are this many of them above it
+_MOST_IN_NOISY_GAP = 0.002  # of the data; the edge of a real specimen has many dim pixels
+_CHANCE_MARGIN = 3  # the variance of means of random numbers stays below this times its expectation
+_LEAST_LIT_BANDS = 0.8  # a swath is bright in nearly all bands, and a dye or a Raman line in few
+
+# An edge that fades into the fill.
+_FADE_PIXELS = 8  # the widest such edge
+_FEWEST_BESIDE_FILL = 4
+_FADED_QUANTILE = 0.75  # pixels beside the fill must resemble it more than this share of all do
+_FADE_MARGIN = 0.03  # of the way from the median to the fill
+_MOST_PROBED = 3000
 
 
 def missing(stored: Array, nodata: float | None, flags: Sequence[float] = ()) -> Array:
@@ -38,8 +72,13 @@ def same_spectrum(stored: Array, spectrum: Array) -> Array:
     return same
 
 
+def distinct_share(stored: Array) -> float:
+    """How many different spectra there are, over the number of spectra."""
+    return len(np.unique(_keys(stored))) / len(stored)
+
+
 def find_flags(values: Array) -> tuple[float, ...]:
-    """Values such as -9999 and 65535 that repeat, with next to nothing between them and the data.
+    """Values such as -9999 and 65535 that repeat, with almost nothing between them and the data.
 
     A detector that merely clips has many values just below its ceiling, and they are data.
     """
@@ -48,17 +87,17 @@ def find_flags(values: Array) -> tuple[float, ...]:
         while len(values):
             flag = float(extreme(values))
             is_usual = flag in _USUAL_FLAGS if extreme is np.max else flag < 0
+            # Any negative value may be a flag, so it has to occur twice.
             if not is_usual or (count := np.count_nonzero(values == flag)) < 1 + (flag < 0):
                 break
             rest = values[values != flag]
-            few = rest[:: 1 + len(rest) // 20_000]
-            if len(np.unique(few)) < 32:  # without noise, every material repeats
+            few = rest[:: 1 + len(rest) // _FLAG_VALUES_LOOKED_AT]
+            if len(np.unique(few)) < _FEWEST_DISTINCT_VALUES:
                 break
-            # Another flag may lie beside this one, as 65534 does beside 65535.
-            gaps = np.abs(rest.astype(np.float64) - flag)
-            way = abs(float(np.median(few)) - flag)
-            near = np.count_nonzero((gaps < 0.4 * way) & ((gaps > 2) | (way < 1000)))
-            if near > 0.02 * count:
+            distances = np.abs(rest.astype(np.float64) - flag)
+            to_data = abs(float(np.median(few)) - flag)
+            is_data = (distances > _FLAG_FAMILY) | (to_data < _FLAG_FAMILY_DISTANCE)
+            if np.count_nonzero(is_data & (distances < _FLAG_GAP * to_data)) > _MOST_IN_GAP * count:
                 break
             flags.append(flag)
             values = rest
@@ -71,8 +110,7 @@ def border_fill(edge: Array, pixels: Draw, filled: Array) -> Array | None:
         return None
     candidate, count = _commonest(edge, filled)
     share = count / len(edge)
-    # Resampling and saturation repeat a few pixels too.
-    if count < 8 or share < _LEAST_EDGE_SHARE:
+    if count < _FEWEST_REPEATS or share < _LEAST_EDGE_SHARE:
         return None
     return candidate if _is_fill(candidate[filled], pixels, filled, share) else None
 
@@ -80,16 +118,16 @@ def border_fill(edge: Array, pixels: Draw, filled: Array) -> Array | None:
 def inner_fill(pixels: Draw, filled: Array) -> Array | None:
     """One value in all bands of an area, outside the range of the data."""
     bands = np.flatnonzero(filled)
-    if len(bands) < 3:
+    if len(bands) < _FEWEST_BANDS:
         return None
     flat = pixels.stored[pixels.stored[:, bands[0]] == pixels.stored[:, bands[-1]]]
     flat = flat[(flat[:, bands] == flat[:, bands[:1]]).all(axis=1)]
-    if len(flat) < 8:
+    if len(flat) < _FEWEST_REPEATS:
         return None
     candidate, count = _commonest(flat, filled)
     spectrum, values = candidate[filled], pixels.stored[:, filled]
     rest = values[~same_spectrum(values, spectrum)]
-    if count < 8 or not len(rest) or 0 < spectrum[0] <= rest.max():
+    if count < _FEWEST_REPEATS or not len(rest) or 0 < spectrum[0] <= rest.max():
         return None
     return candidate if _is_fill(spectrum, pixels, filled, 0) else None
 
@@ -100,20 +138,23 @@ def _commonest(stored: Array, filled: Array) -> tuple[Array, int]:
 
 
 def _is_fill(spectrum: Array, pixels: Draw, filled: Array, edge_share: float) -> bool:
-    inside = same_spectrum(pixels.stored[:, filled], spectrum)
-    in_areas = same_spectrum(pixels.beside[inside][:, filled], spectrum).sum() > 0.7 * inside.sum()
-    if not (in_areas or edge_share > 2 * inside.mean()) or inside.all():
+    equal = same_spectrum(pixels.stored[:, filled], spectrum)
+    equal_beside = same_spectrum(pixels.beside[equal][:, filled], spectrum)
+    forms_areas = equal_beside.sum() > _LEAST_CONTIGUOUS * equal.sum()
+    if not (forms_areas or edge_share > _LEAST_EDGE_EXCESS * equal.mean()) or equal.all():
         return False
-    rest = pixels.stored[~inside][:2000, filled]
-    # The dark of a photon counter has many near misses, with a count in a band or two.
-    near_misses = ((rest == spectrum).mean(axis=1) > 0.6).mean() * (1 - inside.mean())
-    if near_misses > 0.2 * inside.mean() and near_misses > 0.005:
+    rest = pixels.stored[~equal][:_COMPARED_PIXELS, filled]
+    near_misses = ((rest == spectrum).mean(axis=1) > _NEAR_MISS_BANDS).mean() * (1 - equal.mean())
+    if near_misses > max(_MOST_NEAR_MISSES * equal.mean(), _IGNORED_NEAR_MISSES):
         return False
-    flat = (spectrum == spectrum[0]).mean() > 0.8 and not 0 < np.median(spectrum) <= rest.max()
-    # In a cube without noise every material repeats exactly, so repetition proves nothing.
-    distinct = len(np.unique(_keys(rest)))
-    noisy = distinct > 0.5 * len(rest) and len(spectrum) > 2
-    return bool(noisy or (flat and distinct > 1 and edge_share))
+    distinct = distinct_share(rest)
+    if distinct > _LEAST_DISTINCT and len(spectrum) >= _FEWEST_BANDS:
+        return True
+    # In a cube without noise every material repeats exactly, so repetition proves nothing. Fill is
+    # then a flat spectrum on the edge, outside the range of the data.
+    is_flat = (spectrum == spectrum[0]).mean() > _FLAT_BANDS
+    is_in_range = 0 < np.median(spectrum) <= rest.max()
+    return bool(is_flat and not is_in_range and distinct > 1 / len(rest) and edge_share)
 
 
 def _keys(spectra: Array) -> Array:
@@ -122,14 +163,14 @@ def _keys(spectra: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Fade:
-    """Pixels whose mean stored value in these bands is outside a range are partly fill."""
+class DataRange:
+    """Pixels whose mean stored value in these bands is outside a range are fill, or partly so."""
 
     bands: Array
     low: float
     high: float
 
-    def covers(self, stored: Array, nodata: float | None, flags: Sequence[float]) -> Array:
+    def excludes(self, stored: Array, nodata: float | None, flags: Sequence[float]) -> Array:
         values = stored[:, self.bands]
         with np.errstate(all="ignore"):
             levels = values.mean(axis=1, dtype=np.float64)
@@ -138,31 +179,70 @@ class Fade:
         return beyond
 
 
+def noisy_fill_limit(spectra: Array, edge: Array) -> float | None:
+    """The mean value below which pixels are fill of small random numbers, if there is such fill.
+
+    It lies outside a swath, on the edge of the image. Unlike a specimen on an empty background, a
+    swath reaches the edge too, is bright in nearly all bands, and has no dim pixels around it.
+    """
+    if spectra.shape[1] < _FEWEST_BANDS or len(edge) < 2 * _FEWEST_REPEATS:
+        return None
+    edge_levels = edge.mean(axis=1, dtype=np.float64)
+    darkest = edge[np.argsort(edge_levels, kind="stable")[:_FEWEST_REPEATS]].astype(np.float64)
+    level, deviation = darkest.mean(), darkest.std()
+    if not abs(level) < _ZERO_DEVIATIONS * deviation:
+        return None
+    limit = level + _ZERO_DEVIATIONS * deviation
+    levels = spectra.mean(axis=1, dtype=np.float64)
+    is_fill, edge_share = levels < limit, (edge_levels < limit).mean()
+    if is_fill.mean() > _MOST_NOISY_FILL or min(edge_share, 1 - edge_share) < _LEAST_EDGE_SHARE:
+        return None
+    if (levels[~is_fill] < level + _NOISY_FILL_GAP * deviation).mean() > _MOST_IN_NOISY_GAP:
+        return None
+    if not _is_white_noise(spectra[is_fill][:_COMPARED_PIXELS].astype(np.float64)):
+        return None
+    is_lit = spectra[~is_fill][:_COMPARED_PIXELS] > level + _NOISY_FILL_GAP * deviation
+    return float(limit) if is_lit.mean() > _LEAST_LIT_BANDS else None
+
+
+def _is_white_noise(spectra: Array) -> bool:
+    """Whether the means of bands, and of pixels, differ no more than chance makes them differ.
+
+    Dark water and shadows fail this: they have a spectrum, or a brightness that varies.
+    """
+    return len(spectra) >= _FEWEST_REPEATS and all(
+        spectra.mean(axis=axis).var() * spectra.shape[axis] < _CHANCE_MARGIN * spectra.var()
+        for axis in (0, 1)
+    )
+
+
 def faded_limit(
     cube: Cube,
     pixels: Draw,
     levels: Array,
-    shore: Array,
+    levels_beside_fill: Array,
     fill: float,
     has_data: Callable[[Array], Array],
 ) -> float | None:
     """The mean value beyond which pixels are blends with the fill, as resampling leaves them.
 
     Such pixels lie nearer to the fill in value than any that are far from it in the image.
-    `levels` are the mean values of `pixels`, and `shore` those of some beside the fill.
+    `levels` are the mean values of `pixels`.
     """
-    usual = float(np.median(levels))
-    if usual == fill:
+    median = float(np.median(levels))
+    if median == fill or len(levels_beside_fill) < _FEWEST_BESIDE_FILL:
         return None
-    towards = (levels - usual) / (fill - usual)
-    # First the cheap question: a dark field that touches the fill is not along all of its shore.
-    shore = (shore - usual) / (fill - usual)
-    if len(shore) < 4 or np.median(shore) < np.quantile(towards, 0.75):
+    # The share of fill that each pixel would hold, if it were a blend of fill and the median.
+    blends = (levels - median) / (fill - median)
+    blend_beside_fill = (np.median(levels_beside_fill) - median) / (fill - median)
+    # This test needs no reading. A dark field fails it, since it touches only a part of the fill.
+    if blend_beside_fill < np.quantile(blends, _FADED_QUANTILE):
         return None
-    order = np.argsort(-towards, kind="stable")[: min(_PROBED, len(levels) // 2)]
+    probed = np.argsort(-blends, kind="stable")[: min(_MOST_PROBED, len(levels) // 2)]
     down, across = np.kron([[1, -1, 0, 0], [0, 0, 1, -1]], [1, _FADE_PIXELS // 2, _FADE_PIXELS])
-    rows = np.clip(pixels.rows[order, None] + down, 0, cube.shape[1] - 1)
-    cols = np.clip(pixels.cols[order, None] + across, 0, cube.shape[2] - 1)
-    inland = read_pixels(cube, rows.ravel(), cols.ravel(), has_data).reshape(rows.shape).all(axis=1)
-    limit = max(towards[order][inland].max(initial=towards[order[-1]]), 0) + 0.03
-    return float(usual + limit * (fill - usual)) if np.median(shore) > limit else None
+    rows = np.clip(pixels.rows[probed, None] + down, 0, cube.shape[1] - 1)
+    cols = np.clip(pixels.cols[probed, None] + across, 0, cube.shape[2] - 1)
+    around = read_pixels(cube, rows.ravel(), cols.ravel(), has_data).reshape(rows.shape)
+    far_from_fill = blends[probed][around.all(axis=1)]
+    limit = max(far_from_fill.max(initial=blends[probed[-1]]), 0) + _FADE_MARGIN
+    return float(median + limit * (fill - median)) if blend_beside_fill > limit else None

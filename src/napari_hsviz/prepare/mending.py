@@ -7,22 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.prepare.noise import Noise, count_step
+from napari_hsviz.prepare.noise import Noise
 
-_COMPONENTS = 10
-_GAP_SHARE = 0.15
-_FEWEST_BANDS = 8
-_DEVIATIONS = 12  # of a band's usual roughness
-_NOTICEABLE = 0.15  # of the usual distance between two spectra
-_FEWEST_SPIKES = 3
-_LOOKED_AT = 512
-_NO_LIMIT = 1e30
+FEWEST_BANDS = 8  # with fewer, the other bands say too little about a missing one
+SPIKE_DEVIATIONS = 12  # of a band's noise; so many, because counts have long tails
+_COMPONENTS = 10  # of the model that predicts a value
+_GAP_SHARE = 0.15  # of its bands may a spectrum lack, and still be drawn
+_WIDER_SPIKES_FROM = (64, 512)  # band counts from which a spike may be one band wider to each side
+_ROUGHNESS_QUANTILE = 0.85  # spikes cover fewer than the other 15% of a spectrum's bands
+_NO_LIMIT = 1e30  # finite, because a saved mapping holds only finite numbers
 
 
 def most_gaps(bands: int) -> int:
     """How many values a spectrum may lack and still be drawn."""
-    return int(_GAP_SHARE * bands) if bands >= _FEWEST_BANDS else 0
+    return int(_GAP_SHARE * bands) if bands >= FEWEST_BANDS else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +86,14 @@ class Mending:
         )
 
 
-def _reach(bands: int) -> int:
-    """Finer sampling spreads a cosmic ray over more bands."""
-    return 1 if bands < 64 else 2 if bands < 512 else 3
+def spike_reach(bands: int) -> int:
+    """How many bands to each side a spike is compared with. Finer sampling spreads it wider."""
+    return 1 + sum(bands >= count for count in _WIDER_SPIKES_FROM)
 
 
-def _heights(spectra: Array, center: Array) -> Array:
+def peak_heights(spectra: Array, center: Array) -> Array:
     """How far each value stands above those a few bands to both sides."""
-    reach = _reach(len(center))
+    reach = spike_reach(len(center))
     offsets: Array = spectra - center.astype(spectra.dtype)
     sides = np.empty_like(offsets)
     np.maximum(offsets[:, : -2 * reach], offsets[:, 2 * reach :], out=sides[:, reach:-reach])
@@ -107,60 +105,27 @@ def _heights(spectra: Array, center: Array) -> Array:
     return offsets
 
 
-def _peaks(heights: Array, limits: Array) -> Array:
-    peaks: Array = heights > limits
-    rows = np.flatnonzero(peaks.any(axis=1))
+def spike_tops(heights: Array, limits: Array) -> Array:
+    """Which of the `peak_heights` exceed their band's limit, and stand out in their spectrum."""
+    tops: Array = heights > limits
+    rows = np.flatnonzero(tops.any(axis=1))
     # A bright or rare material is rough in many bands, and a spike in few.
-    roughness = np.quantile(np.abs(heights[rows]), 0.85, axis=1, keepdims=True)
-    peaks[rows] &= heights[rows] > _DEVIATIONS / 2 * roughness
-    return peaks
+    roughness = np.quantile(np.abs(heights[rows]), _ROUGHNESS_QUANTILE, axis=1, keepdims=True)
+    tops[rows] &= heights[rows] > SPIKE_DEVIATIONS / 2 * roughness
+    return tops
 
 
-def _widened(peaks: Array, reach: int) -> Array:
-    wide = peaks.copy()
+def widened(values: Array, reach: int) -> Array:
+    """The largest value within `reach` bands of each band."""
+    wide = values.copy()
     for shift in range(1, reach + 1):
-        wide[..., shift:] = np.maximum(wide[..., shift:], peaks[..., :-shift])
-        wide[..., :-shift] = np.maximum(wide[..., :-shift], peaks[..., shift:])
+        wide[..., shift:] = np.maximum(wide[..., shift:], values[..., :-shift])
+        wide[..., :-shift] = np.maximum(wide[..., :-shift], values[..., shift:])
     return wide
 
 
 def find_spikes(spectra: Array, center: Array, limits: Array) -> Array:
     """Which values are spikes, with their flanks."""
-    if len(center) < _FEWEST_BANDS:
+    if len(center) < FEWEST_BANDS:
         return np.zeros(spectra.shape, bool)
-    return _widened(_peaks(_heights(spectra, center), limits), _reach(len(center)) - 1)
-
-
-def spike_limits(spectra: Array, beside: Array, center: Array) -> Array | None:
-    """Each band's limit, or None if the sample has no spikes.
-
-    A narrow peak is real if the pixel beside has it too, or if it keeps coming at one band.
-    """
-    size = len(center)
-    if size < _FEWEST_BANDS or len(spectra) < 32:
-        return None
-    few = spectra[:_LOOKED_AT]
-    heights = _heights(few, center)
-    ranked = np.sort(np.ascontiguousarray(heights.T))
-    low, middle, high = ranked[:, (np.array([0.1, 0.5, 0.9]) * len(few)).astype(int)].T
-    usual = np.maximum((high - low) / 2.56, count_step(beside[:_LOOKED_AT] - few))
-    apart = np.median(row_lengths(np.diff(few - np.maximum(heights - high, 0), axis=0)))
-    limits: Array = np.maximum(middle + _DEVIATIONS * usual, _NOTICEABLE * apart)
-    parts = np.array_split(spectra, 1 + spectra.size // 50_000)  # each stays in the cache
-    high_somewhere = np.concatenate([(_heights(p, center) > limits).any(axis=1) for p in parts])
-    spectra, beside = spectra[high_somewhere], beside[high_somewhere]
-    heights = _heights(spectra, center)
-    rows, bands = np.nonzero(_peaks(heights, limits))
-    if len(rows) < _FEWEST_SPIKES or not apart:
-        return None
-    own = heights[rows, bands]
-    real = _heights(beside[rows], center)[np.arange(len(rows)), bands] > 0.3 * own
-    real &= (beside[rows] != spectra[rows]).any(axis=1)  # a pixel without a neighbor is its own
-    counts = np.bincount(bands, minlength=size)
-    by_chance = np.median(counts) + np.count_nonzero(counts) / size
-    real |= (counts > 3 + by_chance + 5 * np.sqrt(by_chance))[bands]
-    highest = np.zeros(size)
-    for band in np.unique(bands[real]):
-        highest[band] = 3 * np.quantile(own[real & (bands == band)], 0.9)
-    limits = np.maximum(limits, _widened(highest, _reach(size) - 1))
-    return limits if len(np.unique(bands[own > limits[bands]])) >= _FEWEST_SPIKES else None
+    return widened(spike_tops(peak_heights(spectra, center), limits), spike_reach(len(center)) - 1)
