@@ -13,7 +13,8 @@ from napari_hsviz.figures.figure import figure
 from napari_hsviz.io import open_cube, sample_cube, sample_labels
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.maps.search import find
-from napari_hsviz.materials.legend import Legend, legend
+from napari_hsviz.materials.legend import Legend, load_legend
+from napari_hsviz.materials.making import legend
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assess
 from napari_hsviz.quality.comparison import compare
@@ -53,6 +54,7 @@ __all__ = [
     "find",
     "hidden_lens",
     "legend",
+    "load_legend",
     "load_mapping",
     "open_cube",
     "open_library",

@@ -85,12 +85,12 @@ def test_spikes_are_no_material(fields):
     np.testing.assert_array_equal(key.labels, fields.truth + 1)
 
 
-def test_light_and_shade_are_one_material_by_the_angle(fields):
+@pytest.mark.parametrize("distance", ["euclidean", "angle"])
+def test_light_and_shade_are_one_material(fields, distance):
     values = fields.values.copy()
     values[:20] *= 0.4
     cube = fields.cube(values)
-    assert len(hsviz.legend(cube, fields.picture)) > 3
-    key = hsviz.legend(cube, hsviz.render(cube, "pca", distance="angle"))
+    key = hsviz.legend(cube, hsviz.render(cube, "pca", distance=distance))
     np.testing.assert_array_equal(key.labels, fields.truth + 1)
 
 

@@ -23,6 +23,7 @@ from napari_hsviz.interpret.curves import VIEWS
 from napari_hsviz.io.export import check_distinct
 from napari_hsviz.io.libraries import Library
 from napari_hsviz.materials import legend as legends
+from napari_hsviz.materials.making import legend
 from napari_hsviz.methods.table import DEFAULT
 from napari_hsviz.rendering import Rendering, load_mapping, render, with_origin
 
@@ -94,7 +95,7 @@ def _picture(arguments: Arguments, cube: Cube) -> Rendering:
 def _named_legend(
     arguments: Arguments, cube: Cube, picture: Rendering, library: Library | None
 ) -> legends.Legend:
-    key = legends.legend(cube, picture, arguments.count, library)
+    key = legend(cube, picture, arguments.count, library)
     for label, name in arguments.name:
         if not 1 <= label <= len(key):
             raise InputError(f"the legend has entries 1 to {len(key)}, so none is labelled {label}")

@@ -21,7 +21,7 @@ from napari_hsviz.materials.legend import (
     one_line,
     percent,
 )
-from napari_hsviz.materials.legend import legend as fit_legend
+from napari_hsviz.materials.making import legend as fit_legend
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assessed
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
@@ -150,7 +150,7 @@ def _about_colors(picture: Rendering, quality: Quality | None) -> str:
         changed = [
             f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}"
             for k, v in options.items()
-            if k in usual and v != usual[k]
+            if k in usual and v != usual[k] and (k, v) != ("pool", 1)
         ]
         changed += ["edited"] * bool(origin.get("edits"))
         parts.append(f"Colors by {method}" + (f" ({', '.join(changed)})." if changed else "."))

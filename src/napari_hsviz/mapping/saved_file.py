@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from napari_hsviz.prepare.mending import Mending
 FORMAT, VERSION = "napari-hsviz mapping", 3
 _UNPOOLED_VERSION = 2  # a mapping without pooling is written so that earlier releases read it too
 MAX_BYTES = 1 << 30
-_DAMAGE = (
+DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     ArithmeticError,
@@ -92,7 +92,7 @@ def load_pipeline(path: Path) -> Pipeline:
     if not path.is_file():
         raise about(path, "no such file")
     try:
-        arrays = _read_arrays(path)
+        arrays = read_arrays(path)
         header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
         if header.get("format") != FORMAT:
             raise InputError(f"{path} is not a napari-hsviz mapping")
@@ -104,7 +104,7 @@ def load_pipeline(path: Path) -> Pipeline:
         return _pipeline(header, arrays)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged, or not a mapping: {cause}") from None
 
@@ -114,7 +114,7 @@ def _scalars(kind: type[Step]) -> dict[str, Any]:
     return {f.name: types[str(f.type)] for f in fields(kind) if f.name not in kind.shapes}
 
 
-def _read_arrays(path: Path) -> dict[str, Array]:
+def read_arrays(path: Path | IO[bytes]) -> dict[str, Array]:
     """Like numpy.load, but an array gets memory only for bytes that the file really holds."""
     arrays = {}
     with zipfile.ZipFile(path) as archive:

@@ -1,67 +1,72 @@
-"""`legend`: the scene's main materials, with the colors that a picture gives them."""
+"""`Legend`: a scene's materials, with their colors, spectra and shares, and the user's edits."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from html import escape
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from napari_hsviz import progress
 from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
+from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.cube import Cube, as_cube, checked_mask, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
 from napari_hsviz.interpret.curves import Profile, band_positions, shapes_of
 from napari_hsviz.io import atomic
-from napari_hsviz.io.libraries import Library, open_library
+from napari_hsviz.io.libraries import Library
 from napari_hsviz.io.writers import classes
-from napari_hsviz.mapping.declaration import Option, settings_of
-from napari_hsviz.mapping.fitting import Fitter
-from napari_hsviz.materials.grouping import Grouping, fit_grouping
+from napari_hsviz.materials import legend_file, teaching
+from napari_hsviz.materials.definition import SHADES, Definition, Scan
+from napari_hsviz.materials.fitting import halving_rule
+from napari_hsviz.materials.naming import (
+    default_name,
+    mixture_names,
+    mixtures_among,
+    one_line,
+    unused_name,
+)
+from napari_hsviz.materials.palette import unused_colors
+from napari_hsviz.materials.rules import Rule
 from napari_hsviz.materials.suggestions import suggested_names
-from napari_hsviz.methods.table import METHODS
-from napari_hsviz.prepare.blocks import Block, map_blocks
-from napari_hsviz.prepare.distances import Space
-from napari_hsviz.prepare.outliers import Ordinary
-from napari_hsviz.prepare.sampling import SAMPLE_SIZE
-from napari_hsviz.prepare.spectra import Spectra
-from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
-from napari_hsviz.rendering.sources import Pixels
+from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering
 
-COUNT = Option("count", 12, "How many entries the legend has.", "int", 1, 64)
-ENDINGS = (".csv", *classes.ENDINGS)
-_SAMPLE_VALUES, _MOST_PIXELS = 1 << 23, 40_000  # more than for a picture, to meet rare materials
-_COLORED_PIXELS, _SHAPED_PIXELS = 1500, 200  # of each entry
+__all__ = ["Legend", "load_legend", "one_line"]
+
+ENDINGS = (".csv", legend_file.ENDING, *classes.ENDINGS)
+_SHAPED_PIXELS = 200  # of each entry
 _SAME_COLOR = 10.0  # in CIELAB
-_UNSEEN = (128, 128, 128)
+_STRANGE_DEVIATIONS = 4.0  # of an entry's own pixels; a pixel beyond this is unlike its entry
+_STRANGE_SHARE = 0.05  # of a scan's pixels, from which a note says so
 
 
 @dataclass(eq=False, repr=False)
 class Legend:
-    """A picture's key, with the largest share first. Make one with `legend`.
+    """A picture's key. Make one with `legend`, or with `load_legend`.
+
+    Entries are counted from 0, like the lists below; entry 0 has the label 1. Methods take an entry
+    by that index or by its name, and return a new legend.
 
     Attributes
     ----------
     colors
         uint8 (k, 3): the median color of each entry's pixels in the picture.
     spectra, spreads
-        (k, bands): their calibrated mean and standard deviation; NaN at bands that are left out.
+        (k, bands): their calibrated mean and standard deviation. They are NaN at bands that are
+        left out, and for an entry that has no pixel.
     shares
-        Of the valid pixels, as estimated from the sample.
+        Of the valid pixels that are not excluded, as estimated from a sample.
     names
         A list that you can change. Exports and figures use it.
     suggestions
         For each entry a library's nearest spectra, as (name, angle in degrees); or empty lists.
-    cube
-        The cube whose materials these are.
 
     Examples
     --------
@@ -78,34 +83,239 @@ class Legend:
     shares: Array
     names: list[str]
     suggestions: list[list[tuple[str, float]]]
-    cube: Cube
-    _source: Spectra
-    _labeler: _Labeler
-    _pixels: Sequence[Pixels]  # some of each entry's
-    _library_files: tuple[Path, ...] = ()
+    _definition: Definition
+    _shades: Array  # (k, SHADES, 3): each entry's colors from dark to light
+    _scan: Scan | None = None  # None for a legend that was loaded and not yet applied
+    _sampled: Array = field(default_factory=lambda: np.zeros(0, int))  # the labels of its sample
+    _picture: Rendering | None = None  # that the colors are from; None if they are the legend's own
+    # For each mixture, its two parts and the name that it was given after them.
+    _mixtures: dict[int, tuple[int, int, str]] = field(default_factory=dict)
+    _library: Library | None = None
+    _files: tuple[Path, ...] = ()  # other inputs
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def cube(self) -> Cube:
+        """The cube whose materials these are."""
+        return _scan_of(self).cube
 
     @cached_property
     def labels(self) -> LazyArray:
-        """Dask uint8 (rows, cols): each pixel's entry from 1 to k, and 0 where it is invalid."""
+        """Dask uint8 (rows, cols): each pixel's entry from 1 to k; 0 if invalid or excluded."""
         return thinned_labels(self, 1)
 
     @property
+    def specimen_shares(self) -> Array:
+        """`shares` without the entry for empty background, whose own is NaN."""
+        return of_specimen(self, self.shares)
+
+    @property
     def notes(self) -> tuple[str, ...]:
-        """A warning for each pair of entries that the picture shows in nearly one color."""
+        """What was assumed, and each pair of entries that have nearly one color."""
         names = clean_names(self)
-        return tuple(
+        alike = [
             f"{names[first]} and {names[second]} share a color, but their spectra differ."
             for first, second in look_alikes(self)
-        )
+        ]
+        return (*remarks_of(self), *alike)
+
+    def merged(self, entries: Iterable[int | str]) -> Legend:
+        """Join entries into one, which has the name and the place of the first.
+
+        Parameters
+        ----------
+        entries
+            Two or more, by index or by name.
+
+        Returns
+        -------
+        Legend
+
+        Raises
+        ------
+        InputError
+            If the legend has no such entry.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> hsviz.legend(cube, hsviz.render(cube, "pca"), count=3).merged([1, 0]).names[0]
+        'material 2'
+        """
+        first, *others = indices = _indices(self, entries)
+        if not others:
+            raise InputError("merging takes two or more different entries")
+        kept = [index for index in range(len(self)) if index not in others]
+        numbers = _numbers(self, kept)
+        numbers[np.add(indices, 1)] = numbers[first + 1]
+        roles = {
+            role: 0
+            for role in ("background", "unclassified")
+            if getattr(self._definition, role) - 1 in others
+        }
+        definition = replace(self._definition, **roles)  # type: ignore[arg-type]
+        return _edited(self, definition.renumbered(numbers), kept)
+
+    def split(self, entry: int | str) -> Legend:
+        """Part an entry in two. The larger part keeps its place, and the other is added last.
+
+        Parameters
+        ----------
+        entry
+            Its index or name.
+
+        Returns
+        -------
+        Legend
+
+        Raises
+        ------
+        InputError
+            If the legend has no such entry, or its pixels are all equal.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> len(hsviz.legend(cube, hsviz.render(cube, "pca"), count=2).split(0))
+        3
+        """
+        (index,) = _indices(self, [entry])
+        with single_threaded_blas():
+            pairs = _scan_of(self).pairs(self._definition.classifier)
+            found = halving_rule(pairs, np.flatnonzero(self._sampled == index + 1))
+        if found is None:
+            raise InputError(f"{clean_names(self)[index]!r:.60} has no two different spectra")
+        return with_entries(self, found[0], [unused_name(self.names)], [index])
+
+    def excluded(self, entries: Iterable[int | str] | int | str) -> Legend:
+        """Mask entries, such as a tray. Their pixels get the label 0 and count in no share.
+
+        ``cube.masked(key.labels > 0)`` then leaves them out of pictures and maps too.
+
+        Parameters
+        ----------
+        entries
+            One or more, by index or by name.
+
+        Returns
+        -------
+        Legend
+
+        Raises
+        ------
+        InputError
+            If the legend has no such entry, or none would be left.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> hsviz.legend(cube, hsviz.render(cube, "pca"), count=2).excluded(0).shares.tolist()
+        [1.0]
+        """
+        indices, names = _indices(self, entries), clean_names(self)
+        if not (kept := [index for index in range(len(self)) if index not in indices]):
+            raise InputError("at least one entry must be left")
+        excluded = (*self._definition.excluded, *(names[index] for index in indices))
+        definition = replace(self._definition.renumbered(_numbers(self, kept)), excluded=excluded)
+        return _edited(self, definition, kept)
+
+    def extended(self, name: str, spectrum: Any = None, *, where: Any = None) -> Legend:
+        """Add a last entry for a material that the legend lacks.
+
+        It takes the pixels that are more than halfway from the scene's mean to the material.
+
+        Parameters
+        ----------
+        name
+            Of the new entry.
+        spectrum
+            One calibrated value for each band of the cube.
+        where
+            Or a bool image (rows, cols) of some of the material's pixels.
+
+        Returns
+        -------
+        Legend
+
+        Raises
+        ------
+        InputError
+            If not exactly one of `spectrum` and `where` is given, or it does not fit the cube.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> key = hsviz.legend(cube, hsviz.render(cube, "pca"), count=2)
+        >>> key.extended("towers", where=hsviz.sample_labels() == 16).names[-1]
+        'towers'
+        """
+        scan, classifier = _scan_of(self), self._definition.classifier
+        if (spectrum is None) == (where is None):
+            raise InputError("a new entry needs either a spectrum or `where`")
+        if where is None:
+            target = _on_used_bands(scan, spectrum)
+        else:
+            pixels = teaching.chosen_pixels(checked_mask(scan.cube, where), self._definition.seed)
+            scan, own = scan.including(*pixels)
+            if not len(own):
+                raise InputError(f"{name!r:.60} has no valid pixel")
+            target = scan.source.decoded(scan.drawn[own]).spectra.mean(axis=0)
+        with single_threaded_blas():
+            values = classifier.coordinates(
+                np.r_[[target], scan.sample().spectra] / classifier.unit
+            )
+            rule = teaching.matched_filter(values[1:], values[0])
+        key = with_entries(replace(self, _scan=scan), rule, [one_line(name)], range(len(self)))
+        if not np.isfinite(key.spectra[-1]).any():  # it is too rare for the sample
+            key.spectra[-1] = scan.on_cube_bands(target[None])[0]
+            key.spreads[-1] = 0 * key.spectra[-1]
+        return key
+
+    def apply(self, cube: Cube) -> Legend:
+        """Classify another cube, such as the next scan, with the same numbers, names and colors.
+
+        Parameters
+        ----------
+        cube
+            In the same unit. Other wavelengths are resampled.
+
+        Returns
+        -------
+        Legend
+            With that cube's labels, shares and spectra.
+
+        Raises
+        ------
+        InputError
+            If the cube lacks bands that the legend needs.
+
+        Examples
+        --------
+        >>> cube = hsviz.sample_cube()
+        >>> key = hsviz.legend(cube, hsviz.render(cube, "pca"), count=3)
+        >>> key.apply(cube.cropped(slice(0, 50))).labels.shape
+        (50, 145)
+        """
+        definition, before = self._definition, stored_of(self)
+        scan = Scan.of(as_cube(cube), definition.read(cube), definition.seed)
+        key = _measured(replace(self, names=before.names, _scan=scan, _picture=None))
+        key._mixtures = {n: (*pair, before.names[n]) for n, pair in before.parts.items()}
+        key.colors, key._shades = before.colors.copy(), before.shades
+        key._notes = (*definition.misfits(scan), *_strange_pixels(key, before))
+        try:
+            return suggested_by(key, self._library)
+        except InputError:  # the library does not cover this cube's bands
+            return suggested_by(key, None)
 
     def save(self, path: PathLike) -> None:
-        """Write the entries, or the classified image, whole or not at all.
+        """Write the legend, its entries, or the classified image, whole or not at all.
 
         Parameters
         ----------
         path
-            A .csv file gets a row for each entry, and `open_library` reads it back. A GeoTIFF or
-            ENVI file gets `labels`, with the colors, the names and the cube's map position.
+            A .npz file gets the legend itself, for `load_legend`. A .csv file gets a row for each
+            entry, and `open_library` reads it back. A GeoTIFF or ENVI file gets `labels`, with the
+            colors, the names and the cube's map position.
 
         Raises
         ------
@@ -118,190 +328,252 @@ class Legend:
         >>> hsviz.legend(cube, hsviz.render(cube, "pca2"), count=3).save("legend.csv")
         """
         path, names = Path(path).expanduser(), clean_names(self)
+        if path.suffix.lower() == legend_file.ENDING:
+            stored = stored_of(self)
+            atomic.refuse_inputs(path, input_files(self))
+            with atomic.replacing(path) as temporary, temporary.open("wb") as file:
+                legend_file.write_legend(stored, file)
+            return
         cube = replace(self.cube, files=input_files(self))
         check_destination(path, cube)
-        if path.suffix.lower() != ".csv":
+        if path.suffix.lower() == ".csv":
+            sheets.write_rows(path, cube.files, _entry_rows(self))
+        else:
             record = {"layer": "legend", "version": __version__}
-            classes.export(path, self.labels, names, self.colors, record, cube)
-            return
-        bands = sheets.band_titles(cube)
-        titles = ["label", "name", "color", "share", "suggestion", "angle", *bands]
-        rows: list[list[str | float]] = [[*titles, *(f"std {band}" for band in bands)]]
-        for i, near in enumerate(self.suggestions):
-            about = i + 1, names[i], hex_color(self.colors[i]), self.shares[i]
-            rows.append(
-                [*about, *(near[0] if near else ("", "")), *self.spectra[i], *self.spreads[i]]
-            )
-        sheets.write_rows(path, cube.files, rows)
+            classes.export(path, self.labels, names, _checked_colors(self), record, cube)
 
     def __len__(self) -> int:
-        return len(self.colors)
+        return len(self.shares)
 
     def _repr_html_(self) -> str:
         rows = "".join(
-            f'<tr><td style="background: {hex_color(color)}; width: 2em"></td>'
+            f'<tr><td style="width: 3em; background: {hex_color(color)} linear-gradient(to right, '
+            f'{", ".join(map(hex_color, shades))})"></td>'
             f'<td style="text-align: left">{escape(name)}</td><td>{percent(share)}</td></tr>'
-            for color, name, share in zip(self.colors, clean_names(self), self.shares, strict=True)
+            for color, shades, name, share in zip(
+                self.colors, shades_of(self), clean_names(self), self.shares, strict=True
+            )
         )
         return f"<table>{rows}</table>" + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
 
     def __repr__(self) -> str:
-        entries = zip(self.names, self.shares, strict=False)
+        names = clean_names(self) if len(self.names) == len(self) else self.names
+        entries = zip(names, self.shares, strict=False)
         return f"<Legend: {', '.join(f'{name} {percent(share)}' for name, share in entries)}>"
 
 
-def legend(
-    cube: Cube,
-    picture: Picture,
-    count: int | None = None,
-    library: Library | PathLike | None = None,
-    *,
-    distance: str | None = None,
-    seed: int = 0,
-) -> Legend:
-    """Find the scene's main materials by their spectra, and look up their colors in a picture.
+def load_legend(path: PathLike) -> Legend:
+    """Read a legend that `Legend.save` wrote as a .npz file. Nothing in the file can run code.
 
     Parameters
     ----------
-    cube
-        The cube that the picture shows.
-    picture
-        A `Rendering`, or any uint8 array (rows, cols, 3 or 4).
-    count
-        The number of entries. By default as many as the scene needs, and twelve at most.
-    library
-        Reference spectra, or the path of some, from which names are suggested.
-    distance
-        By default the picture's own. With "angle", light and shade are one material.
-    seed
-        Chooses the sample.
+    path
+        The file.
 
     Returns
     -------
     Legend
-        It has fewer entries than `count` only if the cube has fewer different spectra.
+        It has the names, colors, spectra and shares that were saved, but no cube until you
+        `apply` it to one.
 
     Raises
     ------
     InputError
-        If the picture has another shape than the cube, or the library does not fit its bands.
+        If the file is absent, damaged, not a legend, or from a later version.
 
     Examples
     --------
     >>> cube = hsviz.sample_cube()
-    >>> key = hsviz.legend(cube, hsviz.render(cube, "pca"), count=4)
-    >>> key.colors.shape, key.spectra.shape, key.labels.shape
-    ((4, 3), (4, 200), (145, 145))
+    >>> hsviz.legend(cube, hsviz.render(cube, "pca"), count=2).save("key.npz")
+    >>> hsviz.load_legend("key.npz").apply(cube).names
+    ['material 1', 'material 2']
     """
-    picture = as_rendering(picture, as_cube(cube))
-    count = None if count is None else COUNT.checked(count)
-    library = library if library is None or isinstance(library, Library) else open_library(library)
-    if library is not None:
-        library.resampled(cube)  # so that one that does not fit is refused before the work
-    is_shaded = distance is None and origin_of(picture).shaded_by is not None
-    distance = distance or origin_of(picture).distance
-    options = {"seed": seed, "distance": distance, "clean": origin_of(picture).is_cleaned}
-    settings = settings_of(METHODS["pca"], options | {"pool": origin_of(picture).pool_size})
-    size = int(np.clip(_SAMPLE_VALUES // cube.shape[0], SAMPLE_SIZE, _MOST_PIXELS))
-    pipeline, training = Fitter([cube], "cpu").prepared(settings, is_shaded)
-    source = replace(pipeline, options=settings).read(cube)
-    sample = source.sample(settings["seed"], size)
-    # Where the distance ignores brightness, a glint is just its material.
-    far = source.outlying(sample.spectra) & (not pipeline.space.ignores_unit)
-    with single_threaded_blas():
-        points, steps = (
-            pipeline.space(sample.spectra.copy()),
-            sample.differences(None, pipeline.space),
+    if not (path := Path(path).expanduser()).is_file():
+        raise InputError(f"{path}: no such file")
+    return from_stored(legend_file.read_legend(path, str(path)))
+
+
+# What other modules need of a legend. As functions, they stay out of the public interface.
+
+
+def new_legend(definition: Definition, scan: Scan, picture: Rendering, names: list[str]) -> Legend:
+    nothing = np.zeros(0)
+    key = Legend(nothing, nothing, nothing, nothing, names, [], definition, nothing, scan)
+    return _measured(replace(key, _picture=picture))
+
+
+def stored_of(key: Legend) -> legend_file.Stored:
+    if key._scan is None:
+        spectra, spreads = (
+            rows[:, key._definition.bands.used] for rows in (key.spectra, key.spreads)
         )
-        grouping = fit_grouping(training, points, far, steps, count)
-        groups = grouping(points, far)
-    met, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-    ordinary = source.ordinary if far.any() else None
-    order = np.argsort(-sizes, kind="stable")
-    members = [np.flatnonzero(groups == group) for group in order]
-    pixels = [Pixels.of(sample, cube)[own[:_COLORED_PIXELS]] for own in members]
-    key = Legend(
-        _swatches(picture, pixels),
-        source.on_all_bands(np.array([sample.spectra[own].mean(axis=0) for own in members])),
-        source.on_all_bands(np.array([sample.spectra[own].std(axis=0) for own in members])),
-        sizes[order] / len(groups),
-        [default_name(index) for index in range(len(order))],
-        [],
-        cube,
-        source,
-        _Labeler(
-            pipeline.space, ordinary, source.bands.used, grouping.only(met), np.argsort(order) + 1
-        ),
-        pixels,
+    else:
+        spectra, spreads = map(key._scan.on_used_bands, (key.spectra, key.spreads))
+    looks = _checked_colors(key), shades_of(key)
+    return legend_file.Stored(
+        key._definition, clean_names(key), *looks, spectra, spreads, key.shares, _parts(key)
     )
-    return suggested_by(key, library)
+
+
+def from_stored(stored: legend_file.Stored) -> Legend:
+    bands, names = stored.definition.bands, stored.names
+    spectra, spreads = np.full((2, len(names), bands.count), np.nan)
+    spectra[:, bands.used], spreads[:, bands.used] = stored.spectra, stored.spreads
+    return Legend(
+        stored.colors,
+        spectra,
+        spreads,
+        stored.shares,
+        names,
+        [[] for _ in names],
+        stored.definition,
+        stored.shades,
+        _mixtures={index: (*pair, names[index]) for index, pair in stored.parts.items()},
+    )
+
+
+def with_mixtures_named(key: Legend) -> Legend:
+    """Each entry that is a mixture of two others is named after them."""
+    materials = [n for n in range(len(key)) if n + 1 != key._definition.background]
+    parts = mixtures_among(key.spectra, materials)
+    named = mixture_names(parts, key.names)
+    return replace(
+        key,
+        names=[named.get(index, name) for index, name in enumerate(key.names)],
+        _mixtures={index: (*pair, named[index]) for index, pair in parts.items()},
+    )
+
+
+def with_entries(key: Legend, rule: Rule, names: list[str], sources: Iterable[int]) -> Legend:
+    """With new entries for the rule's cases from 1 on, which take pixels from these entries."""
+    if len(key) + len(names) > legend_file.MOST_ENTRIES:
+        raise InputError(f"a legend has at most {legend_file.MOST_ENTRIES} entries")
+    targets = np.r_[-1, len(key) + 1 + np.arange(len(names))]
+    classifier = key._definition.classifier.then(rule, targets, np.add(list(sources), 1))
+    definition = replace(key._definition, classifier=classifier)
+    return _edited(key, definition, list(range(len(key))), names)
 
 
 def in_colors_of(key: Legend, picture: Picture) -> Legend:
     """The same entries, and the same list of names, with the swatches of another picture."""
-    return replace(key, colors=_swatches(as_rendering(picture, key.cube), key._pixels))
+    scan = _scan_of(key)
+    picture = as_rendering(picture, scan.cube)
+    colors, shades = scan.swatches(key._sampled, len(key), picture)
+    return replace(key, colors=colors, _shades=shades, _picture=picture)
+
+
+def in_own_colors(key: Legend, colors: Array) -> Legend:
+    """The same entries, and the same list of names, in colors that follow no picture."""
+    return replace(key, colors=colors, _shades=np.repeat(colors[:, None], SHADES, 1), _picture=None)
+
+
+def has_own_colors(key: Legend) -> bool:
+    return key._picture is None
 
 
 def suggested_by(key: Legend, library: Library | None) -> Legend:
     """The same entries, and the same list of names, with another library's suggestions."""
-    if library is None:
-        return replace(key, suggestions=[[] for _ in range(len(key))], _library_files=())
-    nearest = suggested_names(key.spectra, library, key.cube)
-    return replace(key, suggestions=nearest, _library_files=library.files)
+    suggestions: list[list[tuple[str, float]]] = [[] for _ in range(len(key))]
+    roles = key._definition.background - 1, key._definition.unclassified - 1
+    asked = [n for n in range(len(key)) if np.isfinite(key.spectra[n]).any() and n not in roles]
+    if library is not None and asked:
+        found = suggested_names(key.spectra[asked], library, key.cube)
+        for index, near in zip(asked, found, strict=True):
+            suggestions[index] = near
+    return replace(key, suggestions=suggestions, _library=library)
+
+
+def definition_of(key: Legend) -> Definition:
+    return key._definition
+
+
+def is_legend_of(key: Legend, cube: Cube) -> bool:
+    return key._scan is not None and key._scan.cube is cube
 
 
 def thinned_labels(key: Legend, step: int) -> LazyArray:
     """`labels` at every `step`-th row and column, without reading the others."""
-    return map_blocks(key._source.thinned(step), partial(_labelled, key._labeler), dtype=np.uint8)
+    return key._definition.labels(_scan_of(key).source.thinned(step))
 
 
 def clean_names(key: Legend) -> list[str]:
-    """The user's names, each on one line, with the default for an empty one."""
+    """The user's names, each on one line, with the default for an empty one.
+
+    A mixture that the user has not named follows the names of its parts.
+    """
     if isinstance(key.names, str) or len(key.names) != len(key):
         raise InputError(f"the legend has {len(key)} entries, so it needs as many names")
-    return [one_line(name) or default_name(i) for i, name in enumerate(key.names)]
+    names = [one_line(name) or default_name(i) for i, name in enumerate(key.names)]
+    mixed = mixture_names(_parts(key), names)
+    return [mixed.get(index, name) for index, name in enumerate(names)]
+
+
+def is_named_after_parts(key: Legend, index: int) -> bool:
+    return index in _parts(key)
+
+
+def shades_of(key: Legend) -> Array:
+    """uint8 (k, SHADES, 3): each entry's colors in the picture, from dark to light."""
+    return key._shades
+
+
+def has_background(key: Legend) -> bool:
+    return key._definition.background > 0
+
+
+def of_specimen(key: Legend, amounts: Array) -> Array:
+    """Shares or counts of pixels as shares of all but the background, whose own is NaN."""
+    own = np.where(np.arange(1, len(key) + 1) == key._definition.background, np.nan, amounts)
+    return np.asarray(own / (np.nansum(own) or 1))
+
+
+def remarks_of(key: Legend) -> tuple[str, ...]:
+    """The notes that are not about colors."""
+    excluded = key._definition.excluded
+    masked = [f"Excluded, and counted in no share: {', '.join(excluded)}."] * bool(excluded)
+    return (*key._notes, *masked)
 
 
 def look_alikes(key: Legend) -> list[tuple[int, int]]:
     """The indices of entries that have nearly one color, in pairs."""
-    lab, pairs = srgb_to_lab(key.colors), combinations(range(len(key)), 2)
+    lab, pairs = srgb_to_lab(key.colors), combinations(present_entries(key), 2)
     return [(i, j) for i, j in pairs if np.linalg.norm(lab[i] - lab[j]) < _SAME_COLOR]
+
+
+def present_entries(key: Legend) -> list[int]:
+    """Those that have a spectrum."""
+    return list(map(int, np.flatnonzero(np.isfinite(key.spectra).any(axis=1))))
 
 
 def entry_profiles(key: Legend, view: str = "values") -> list[Profile]:
     """The entries as curves in one of the `VIEWS`, numbered like their labels."""
-    positions, source, profiles = band_positions(key.cube), key._source, []
+    scan, profiles = _scan_of(key), []
+    positions = band_positions(scan.cube)
     for i, name in enumerate(clean_names(key)):
         profile = Profile(name, key.spectra[i], key.spreads[i], i + 1).viewed(view, positions)
-        if view != "values":  # most of the plain spread is brightness, which the view takes out
-            spectra = key._pixels[i][:_SHAPED_PIXELS].spectra(source)[1].astype(np.float64)
-            shapes = shapes_of(spectra, view, positions[source.bands.used])
-            profile = replace(profile, spread=source.on_all_bands(shapes.std(axis=0)[None])[0])
+        own = scan.members(key._sampled, i + 1)[:_SHAPED_PIXELS]
+        if view != "values" and len(own):  # most of the plain spread is brightness
+            spectra = scan.source.decoded(scan.drawn[own]).spectra
+            shapes = shapes_of(spectra, view, scan.source.bands.positions)
+            profile = replace(profile, spread=scan.on_cube_bands(shapes.std(axis=0)[None])[0])
         profiles.append(profile)
     return profiles
 
 
 def input_files(key: Legend) -> tuple[Path, ...]:
     """The files that it was made from, which no output may replace."""
-    return (*key.cube.files, *key._library_files)
+    own = key._scan.cube.files if key._scan else ()
+    return (*own, *key._files, *(key._library.files if key._library else ()))
 
 
 def check_destination(path: PathLike, cube: Cube) -> None:
     """Raise InputError now if a legend could not, or must not, be written to this file."""
     if Path(path).suffix.lower() not in ENDINGS:
         raise InputError(f"a legend must end in one of {', '.join(ENDINGS)}, unlike {path}")
-    if Path(path).suffix.lower() != ".csv":
+    if Path(path).suffix.lower() in classes.ENDINGS:
         classes.check_destination(Path(path).expanduser(), cube)
     atomic.refuse_inputs(path, cube.files)
     atomic.check_writable(Path(path))
-
-
-def default_name(index: int) -> str:
-    return f"material {index + 1}"
-
-
-def one_line(text: object) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in str(text)).strip()
 
 
 def hex_color(rgb: Array) -> str:
@@ -313,39 +585,126 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.0095 else f"{share:.1%}" if share >= 0.001 else "<0.1%"
 
 
-@dataclass(frozen=True, eq=False)
-class _Labeler:
-    """From spectra to their entries' numbers. It holds no cube, so tasks can carry it."""
-
-    space: Space
-    ordinary: Ordinary | None
-    bands: Array
-    grouping: Grouping
-    numbers: Array
-
-    def __call__(self, spectra: Array) -> Array:
-        far = np.zeros(len(spectra), bool)
-        if self.ordinary is not None:
-            far = self.ordinary.is_outlier(spectra, self.bands)
-        numbers: Array = self.numbers[self.grouping(self.space(spectra), far)]
-        return numbers
+def _scan_of(key: Legend) -> Scan:
+    if key._scan is None:
+        raise InputError("a loaded legend has no cube yet; first use its apply(cube)")
+    return key._scan
 
 
-def _labelled(labeler: _Labeler, block: Block) -> Array:
-    return block.fill(np.zeros(len(block.valid), np.uint8), labeler, where=block.valid)
+def _parts(key: Legend) -> dict[int, tuple[int, int]]:
+    """Of the mixtures that still have the names that they were given."""
+    return {n: (a, b) for n, (a, b, given) in key._mixtures.items() if key.names[n] == given}
 
 
-def _swatches(picture: Rendering, entries: Sequence[Pixels]) -> Array:
-    """Gray for an entry whose pixels the picture leaves transparent."""
-    progress.report("Reading the legend's colors")
-    rows, cols, stored = (
-        np.concatenate([getattr(own, name) for own in entries])
-        for name in ("rows", "cols", "stored")
+def _checked_colors(key: Legend) -> Array:
+    colors = np.asarray(key.colors)
+    if colors.shape != (len(key), 3) or not np.isin(colors, np.arange(256)).all():
+        raise InputError(f"the legend needs {len(key)} colors, each of three numbers from 0 to 255")
+    return colors.astype(np.uint8)
+
+
+def _indices(key: Legend, entries: Any) -> list[int]:
+    """Each once, in the given order."""
+    names, found = clean_names(key), []
+    is_several = isinstance(entries, Iterable) and not isinstance(entries, str)
+    for entry in entries if is_several else [entries]:
+        is_index = isinstance(entry, int | np.integer) and not isinstance(entry, bool)
+        if not (-len(key) <= entry < len(key) if is_index else entry in names):
+            raise InputError(
+                f"the legend has no entry {entry!r:.60}; give a name, or an index from 0 to "
+                f"{len(key) - 1}"
+            )
+        found.append(int(entry) % len(key) if is_index else names.index(entry))
+    if not found:
+        raise InputError("no entry is given")
+    return list(dict.fromkeys(found))
+
+
+def _numbers(key: Legend, kept: list[int]) -> Array:
+    """The new label for each old one, if only these entries stay; 0 for the others."""
+    numbers = np.zeros(len(key) + 1, int)
+    numbers[np.add(kept, 1)] = 1 + np.arange(len(kept))
+    return numbers
+
+
+def _on_used_bands(scan: Scan, spectrum: Any) -> Array:
+    values = np.asarray(spectrum)
+    if values.shape != scan.cube.shape[:1] or values.dtype.kind not in "uif":
+        raise InputError(
+            f"the spectrum must be {scan.cube.shape[0]} numbers, one for each band of "
+            f"{label_of(scan.cube)}"
+        )
+    if not (known := np.flatnonzero(np.isfinite(values))).size:
+        raise InputError("the spectrum has no finite value")
+    return np.asarray(
+        scan.on_used_bands(np.interp(range(len(values)), known, values[known])[None])[0]
     )
-    rgba = colors_of(picture).at(Pixels(rows, cols, entries[0].cube, stored))
-    colors = np.full((len(entries), 3), _UNSEEN, np.uint8)
-    ends = np.cumsum([len(own.rows) for own in entries])
-    for color, own in zip(colors, np.split(rgba, ends[:-1]), strict=True):
-        if len(shown := own[own[:, 3] > 0, :3]):
-            color[:] = to_bytes(lab_to_srgb(np.median(srgb_to_lab(shown), axis=0)))
-    return colors
+
+
+def _measured(key: Legend) -> Legend:
+    """With the labels, shares and spectra of its scan, and the colors of its picture if any."""
+    scan, count = _scan_of(key), len(key.names)
+    sampled = scan.classified(key._definition.classifier)
+    spectra, spreads = map(scan.on_cube_bands, scan.statistics(sampled, count))
+    shares = scan.shares(sampled, count)
+    key = replace(key, spectra=spectra, spreads=spreads, shares=shares, _sampled=sampled)
+    key.suggestions = [[] for _ in range(count)]
+    return key if key._picture is None else in_colors_of(key, key._picture)
+
+
+def _edited(
+    key: Legend, definition: Definition, kept: list[int], added: Iterable[str] = ()
+) -> Legend:
+    """The legend of a new definition, whose entries are those `kept` and then those `added`."""
+    names, places = clean_names(key), {old: new for new, old in enumerate(kept)}
+    mixtures = {
+        places[n]: (places[first], places[second], names[n])
+        for n, (first, second) in _parts(key).items()
+        if {n, first, second} <= set(places)
+    }
+    names = [*(names[index] for index in kept), *added]
+    new_colors = unused_colors(len(names) - len(kept), key.colors[kept])
+    edited = replace(
+        key,
+        colors=np.r_[key.colors[kept], new_colors],
+        names=names,
+        _definition=definition,
+        _shades=np.r_[key._shades[kept], np.repeat(new_colors[:, None], SHADES, axis=1)],
+        _mixtures=mixtures,
+    )
+    return suggested_by(_measured(edited), key._library)
+
+
+def _strange_pixels(key: Legend, before: legend_file.Stored) -> list[str]:
+    """A note if many pixels of a new scan are unlike the entry that they had to be given."""
+    scan, labels = _scan_of(key), key._sampled
+    own = np.flatnonzero((labels > 0) & (labels != key._definition.unclassified))[:4096]
+    if not len(own):
+        return []
+    spectra, index = scan.source.decoded(scan.drawn[own]).spectra, labels[own] - 1
+    means = before.spectra[index]
+    # Brightness may change from scan to scan, so each mean is first scaled to its pixel.
+    with np.errstate(all="ignore"):
+        gains = (spectra * means).sum(axis=1) / np.square(means).sum(axis=1)
+        gaps = np.linalg.norm(spectra - gains[:, None] * means, axis=1)
+        usual = np.linalg.norm(before.spreads[index], axis=1)
+        limits = np.maximum(_STRANGE_DEVIATIONS * usual, 0.1 * np.linalg.norm(spectra, axis=1))
+    if (share := float(np.mean(gaps > limits))) < _STRANGE_SHARE:
+        return []
+    return [
+        f"{percent(share)} of the pixels are unlike the entry that they were given. The cube may "
+        "hold a material that the legend lacks."
+    ]
+
+
+def _entry_rows(key: Legend) -> list[list[str | float]]:
+    bands, names = sheets.band_titles(key.cube), clean_names(key)
+    extra = ["share of specimen"] * has_background(key)
+    titles = ["label", "name", "color", "share", *extra, "suggestion", "angle", *bands]
+    rows: list[list[str | float]] = [[*titles, *(f"std {band}" for band in bands)]]
+    for i, near in enumerate(key.suggestions):
+        about = i + 1, names[i], hex_color(_checked_colors(key)[i]), key.shares[i]
+        specimen = [key.specimen_shares[i]] * len(extra)
+        suggested = near[0] if near else ("", "")
+        rows.append([*about, *specimen, *suggested, *key.spectra[i], *key.spreads[i]])
+    return rows

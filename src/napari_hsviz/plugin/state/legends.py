@@ -14,12 +14,11 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io.libraries import Library
 from napari_hsviz.materials.legend import (
     Legend,
-    default_name,
     in_colors_of,
-    legend,
-    one_line,
     suggested_by,
 )
+from napari_hsviz.materials.making import legend
+from napari_hsviz.materials.naming import default_name, one_line
 from napari_hsviz.rendering import Rendering, origin_of, with_origin
 
 _SAME_MATERIAL = 1.0  # in standard deviations of an entry's own pixels

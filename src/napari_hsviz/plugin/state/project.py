@@ -21,7 +21,7 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io import sample_cube
 from napari_hsviz.io.atomic import cannot_write, check_writable, refuse_inputs
 from napari_hsviz.io.wavelengths import is_path
-from napari_hsviz.materials.legend import COUNT
+from napari_hsviz.materials.making import COUNT
 from napari_hsviz.plugin.state.annotations import MASK, SHAPES, Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.geometry import LayerTransform

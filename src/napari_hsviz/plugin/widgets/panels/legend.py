@@ -9,7 +9,8 @@ from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QSpinBox, QTreeWidgetItem
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.materials.legend import COUNT, Legend, hex_color, percent
+from napari_hsviz.materials.legend import Legend, hex_color, percent
+from napari_hsviz.materials.making import COUNT
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.layers.tags import ImageTag
 from napari_hsviz.plugin.messages import saved

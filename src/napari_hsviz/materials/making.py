@@ -1,0 +1,238 @@
+"""`legend`: finding a scene's materials, or learning them from the user."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute import single_threaded_blas
+from napari_hsviz.cube import Cube, as_cube, checked_mask, pool_size_of
+from napari_hsviz.errors import InputError
+from napari_hsviz.interpret.curves import band_positions
+from napari_hsviz.io.libraries import Library, open_library
+from napari_hsviz.mapping.declaration import CLEAN, POOL, Option, settings_of
+from napari_hsviz.materials import teaching
+from napari_hsviz.materials.definition import Definition, Scan
+from napari_hsviz.materials.fitting import fit_entries
+from napari_hsviz.materials.legend import Legend, new_legend, suggested_by, with_mixtures_named
+from napari_hsviz.materials.naming import BACKGROUND, UNCLASSIFIED, default_name
+from napari_hsviz.materials.rules import Classifier
+from napari_hsviz.methods.table import METHODS
+from napari_hsviz.prepare.pooling import prepared
+from napari_hsviz.prepare.spectra import Spectra
+from napari_hsviz.prepare.statistics import sample_of, statistics_of
+from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, origin_of
+
+COUNT = Option("count", 12, "How many entries the legend has.", "int", 1, 64)
+
+
+def legend(
+    cube: Cube,
+    picture: Picture,
+    count: int | None = None,
+    library: Library | PathLike | None = None,
+    *,
+    classes: Any = None,
+    within: tuple[float, float] | None = None,
+    distance: str | None = None,
+    clean: bool | None = None,
+    pool: int | None = None,
+    seed: int = 0,
+) -> Legend:
+    """Find the scene's materials by their spectra, and look up their colors in a picture.
+
+    Light and shade of one material are one entry. Fields that differ a little but distinctly are
+    separate entries.
+
+    Parameters
+    ----------
+    cube
+        The cube that the picture shows.
+    picture
+        A `Rendering`, or any uint8 array (rows, cols, 3 or 4).
+    count
+        The number of entries. By default as many as the scene has materials.
+    library
+        Reference spectra, or the path of some, from which names are suggested.
+    classes
+        Your own entries: a label image in which 0 is unlabelled, a dictionary of bool images by
+        name, or a `Library` or its path. A last entry, "unclassified", takes what is far from all.
+    within
+        With a library as `classes`, the range that is compared, in the unit of the cube's axis.
+    distance
+        By default the picture's own. With a library as `classes`, spectra are compared by their
+        angle, or with "continuum" by their absorptions, which suits minerals.
+    clean, pool
+        As for `render`. By default as the picture was made.
+    seed
+        Chooses the sample.
+
+    Returns
+    -------
+    Legend
+        The largest entry is first; your own `classes` keep their order. It has fewer entries than
+        `count` only if the cube has fewer different spectra.
+
+    Raises
+    ------
+    InputError
+        If the picture or the classes have another shape than the cube, or a library does not fit
+        its bands.
+
+    Examples
+    --------
+    >>> cube = hsviz.sample_cube()
+    >>> picture = hsviz.render(cube, "pca")
+    >>> key = hsviz.legend(cube, picture, count=4)
+    >>> key.colors.shape, key.spectra.shape, key.labels.shape
+    ((4, 3), (4, 200), (145, 145))
+    >>> truth = hsviz.sample_labels()
+    >>> hsviz.legend(cube, picture, classes={"woods": truth == 14, "hay": truth == 8}).names
+    ['woods', 'hay', 'unclassified']
+    """
+    picture = as_rendering(picture, as_cube(cube))
+    count = None if count is None else COUNT.checked(count)
+    library = library if library is None or isinstance(library, Library) else open_library(library)
+    if library is not None:
+        library.resampled(cube)  # so that one that does not fit is refused before the work
+    classes = open_library(classes) if isinstance(classes, str | os.PathLike) else classes
+    if classes is not None and count is not None:
+        raise InputError("the classes decide the number of entries, so give no count with them")
+    if within is not None and not isinstance(classes, Library):
+        raise InputError("`within` is the range in which a library is compared; give it as classes")
+    if isinstance(classes, Library) and distance not in (None, "angle", "continuum"):
+        raise InputError(f"a library is compared by angle or continuum, not by {distance!r:.40}")
+    if isinstance(classes, Library):
+        distance = "continuum" if distance == "continuum" else "euclidean"
+    elif classes is not None:
+        classes = _class_images(cube, classes)
+    definition, source = _blank_definition(cube, picture, distance, clean, pool, seed)
+    scan = Scan.of(cube, source, definition.seed)
+    with single_threaded_blas():
+        if classes is None:
+            key = _found(definition, scan, picture, count)
+        elif isinstance(classes, Library):
+            key = _from_library(definition, scan, picture, classes, within)
+        else:
+            key = _from_pixels(definition, scan, picture, classes)
+    return suggested_by(key, library)
+
+
+def _blank_definition(
+    cube: Cube,
+    picture: Rendering,
+    distance: str | None,
+    clean: bool | None,
+    pool: int | None,
+    seed: int,
+) -> tuple[Definition, Spectra]:
+    """A definition without rules, and the cube as it reads it."""
+    origin = origin_of(picture)
+    # A look that takes shape and brightness apart needs no distance of its own here.
+    distance = distance or ("euclidean" if origin.shaded_by else origin.distance)
+    settings = settings_of(METHODS["pca"], {"seed": seed, "distance": distance})
+    clean = origin.is_cleaned if clean is None else CLEAN.checked(clean)
+    pool = POOL.checked(pool) or (origin.pool_size if "method" in origin.record else None)
+    source = Spectra.of(prepared(cube, clean, pool))
+    space = statistics_of(source.cube, distance, settings["seed"]).space
+    blank = Classifier(distance, space.unit, space.whitening, source.bands.positions)
+    return Definition(
+        source.bands, clean, pool_size_of(source.cube), settings["seed"], blank
+    ), source
+
+
+def _found(definition: Definition, scan: Scan, picture: Rendering, count: int | None) -> Legend:
+    blank, source = definition.classifier, scan.source
+    pairs = scan.pairs(blank)
+    ordinary = None
+    # Where the distance ignores brightness, a glint is just its material.
+    if source.ordinary is not None and blank.distance in ("euclidean", "noise"):
+        has_outliers = source.outlying(pairs.scaled * blank.unit).any()
+        ordinary = source.ordinary.narrowed(source.bands.used) if has_outliers else None
+    background = sample_of(source.cube, definition.seed).background
+    fit = fit_entries(blank, pairs, count, background, ordinary)
+    sizes = np.bincount(pairs.labels(fit.classifier), minlength=fit.classifier.state_count)[1:]
+    numbers = np.r_[0, np.argsort(np.argsort(-sizes, kind="stable")) + 1]
+    definition = replace(definition, classifier=fit.classifier, background=fit.background)
+    definition = definition.renumbered(numbers)
+    names = [
+        BACKGROUND if index + 1 == definition.background else default_name(index)
+        for index in range(len(sizes))
+    ]
+    return with_mixtures_named(new_legend(definition, scan, picture, names))
+
+
+def _class_images(cube: Cube, classes: Any) -> dict[str, Array]:
+    """A bool image for each class, by its name."""
+    if isinstance(classes, Mapping):
+        names = list(classes)
+    else:
+        labels = np.asarray(classes)
+        if labels.shape != cube.shape[1:] or labels.dtype.kind not in "buif":
+            raise InputError(
+                f"classes must be a library, or an image of {cube.shape[1]} × {cube.shape[2]} "
+                f"whole numbers like the cube, not {labels.dtype} of shape {labels.shape}"
+            )
+        names = [n for n in np.unique(labels).tolist() if n > 0]
+        if any(n % 1 for n in names):
+            raise InputError("the label image must hold whole numbers")
+    if not 0 < len(names) <= teaching.MOST_CLASSES:
+        raise InputError(
+            f"there are {len(names)} classes, but a legend learns 1 to {teaching.MOST_CLASSES}"
+        )
+    if isinstance(classes, Mapping):
+        return {str(name): checked_mask(cube, image) for name, image in classes.items()}
+    return {f"class {int(n)}": labels == n for n in names}
+
+
+def _from_pixels(
+    definition: Definition, scan: Scan, picture: Rendering, images: dict[str, Array]
+) -> Legend:
+    members = {}
+    for name, image in images.items():
+        scan, members[name] = scan.including(*teaching.chosen_pixels(image, definition.seed))
+        if not len(members[name]):
+            raise InputError(f"{name!r:.60} has no valid pixel")
+    blank = definition.classifier
+    return _taught(
+        definition, scan, picture, teaching.from_pixels(blank, scan.pairs(blank), members)
+    )
+
+
+def _from_library(
+    definition: Definition,
+    scan: Scan,
+    picture: Rendering,
+    library: Library,
+    within: tuple[float, float] | None,
+) -> Legend:
+    used, blank = definition.bands.used, definition.classifier
+    counted = np.ones(len(used), bool)
+    if within is not None:
+        try:
+            low, high = sorted(map(float, within))
+        except (TypeError, ValueError):
+            raise InputError(f"within must be two numbers, not {within!r:.60}") from None
+        positions = band_positions(scan.cube)[used]
+        counted = (positions >= low) & (positions <= high)
+        if not counted.any():
+            raise InputError(f"the cube has no usable band from {low:g} to {high:g}")
+    references = library.resampled(scan.cube)[:, used]
+    # The rules for a library take spectra, so the coordinates of a distance are not needed.
+    plain = replace(blank, distance="euclidean")
+    taught = teaching.from_library(blank, scan.pairs(plain), library.names, references, counted)
+    taught = replace(taught, classifier=replace(taught.classifier, distance="euclidean"))
+    return replace(_taught(definition, scan, picture, taught), _files=library.files)
+
+
+def _taught(
+    definition: Definition, scan: Scan, picture: Rendering, taught: teaching.Taught
+) -> Legend:
+    names = [*taught.names, UNCLASSIFIED]
+    definition = replace(definition, classifier=taught.classifier, unclassified=len(names))
+    return replace(new_legend(definition, scan, picture, names), _notes=taught.notes)

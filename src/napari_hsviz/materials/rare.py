@@ -1,0 +1,86 @@
+"""Materials that are too rare to form a cluster: those that stand out, and outliers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from napari_hsviz import progress
+from napari_hsviz.arrays import Array
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.interpret.background import Background
+
+_STUDIED_POINTS = 12_000  # give the scene's covariance
+_CANDIDATES = 400  # the farthest pixels, among which rare materials are sought
+_FEWEST_RARE = 3  # pixels of the sample; fewer may be spikes that happen to agree
+_RARE = 0.05  # of the pixels, at most
+_ALIKE = 0.5  # the cosine of two whitened pixels of one rare material
+_SAME_WAY = 0.9  # the cosine of two outliers of one material
+_STANDS_OUT = 10.0  # in standard deviations of the scene
+
+
+def outlier_directions(points: Array, most: int) -> Array:
+    """The main directions of these outliers from the scene, as columns of length 1.
+
+    One direction takes all shades of a cloud, which would otherwise fill the legend.
+    """
+    units = points[:_CANDIDATES] / row_lengths(points[:_CANDIDATES]).clip(1e-30)[:, None]
+    alike, found = units @ units.T > _SAME_WAY, np.empty((points.shape[1], 0))
+    while found.shape[1] < most and alike.any():
+        members = alike[alike.sum(axis=1).argmax()].copy()
+        if members.sum() < max(_FEWEST_RARE, len(units) / 10):
+            break
+        mean = units[members].mean(axis=0)
+        found = np.c_[found, mean / np.linalg.norm(mean)]
+        alike[members], alike[:, members] = False, False
+    return found
+
+
+def rare_materials(points: Array, far: Array, differences: Array, most: int) -> tuple[Array, Array]:
+    """Matched filters as columns, and offsets that put 0 halfway; the most distinct first.
+
+    A rare material is a few pixels that lie far from the scene in one direction, with few pixels
+    in between. Noise and spikes differ in direction, and the tail of a common material has no gap.
+    `far` marks the outliers, and `differences` lead to the points' neighbors in the image.
+    """
+    progress.report("Looking for rare materials")
+    first = points[np.flatnonzero(~far)[:_STUDIED_POINTS]]
+    lengths = row_lengths(Background.of(first).whitened(first.astype(np.float32)))
+    background = Background.of(first[lengths <= np.quantile(lengths, 0.95)])
+    whitened = background.whitened(points.astype(np.float32))
+    lengths = row_lengths(whitened)
+    farthest = np.argsort(-lengths, kind="stable")[: min(_CANDIDATES, len(points) // 10)]
+    candidates = farthest[lengths[farthest] > _STANDS_OUT]
+    directions = whitened[candidates] / lengths[candidates, None]
+    alike = directions @ directions.T > _ALIKE
+    free = np.ones(len(candidates), bool)
+    found: list[tuple[float, Array, float]] = []
+    for seed in range(len(candidates)):
+        members = alike[seed] & free
+        if not free[seed] or members.sum() < _FEWEST_RARE:
+            continue
+        free &= ~members
+        direction = directions[members].mean(axis=0)
+        direction /= np.linalg.norm(direction)
+        along = whitened @ direction
+        reach = float(np.median(along[candidates[members]]))
+        inside = along > reach / 2
+        on_the_way = np.count_nonzero(along > reach / 4) - inside.sum()
+        if reach < _STANDS_OUT or on_the_way > inside.sum() or inside.mean() > _RARE:
+            continue
+        weights = background.filter_for(direction)
+        if _is_material(points[inside] - background.mean, differences[inside], weights, reach):
+            free &= ~inside[candidates]
+            found.append((reach, reach * weights, -reach * (weights @ background.mean + reach / 2)))
+    found = sorted(found, key=lambda one: -one[0])[:most]
+    filters = np.reshape([weights for _, weights, _ in found], (len(found), points.shape[1])).T
+    return filters, np.array([offset for *_, offset in found])
+
+
+def _is_material(points: Array, differences: Array, weights: Array, reach: float) -> bool:
+    """Stray counts in a quiet band stand out too, but in that band alone and pixel by pixel."""
+    paired = differences.any(axis=1)
+    beside = (points + differences)[paired] @ weights > reach / 2
+    if (beside.sum() >= 2 and beside.mean() >= 0.3) or paired.mean() < 0.7:
+        return True
+    by_band = np.sort(points.mean(axis=0) * weights)
+    return bool(by_band[-2:].sum() < 0.5 * by_band[by_band > 0].sum())
