@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from napari_hsviz.prepare.spectra import Spectra, within_mask
 
 VIEWS = {"values": "value", "normalized": "normalized", "continuum": "continuum removed"}
 """The ways to draw a spectrum, each with the title of its axis."""
+LineStyle = Literal["solid", "dashed", "dotted"]
+_RATIO_PERCENTILES = (2, 98)  # a ratio is huge wherever the divisor is near zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,31 @@ class Profile:
         return Profile(self.name, values, self.spread * np.abs(factors), self.number)
 
 
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A profile as it is drawn. Without a color it has that of the text."""
+
+    label: str
+    profile: Profile
+    color: str | None = None
+    style: LineStyle = "solid"
+    is_thin: bool = False  # it is only there for comparison, and its spread is not drawn
+
+
+def value_range(
+    profiles: Sequence[Profile], bands: Array, is_ratio: bool = False
+) -> tuple[float, float] | None:
+    """The range of an axis that shows these profiles at these bands; None if they have no value."""
+    parts = [one.values[bands & np.isfinite(one.values)] for one in profiles]
+    percentiles = _RATIO_PERCENTILES if is_ratio else (0, 100)
+    ends = [np.percentile(values, percentiles) for values in parts if values.size]
+    if not ends:
+        return None
+    low, high = float(np.min(ends)), float(np.max(ends))
+    margin = 0 if high > low else abs(low) / 10 or 1
+    return low - margin, high + margin
+
+
 def shapes_of(spectra: Array, view: str, positions: Array) -> Array:
     """Rows without NaN, "normalized" or with the "continuum" removed."""
     if view == "normalized":
@@ -59,6 +88,14 @@ def band_positions(cube: Cube) -> Array:
 
 def axis_title(cube: Cube) -> str:
     return "band" if cube.axis is None else f"{cube.axis.name} ({cube.axis.unit})"
+
+
+def value_title(cube: Cube, view: str = "values") -> str:
+    """The title of the axis of values: the quantity and its unit, as far as they are known."""
+    if view != "values":
+        return VIEWS[view]
+    flat_field = storage_of(cube).flat_field
+    return "reflectance" if flat_field is not None else VIEWS[view]
 
 
 def joined(positions: Array, values: Array) -> Array:
@@ -110,6 +147,24 @@ def pixel_profile(cube: Cube, pixel: tuple[int, int], mended: bool = True) -> Pr
     if not mended and (gaps := source.decoder.gaps(stored)) is not None:
         spectra[gaps] = np.nan
     return Profile("row {}, column {}".format(*pixel), source.on_all_bands(spectra)[0])
+
+
+def neighborhood_profile(cube: Cube, pixel: tuple[int, int], size: int) -> Profile | None:
+    """The mean, as measured, of the valid pixels in a square around one. None if that is invalid."""
+    if (center := pixel_profile(cube, pixel, mended=False)) is None or size == 1:
+        return center
+    source, (window, mask, *_) = Spectra.of(cube), storage_of(cube)
+    rows, cols = (
+        slice(max(0, at - size // 2), min(length, at + size // 2 + 1))
+        for at, length in zip(pixel, cube.shape[1:], strict=True)
+    )
+    stored = window[:, rows, cols].reshape(cube.shape[0], -1).T
+    valid = source.decoder.valid(stored) & (True if mask is None else mask[rows, cols].ravel())
+    stored, columns = stored[valid], np.mgrid[rows, cols][1].ravel()[valid]
+    gaps = source.decoder.gaps(stored)
+    spectra = source.decoder.calibrated(stored, columns, np.float64)
+    mean = np.ma.masked_array(spectra, False if gaps is None else gaps).mean(axis=0)
+    return Profile(center.name, source.on_all_bands(mean.filled(np.nan)[None])[0])
 
 
 def region_profile(cube: Cube, mask: Array, name: str = "", number: int = 0) -> Profile | None:

@@ -11,7 +11,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret.curves import Profile, pixel_profile, region_profile
+from napari_hsviz.interpret.curves import Profile, neighborhood_profile, region_profile
 from napari_hsviz.plugin.state.datasets import Dataset
 
 SHAPES = ("rectangle", "ellipse", "polygon", "line", "path")
@@ -61,14 +61,17 @@ class Pin:
             raise InputError(f"{self.name!r} lies outside {dataset.name!r}")
         return row, col
 
-    def profile(self, dataset: Dataset, frame: int) -> Profile | None:
-        """As measured, in its own frame whichever is shown; None where there is no data."""
+    def profile(self, dataset: Dataset, frame: int, size: int = 1) -> Profile | None:
+        """The mean of `size` × `size` pixels, or None where there is no data.
+
+        It is as measured, and from the pin's own frame, whichever `frame` is shown.
+        """
         try:
             pixel = self.where(dataset)
         except InputError:
             return None
         cube = dataset.cubes[min(self.frame, len(dataset.cubes) - 1)]
-        found = pixel_profile(cube, pixel, mended=False)
+        found = neighborhood_profile(cube, pixel, size)
         return found and Profile(self.name, found.values, None, self.number)
 
 
@@ -120,8 +123,11 @@ class Region:
         mask[box] = inside
         return mask
 
-    def profile(self, dataset: Dataset, frame: int) -> Profile | None:
-        """The mean and spread in this frame, or None if it holds no data. Slow the first time."""
+    def profile(self, dataset: Dataset, frame: int, size: int = 1) -> Profile | None:
+        """The mean and spread in this frame, or None if it holds no data. `size` is for pins.
+
+        The first call reads the cube, so make it off the GUI thread.
+        """
         cube, corners, known = dataset.cubes[frame], self.corners, self._measured
         if known is None or known[0] is not cube or known[1] is not corners:
             is_empty = not self.covered(dataset)[1].any()

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.interpret.curves import Profile
-
-LineStyle = Literal["solid", "dashed", "dotted"]
+from napari_hsviz.interpret.curves import Line, LineStyle, Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +26,9 @@ class ToolCurve:
     style: LineStyle = "solid"
     spread: Array | None = None  # shaded above and below the curve
     scaled_like: Array | None = None
+
+    def line(self, view: str, positions: Array) -> Line:
+        return Line(self.label, self.viewed(view, positions), self.color, self.style)
 
     def viewed(self, view: str, positions: Array) -> Profile:
         """The curve in one of the plot's views."""

@@ -77,6 +77,8 @@ class Workspace:
     library_path: Path | None = None
     references: list[str] = field(default_factory=list)  # the library's names that are plotted
     view: str = "values"  # of spectra
+    neighborhood: int = 1  # the side of the square of pixels that a pixel's spectrum is the mean of
+    comparison: Any = None  # the `Comparison` that the plot shows in place of the spectra
     project_path: Path | None = None
     absent: list[Any] = field(default_factory=list)  # a project's cubes that were not found
     notes: list[str] = field(default_factory=list)  # about the project that was opened
@@ -86,6 +88,12 @@ class Workspace:
     @property
     def picture(self) -> Picture | None:
         return self.cube.picture if self.cube else None
+
+    @property
+    def plots_legend(self) -> bool:
+        """Whether the legend's spectra are on the plot: with the legend, or if nothing else is."""
+        is_chosen = self.references or (self.cube and self.cube.annotations)
+        return self.tool == "legend" or not is_chosen
 
     def required_cube(self) -> CubeEntry:
         if self.cube is None:
@@ -148,7 +156,7 @@ class Workspace:
             self.changed()
 
     def _leave_cube(self) -> None:
-        self.picked, self.tool_plot = None, ToolPlot()
+        self.picked, self.comparison, self.tool_plot = None, None, ToolPlot()
 
     def show_overlay(self, role: str, shown: bool) -> None:
         if shown != (role in self.overlays):

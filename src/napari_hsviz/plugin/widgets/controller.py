@@ -210,7 +210,7 @@ class Controller:
             is_wanted = role in space.overlays and role in (self.available or ())
             if is_wanted and self.session.layer_of(picture, role) is None:
                 yield role, partial(overlay_layer, picture, role, "workbench"), self._overlaid
-        if space.tool in _LEGEND_TOOLS:
+        if space.tool in _LEGEND_TOOLS or space.plots_legend:
             dataset, rendering = picture.frame(frame)
             work = partial(cube.legend.of, dataset.cube, rendering, space.library)
             yield (cube.legend.count, space.library), work, partial(setattr, self, "legend")

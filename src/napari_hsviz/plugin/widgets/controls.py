@@ -25,6 +25,7 @@ from qtpy.QtWidgets import (
 )
 
 ACCENT = "#e3a008"  # reads on both themes
+FIGURE_KINDS = {"PDF": ".pdf", "PNG": ".png", "SVG": ".svg"}
 _LABEL_WIDTH = 60
 
 
@@ -57,6 +58,11 @@ def tip(widget: Any, text: str) -> Any:
 
 def rich(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
+
+
+def menu_text(text: str) -> str:
+    """The text as it is. A menu would take a single & for the mark of a shortcut."""
+    return text.replace("&", "&&")
 
 
 def button(label: str, help: str, action: Callable[[], object]) -> QPushButton:

@@ -41,7 +41,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             # that pyqtgraph computes for the range of that moment.
             self.getAxis(side).enableAutoSIPrefix(False)
         self._viewer = viewer
-        self._titles = {"bottom": x, "left": y}
+        self.titles = x, y
         self.restyled: Callable[[], object] = lambda: None
         self.setMinimumHeight(150)
         self.hideButtons()
@@ -57,15 +57,15 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         theme = get_theme(self._viewer.theme)
         self.ink = QColor(theme.text.as_hex())
         self.setBackground(QColor(theme.canvas.as_hex()))
-        for side, title in self._titles.items():
+        for side, title in zip(("bottom", "left"), self.titles, strict=True):
             axis = self.getAxis(side)
             axis.setPen(self.ink)
             axis.setTextPen(self.ink)
-            if title:
-                axis.setLabel(html.escape(title), color=self.ink.name())
+            axis.setLabel(html.escape(title), color=self.ink.name())
+            axis.showLabel(bool(title))
 
     def entitle(self, x: str, y: str) -> None:
-        self._titles = {"bottom": x, "left": y}
+        self.titles = x, y
         self._paint()
 
     def changeEvent(self, event: Any) -> None:
@@ -98,28 +98,36 @@ class _View(pg.ViewBox):  # type: ignore[misc]
     def __init__(self, dragged: Drag | None, clicked: Drag | None) -> None:
         super().__init__(enableMenu=False)
         self._dragged, self._clicked = dragged, clicked
+        self.default_axis: int | None = None  # the only one that zooms and pans from inside
         self.show_all: Callable[[], object] = self.enableAutoRange
+        self.y_changed_by_user: Callable[[], object] = lambda: None
+        self.double_clicked: Callable[[], object] = lambda: None
+
+    def wheelEvent(self, event: Any, axis: int | None = None) -> None:
+        super().wheelEvent(event, self._moving(axis))
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        if event.button() == Qt.MouseButton.RightButton:  # with which pyqtgraph would zoom
-            event.accept()
-            moved = self.mapToView(event.lastPos()) - self.mapToView(event.pos())
-            self.translateBy(x=moved.x() * (axis != 1), y=moved.y() * (axis != 0))
-            self.sigRangeChangedManually.emit(self.state["mouseEnabled"])
-        elif (
-            self._dragged is None or axis is not None or event.button() != Qt.MouseButton.LeftButton
-        ):
-            super().mouseDragEvent(event, axis)
-        else:
-            event.accept()
+        event.accept()
+        if self._dragged and axis is None and event.button() == Qt.MouseButton.LeftButton:
             self._dragged(event)
+            return
+        moved = self.mapSceneToView(event.lastScenePos()) - self.mapSceneToView(event.scenePos())
+        axis = self._moving(axis)
+        self.translateBy(x=None if axis == 1 else moved.x(), y=None if axis == 0 else moved.y())
 
     def mouseClickEvent(self, event: Any) -> None:
         if event.double():
+            self.double_clicked()
             self.show_all()
         elif self._clicked is not None and event.button() == Qt.MouseButton.LeftButton:
             event.accept()
             self._clicked(event)
+
+    def _moving(self, axis: int | None) -> int | None:
+        """Which axis to zoom or pan, with the mouse over this one: 0 for x, 1 for y, else both."""
+        if axis == 1:
+            self.y_changed_by_user()
+        return self.default_axis if axis is None else axis
 
 
 def point_of(plot: Plot, scene_position: Any) -> tuple[float, float]:

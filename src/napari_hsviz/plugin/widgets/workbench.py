@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any, ClassVar
 
 from napari.layers import Layer
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import (
     QDockWidget,
     QFrame,
+    QGridLayout,
     QMainWindow,
     QPushButton,
     QScrollArea,
@@ -21,9 +22,10 @@ from qtpy.QtWidgets import (
 
 from napari_hsviz.plugin.layers.tags import unwrapped
 from napari_hsviz.plugin.layers.view import fit_layer
+from napari_hsviz.plugin.widgets import docking
 from napari_hsviz.plugin.widgets.choices import Choice
 from napari_hsviz.plugin.widgets.controller import Controller, controller_of
-from napari_hsviz.plugin.widgets.controls import button, check, form, row
+from napari_hsviz.plugin.widgets.controls import ACCENT, button, check, form, row
 from napari_hsviz.plugin.widgets.graphics import free_layers_in_their_context
 from napari_hsviz.plugin.widgets.panels.align import AlignPanel
 from napari_hsviz.plugin.widgets.panels.colors import ColorsPanel
@@ -41,7 +43,7 @@ from napari_hsviz.plugin.widgets.panels.picture import PicturePanel
 from napari_hsviz.plugin.widgets.panels.pins import PinsPanel
 from napari_hsviz.plugin.widgets.panels.verdict import VerdictPanel
 from napari_hsviz.plugin.widgets.runner import Status
-from napari_hsviz.plugin.widgets.spectra import SpectraPlot
+from napari_hsviz.plugin.widgets.spectra.dock import SpectraPlot
 from napari_hsviz.plugin.widgets.welcome import Welcome
 
 PAGES: dict[str, dict[str, type[Panel]]] = {
@@ -65,8 +67,11 @@ PAGES: dict[str, dict[str, type[Panel]]] = {
 }
 TOOLS = {tool: kind for tools in PAGES.values() for tool, kind in tools.items()}
 _ON_THE_PICKED = ("find", "measure", "explain", "spectral lens")
-_PLOT_HEIGHT = 215
-_ROOMY_WINDOW = QSize(1400, 850)
+_TOOLS_IN_A_ROW = 4
+_SWITCH_STYLE = (
+    "QPushButton { padding: 3px 2px; border-bottom: 2px solid transparent }"
+    f"QPushButton:checked {{ border-bottom: 2px solid {ACCENT} }}"
+)
 
 
 class Workbench(QWidget):
@@ -82,7 +87,7 @@ class Workbench(QWidget):
         self.viewer, self.workspace = controller.viewer, controller.workspace
         self.panels: dict[str, Panel] = {}
         self._shown: str | None = None
-        self._picked: Any = None
+        self._on_plot: set[Any] = set()
         self._last = {page: next(iter(tools)) for page, tools in PAGES.items()}
         self._build()
         self.destroyed.connect(partial(_forget, controller, id(self)))
@@ -100,9 +105,7 @@ class Workbench(QWidget):
         if (tool := self.workspace.tool) not in self.panels:
             self.panels[tool] = TOOLS[tool](self.controller, self.family)
             self.panels[tool].hide()
-            self._body.insertWidget(
-                self._body.indexOf(self._headings[tool]) + 1, self.panels[tool], 100
-            )
+            self._body.addWidget(self.panels[tool])
         return self.panels[tool]
 
     def open(self, tool: str) -> Any:
@@ -136,10 +139,7 @@ class Workbench(QWidget):
         elif is_new:
             self.panel.start()
         self.panel.refresh()
-        if space.picked is not self._picked:
-            self._picked = space.picked
-            if space.picked is not None and self.isVisible():
-                self._arrange_docks()  # the answer is on the plot, which may have been closed
+        self._reopen_plot_if_needed()
 
     def sizeHint(self) -> QSize:
         return QSize(350, 560)
@@ -151,6 +151,9 @@ class Workbench(QWidget):
         is_put_away = kind == QEvent.Type.Hide and event is not None and not event.spontaneous()
         if kind == QEvent.Type.Show:
             self._come_forward()
+            # Before it is first painted, or a half-built dock would show beside the last one.
+            self._hide_other_workbenches()
+            self.controller.update()
             QTimer.singleShot(0, self._arrange_docks)
         elif is_closed or kind == QEvent.Type.Close:
             self._step_back()
@@ -180,21 +183,53 @@ class Workbench(QWidget):
         self._body = QVBoxLayout(content)
         self._body.setContentsMargins(0, 2, 0, 0)
         self._body.setSpacing(3)
-        self._headings: dict[str, QPushButton] = {}
-        for tool, kind in TOOLS.items():
-            self._headings[tool] = heading = button("", kind.purpose, partial(space.use, tool))
-            heading.hide()
-            self._body.addWidget(heading)
+        self.tool_buttons: dict[str, QPushButton] = {}
+        self._switches = {
+            page: self._switch(tools) for page, tools in PAGES.items() if len(tools) > 1
+        }
         scroll.setWidget(content)
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         outer = QVBoxLayout(self)
         outer.setContentsMargins(6, 2, 6, 2)
         outer.setSpacing(4)
-        for part in (self.welcome, self._header, self.tabs, scroll, self.status):
+        for part in (
+            self.welcome,
+            self._header,
+            self.tabs,
+            *self._switches.values(),
+            scroll,
+            self.status,
+        ):
             outer.addWidget(part, int(part is scroll))
         self.setMinimumWidth(340)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _switch(self, tools: dict[str, type[Panel]]) -> QWidget:
+        """A button for each tool of a page. They stay in place while the panel scrolls."""
+        holder = QWidget()
+        holder.hide()
+        grid = QGridLayout(holder)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(2)
+        for index, (tool, kind) in enumerate(tools.items()):
+            help = f"{kind.title}. {kind.purpose}"
+            choose = self.tool_buttons[tool] = button(
+                tool.capitalize(), help, partial(self.open, tool)
+            )
+            choose.setCheckable(True)
+            choose.setAutoExclusive(True)
+            grid.addWidget(choose, *divmod(index, _TOOLS_IN_A_ROW))
+        holder.setStyleSheet(_SWITCH_STYLE)
+        return holder
+
+    def _reopen_plot_if_needed(self) -> None:
+        """A plot that was closed comes back when the user puts a spectrum on it."""
+        space, before = self.workspace, self._on_plot
+        items = space.cube.annotations if space.cube else []
+        self._on_plot = {*items, *space.references, space.picked} - {None}
+        if self._on_plot - before and self.isVisible() and not self.controller.plot.isVisible():
+            self._arrange_docks()
 
     def _look(self) -> None:
         cube, chosen = self.workspace.required_cube(), self.pictures.value
@@ -213,11 +248,10 @@ class Workbench(QWidget):
         self.tabs.blockSignals(True)
         self.tabs.setCurrentIndex(list(PAGES).index(page))
         self.tabs.blockSignals(False)
-        for own, heading in self._headings.items():
-            heading.setVisible(own in PAGES[page] and len(PAGES[page]) > 1)
-            heading.setText(f"{'▾' if own == tool else '▸'} {TOOLS[own].title}")
-            weight = "bold" if own == tool else "normal"
-            heading.setStyleSheet(f"text-align: left; padding: 3px; font-weight: {weight}")
+        for own, switch in self._switches.items():
+            switch.setVisible(own == page)
+        if tool in self.tool_buttons:
+            self.tool_buttons[tool].setChecked(True)
         self.status.message.setText("")
         self.panel.show()
         self.panel.start()
@@ -252,26 +286,31 @@ class Workbench(QWidget):
         if not self.isVisible():
             self._step_back()
 
+    @property
+    def _window(self) -> QMainWindow | None:
+        """The main window, once napari has docked this widget in it."""
+        dock = self.parent()
+        window = dock and dock.parent()
+        return window if isinstance(window, QMainWindow) else None
+
+    def _hide_other_workbenches(self) -> None:
+        for dock in self._window.findChildren(QDockWidget) if self._window else ():
+            if dock is not self.parent() and isinstance(dock.widget(), Workbench):
+                dock.hide()
+
     def _arrange_docks(self) -> None:
         """Put any other workbench away, and the plot under the image."""
-        own: Any = self.parent()
-        plot = self.controller.plot
-        window = own and own.parent()
-        if self.controller.front is not self or not isinstance(window, QMainWindow):
+        plot, window = self.controller.plot, self._window
+        if self.controller.front is not self or window is None:
             return
-        for dock in window.findChildren(QDockWidget):
-            if dock is not own and isinstance(dock.widget(), Workbench):
-                dock.hide()
+        self._hide_other_workbenches()
         is_first = not plot.was_docked
         if is_first:
             plot.was_docked = True
-            _make_room(window)
+            docking.make_room(window)
             free_layers_in_their_context(self.viewer, window)
         if plot.parent() is None:
-            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-            dock = self.viewer.window.add_dock_widget(plot, name="spectra", area="bottom")
-            window.resizeDocks([dock], [_PLOT_HEIGHT], Qt.Orientation.Vertical)
+            docking.dock_plot(self.viewer, window, plot)
         if is_first and self.workspace.project_path is None:  # a project has a view of its own
             QTimer.singleShot(0, self._fit_view)
         plot.parent().show()
@@ -280,14 +319,6 @@ class Workbench(QWidget):
         session, space = self.controller.session, self.workspace
         if layer := session.layer_of(space.picture) or session.cube_layer(space.cube):
             fit_layer(self.viewer, layer)
-
-
-def _make_room(window: QMainWindow) -> None:
-    """napari's first window is too small for a picture between three docks."""
-    if (screen := window.screen()) and not (window.isMaximized() or window.isFullScreen()):
-        room, own = screen.availableGeometry(), window.geometry()
-        spare = QSize(room.right() + 1 - own.left(), room.bottom() + 1 - own.top())
-        window.resize(own.size().expandedTo(_ROOMY_WINDOW.boundedTo(spare)))
 
 
 def _forget(controller: Controller, workbench: int, *_: object) -> None:

@@ -10,7 +10,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import QPointF, QRectF
 from qtpy.QtWidgets import QComboBox, QGraphicsRectItem, QStackedWidget
 
-from napari_hsviz.interpret.curves import VIEWS, axis_title, joined
+from napari_hsviz.interpret.curves import axis_title, joined, value_title
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.state import color_samples
 from napari_hsviz.plugin.state.color_samples import Brush, Colored
@@ -112,7 +112,7 @@ class ColorsPanel(Panel):
         self.view.addItems([SPECTRA, CLOUD, *[UNITS] * (self.units is not None)])
         self.view.setCurrentText(before)
         self.view.blockSignals(False)
-        self.plot.entitle(axis_title(cube), VIEWS["values"])
+        self.plot.entitle(axis_title(cube), value_title(cube))
         self._draw()
         self.plot.enableAutoRange()
 

@@ -18,12 +18,19 @@ from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.project import write_project
 from napari_hsviz.plugin.state.project_archive import ENDING
 from napari_hsviz.plugin.widgets.choices import Choice
-from napari_hsviz.plugin.widgets.controls import Text, check, form, path_to_save, row, tip
+from napari_hsviz.plugin.widgets.controls import (
+    FIGURE_KINDS,
+    Text,
+    check,
+    form,
+    path_to_save,
+    row,
+    tip,
+)
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 
 _PICTURES = {"PNG": ".png", "GeoTIFF": ".tif", "ENVI": ".hdr"}
 _MAPS = {"GeoTIFF": ".tif"} | _PICTURES
-_FIGURES = {"PDF": ".pdf", "PNG": ".png", "SVG": ".svg"}
 _WIDTHS = [("one column, 89 mm", 89.0), ("a page, 183 mm", 183.0)]
 
 
@@ -94,7 +101,7 @@ class ExportPanel(Panel):
         space, picture = self.workspace, self.workspace.required_picture()
         dataset, rendering = picture.frame(self.controller.frame)
         if (
-            path := path_to_save(self, "Save the figure", f"{picture.name} figure", _FIGURES)
+            path := path_to_save(self, "Save the figure", f"{picture.name} figure", FIGURE_KINDS)
         ) is None:
             return
         check_destination(path, dataset.cube)

@@ -99,12 +99,14 @@ class PinsPanel(Panel):
     def export(self) -> None:
         cube = self.workspace.required_cube()
         dataset, items = cube.dataset, cube.annotations
-        frame = dataset.frame_at(self.viewer.dims.point)
+        frame, size = dataset.frame_at(self.viewer.dims.point), self.workspace.neighborhood
         if (path := path_to_save(self, "Export", f"{cube.name} spectra", {"CSV": ".csv"})) is None:
             return
 
         def work() -> None:
-            if not (found := list(filter(None, (one.profile(dataset, frame) for one in items)))):
+            if not (
+                found := list(filter(None, (one.profile(dataset, frame, size) for one in items)))
+            ):
                 raise InputError("there is nothing to export: no pin or region has data")
             write_profiles(path, dataset.cube, found)
 

@@ -41,6 +41,7 @@ class SpanSelector:
 
     def add_to(self, plot: Plot) -> None:
         self._plot = plot
+        plot.getViewBox().double_clicked = self._click_timer.stop
         plot.addItem(self.region, ignoreBounds=True)
 
     def refresh(self, positions: Array | None) -> None:
@@ -66,10 +67,6 @@ class SpanSelector:
     def click(self, event: Any) -> None:
         self._clicked_at = point_of(self._plot, event.scenePos())[0]
         self._click_timer.start(QApplication.doubleClickInterval())
-
-    def forget_click(self) -> None:
-        """The last click was the first half of a double click."""
-        self._click_timer.stop()
 
     @property
     def _is_held(self) -> bool:

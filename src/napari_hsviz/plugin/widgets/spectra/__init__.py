@@ -1,0 +1,1 @@
+"""The plot of spectra under the image. `dock` puts its parts together."""
