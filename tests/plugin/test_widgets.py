@@ -149,13 +149,13 @@ def test_a_click_on_a_mark_says_why_and_another_opens_a_lens(viewer, values, doc
     plot = bench.controller.plot
     click(10, 12)
     wait(bench)
-    assert "is marked: its spectrum is lower at 460 nm" in plot.text.text()
-    np.testing.assert_array_equal(plot.residual.spectrum, values[:, 10, 12])
-    plot.lens_button.click()
+    assert "is marked: its spectrum is lower at 460 nm" in plot.answer.text.text()
+    np.testing.assert_array_equal(plot.answer.residual.spectrum, values[:, 10, 12])
+    plot.answer.lens_button.click()
     wait(bench)
     (lens,) = bench.controller.session.helpers
     assert np.argwhere(lab_of(lens.data[..., :3])[..., 2] > 40).tolist() == [[10, 12]]
-    plot.clear_button.click()
+    plot.answer.clear_button.click()
     wait(bench)
     assert names(viewer)[1:] == [DEFAULT, "hidden"]
 
@@ -308,7 +308,7 @@ def test_pins_and_regions(viewer, picture, dock, wait, click, values, save_as, t
     page, plot = bench.panel, bench.controller.plot
     viewer.cursor.position = (0, 8, 9)
     wait(bench)
-    assert plot.hovered.values[5] == values[8, 9, 5]
+    assert plot.plot.cursor_lines[0].profile.values[5] == values[8, 9, 5]
     for pixel in ((3, 4), (3, 5), (9, 9)):
         click(*pixel)
     wait(bench)
@@ -372,7 +372,7 @@ def test_a_click_brings_a_closed_plot_back(viewer, picture, dock, wait, click):
     viewer.window.remove_dock_widget(plot := bench.controller.plot)
     click(3, 4)
     wait(bench)
-    assert (plot.isVisible(), plot.text.text().startswith("Row ")) == (True, True)
+    assert (plot.isVisible(), plot.answer.text.text().startswith("Row ")) == (True, True)
 
 
 def test_a_layer_is_freed_in_the_canvas_s_own_context(viewer, picture, dock, qtbot, monkeypatch):
@@ -396,11 +396,11 @@ def test_bands_are_chosen_on_the_plot(viewer, cube_layer, dock, wait, drag):
     plot = bench.controller.plot
     viewer.dims.set_current_step(0, 8)
     wait(bench)
-    assert plot.band_line.value() == 720
+    assert plot.bands.shown.value() == 720
     bench.panel.on_plot.click()
     wait(bench)
     level = np.mean(plot.plot.viewRange()[1])
-    drag(plot.plot, (plot.markers[0].value(), level), (740, level), (700, level))
+    drag(plot.plot, (plot.bands.markers[0].value(), level), (740, level), (700, level))
     wait(bench)
     assert viewer.layers["bands · it's a scene"].metadata["options"]["bands"][0] == 7
 

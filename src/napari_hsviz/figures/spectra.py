@@ -29,7 +29,7 @@ def spectra_figure(
     limits: Sequence[Sequence[float]],
     shaded: Sequence[tuple[float, float]] = (),
 ) -> Page:
-    """The lines over the cube's bands, with the key below. `titles` and `limits` are for x and y."""
+    """The lines over the cube's bands, and a key. `titles` and `limits` are those of x and y."""
     positions, room = band_positions(cube), _WIDTH - _LEFT - _RIGHT
     with styled():
         page = Page(_WIDTH)

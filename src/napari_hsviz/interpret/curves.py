@@ -150,7 +150,7 @@ def pixel_profile(cube: Cube, pixel: tuple[int, int], mended: bool = True) -> Pr
 
 
 def neighborhood_profile(cube: Cube, pixel: tuple[int, int], size: int) -> Profile | None:
-    """The mean, as measured, of the valid pixels in a square around one. None if that is invalid."""
+    """The mean of the valid pixels in a square, as measured. None if its center is invalid."""
     if (center := pixel_profile(cube, pixel, mended=False)) is None or size == 1:
         return center
     source, (window, mask, *_) = Spectra.of(cube), storage_of(cube)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -136,9 +136,12 @@ def folded(title: str, *widgets: QWidget) -> QWidget:
 
 
 def swatch(color: str) -> QIcon:
-    """It keeps its color when its row is selected."""
+    """A gray edge sets it off from either theme. It keeps its color when its row is selected."""
     square, icon = QPixmap(16, 16), QIcon()
-    square.fill(QColor(color))
+    square.fill(QColor("#909090"))
+    painter = QPainter(square)
+    painter.fillRect(1, 1, 14, 14, QColor(color))
+    painter.end()
     for mode in (QIcon.Mode.Normal, QIcon.Mode.Selected):
         icon.addPixmap(square, mode)
     return icon

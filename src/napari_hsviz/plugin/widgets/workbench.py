@@ -69,8 +69,10 @@ TOOLS = {tool: kind for tools in PAGES.values() for tool, kind in tools.items()}
 _ON_THE_PICKED = ("find", "measure", "explain", "spectral lens")
 _TOOLS_IN_A_ROW = 4
 _SWITCH_STYLE = (
-    "QPushButton { padding: 3px 2px; border-bottom: 2px solid transparent }"
-    f"QPushButton:checked {{ border-bottom: 2px solid {ACCENT} }}"
+    "QPushButton { padding: 3px 2px; background: transparent; border-radius: 0;"
+    " border-bottom: 2px solid rgba(128, 128, 128, 90) }"
+    "QPushButton:hover { background: rgba(128, 128, 128, 60) }"
+    f"QPushButton:checked {{ border-bottom: 2px solid {ACCENT}; font-weight: bold }}"
 )
 
 
