@@ -15,6 +15,7 @@ from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.maps.search import find
 from napari_hsviz.materials.legend import Legend, load_legend
 from napari_hsviz.materials.making import legend
+from napari_hsviz.materials.unmixing import Unmixing, unmix
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assess
 from napari_hsviz.quality.comparison import compare
@@ -39,6 +40,7 @@ __all__ = [
     "Mapping",
     "Quality",
     "Rendering",
+    "Unmixing",
     "__version__",
     "add_rendering",
     "align",
@@ -64,6 +66,7 @@ __all__ = [
     "save_project",
     "spatial_lens",
     "spectral_lens",
+    "unmix",
 ]
 
 

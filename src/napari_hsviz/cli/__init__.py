@@ -21,6 +21,7 @@ from napari_hsviz.cli import (
     refining,
     rendering,
     scoring,
+    unmixing,
     viewing,
 )
 from napari_hsviz.cli.inputs import expand_wildcards
@@ -47,6 +48,7 @@ def build_parser() -> argparse.ArgumentParser:
         interpreting,
         finding,
         detecting,
+        unmixing,
         refining,
     ):
         module.add_commands(commands)

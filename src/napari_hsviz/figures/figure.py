@@ -22,6 +22,7 @@ from napari_hsviz.materials.legend import (
     percent,
 )
 from napari_hsviz.materials.making import legend as fit_legend
+from napari_hsviz.materials.unmixing import Unmixing
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assessed
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
@@ -40,7 +41,7 @@ _NAMED_PAIRS = 3
 
 
 def figure(
-    picture: Picture,
+    picture: Picture | Unmixing,
     cube: Cube | None = None,
     *,
     legend: Legend | bool = True,
@@ -58,6 +59,7 @@ def figure(
     ----------
     picture
         A `Rendering`, or any uint8 array (rows, cols, 3 or 4). A large one is thinned.
+        An `Unmixing` gets its picture, with the map and the spectrum of each endmember.
     cube
         By default the picture's own. Without one there is no legend, and there are no scores.
     legend
@@ -90,6 +92,11 @@ def figure(
     89
     """
     inches, view = WIDTH.checked(width) / _MILLIMETERS_PER_INCH, VIEW.checked(view)
+    if isinstance(picture, Unmixing):
+        from napari_hsviz.figures.unmixing import unmixing_figure
+
+        text = caption if caption is True else one_line(caption or "")
+        return unmixing_figure(picture, inches, view, one_line(title), text)
     if not isinstance(legend, Legend | bool):
         raise InputError(f"legend must be a Legend, True or False, not {type(legend).__name__}")
     if cube is None and isinstance(legend, Legend) and getattr(picture, "cube", None) is None:

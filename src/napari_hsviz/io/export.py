@@ -1,9 +1,10 @@
-"""Writing pictures and quality layers, in one pass over the cube."""
+"""Writing pictures, maps and stacks of named maps, in one pass over the cube."""
 
 from __future__ import annotations
 
 import json
 import os
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import atomic
 from napari_hsviz.io.atomic import cannot_write
+from napari_hsviz.io.common.locators import LookupTable
 from napari_hsviz.io.common.metadata import is_placed
 from napari_hsviz.io.common.siblings import TIFF_ENDINGS, beside
 from napari_hsviz.io.formats import pairs
@@ -32,11 +34,16 @@ ENDINGS = (".png", *TIFF_ENDINGS, *_ENVI_ENDINGS)
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """A file to write: uint8 (rows, cols, 3 or 4) or float (rows, cols), and how it was made."""
+    """A file to write, and how it was made.
+
+    The image is uint8 (rows, cols, 3 or 4) or float (rows, cols). With `bands`, it is float
+    (rows, cols, bands), and the file gives each band its name.
+    """
 
     path: Path
     image: LazyArray | Array
     record: dict[str, Any]
+    bands: tuple[str, ...] = ()
 
 
 def export(outputs: Sequence[Output], cube: Cube | None) -> None:
@@ -50,7 +57,7 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
         raise InputError(f"the image is not the size of {cube.name}, whose map position it takes")
     paths = [Path(output.path).expanduser() for output in outputs]
     for path, image in zip(paths, images, strict=True):
-        check_destination(path, [] if cube is None else [cube], floats=image.ndim == 2)
+        check_destination(path, [] if cube is None else [cube], floats=image.dtype != np.uint8)
     check_distinct(paths)
     place = Place.of(cube)
     if place.table is not None and any(path.suffix.lower() != ".png" for path in paths):
@@ -61,12 +68,14 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
             images[i], remarks = place.upright(images[i])
             records[i] = records[i] | remarks
         elif place.table is not None:
-            images[i] = in_strips(place.table.on_map(images[i].compute()))
+            images[i] = in_strips(_on_map(place.table, images[i].compute()))
     # The writers close before any file is renamed.
     with ExitStack() as renames, ExitStack() as writers:
         writes = [
-            writers.enter_context(_writer(path, image.shape, record_text(record), place, renames))
-            for path, image, record in zip(paths, images, records, strict=True)
+            writers.enter_context(
+                _writer(path, image.shape, output.bands, record_text(record), place, renames)
+            )
+            for path, image, output, record in zip(paths, images, outputs, records, strict=True)
         ]
         for height in {len(image) for image in images}:
             alike = [i for i, image in enumerate(images) if len(image) == height]
@@ -75,8 +84,14 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
                     with atomic.writing(paths[i]):
                         writes[i](strip)
                 del strips, strip  # or they are held while the next ones are computed
-    for path in paths:
-        set_sidecars_aside(files_of(path)[0], () if cube is None else cube.files)
+        for path in paths:
+            set_sidecars_aside(files_of(path)[0], () if cube is None else cube.files)
+
+
+def _on_map(table: LookupTable, image: Array) -> Array:
+    if image.ndim == 3 and image.dtype != np.uint8:
+        return np.dstack([table.on_map(band) for band in image.transpose(2, 0, 1)])
+    return table.on_map(image)
 
 
 def set_sidecars_aside(data: Path, inputs: Sequence[Path]) -> None:
@@ -85,8 +100,7 @@ def set_sidecars_aside(data: Path, inputs: Sequence[Path]) -> None:
     names.append(f"{data.stem}{data.suffix[:2]}{data.suffix[-1]}w")
     for name in names:
         if (sidecar := beside(data, name)) and atomic.real(sidecar) not in map(atomic.real, inputs):
-            with atomic.writing(sidecar):
-                sidecar.replace(sidecar.with_name(f"{sidecar.name}.old"))
+            atomic.set_aside(sidecar)
 
 
 def check_destination(
@@ -118,7 +132,9 @@ def check_distinct(paths: Sequence[Path]) -> None:
     owners: dict[str, Path] = {}
     for path in paths:
         for file in files_of(path):
-            if (key := str(atomic.real(file)).casefold()) in owners:
+            # On macOS, names that differ only in how their accents are stored are one file.
+            key = unicodedata.normalize("NFC", str(atomic.real(file))).casefold()
+            if key in owners:
                 raise InputError(
                     f"two outputs would both write {file.name} ({owners[key]} and {path})"
                 )
@@ -156,7 +172,9 @@ def _refuse_mixups(path: Path, data: Path, header: Path, inputs: Sequence[Path])
 def _checked_image(output: Output) -> LazyArray:
     image: Any = output.image if is_dask(output.image) else np.asarray(output.image)
     is_picture = image.ndim == 3 and image.shape[2] in (3, 4) and image.dtype == np.uint8
-    if not image.size or not (is_picture or (image.ndim == 2 and image.dtype.kind == "f")):
+    planes = (len(output.bands),) if output.bands else ()
+    is_values = image.ndim > 1 and image.shape[2:] == planes and image.dtype.kind == "f"
+    if not image.size or not (is_picture or is_values):
         raise cannot_write(
             output.path,
             f"an image is uint8 (rows, cols, 3 or 4) or float "
@@ -182,20 +200,28 @@ def record_text(record: dict[str, Any]) -> str:
 
 @contextmanager
 def _writer(
-    path: Path, shape: tuple[int, ...], record: str, place: Place, renames: ExitStack
+    path: Path,
+    shape: tuple[int, ...],
+    bands: tuple[str, ...],
+    record: str,
+    place: Place,
+    renames: ExitStack,
 ) -> Iterator[Callable[[Array], None]]:
     """Takes strips of any height, and hands them on in the heights that the format needs."""
     data, *header = [renames.enter_context(atomic.replacing(file)) for file in files_of(path)]
     with atomic.writing(path):
         if header:
-            header[0].write_bytes(envi_writer.header_text(shape, record, place).encode())
+            header[0].write_bytes(envi_writer.header_text(shape, record, place, bands).encode())
             writer, height = envi_writer.writer(data, shape), 64
         elif path.suffix.lower() == ".png":
             writer, height = png.writer(data, shape, record), 8 * png.block_rows(shape[1])
         else:
-            writer, height = geotiff_writer.writer(data, shape, record, place), geotiff_writer.TILE
+            writer = geotiff_writer.writer(data, shape, record, place, bands)
+            height = geotiff_writer.TILE
         size = (min(height, shape[0]), shape[1])
-        held = np.full((*size, 4), 255, np.uint8) if shape[2:] else np.empty(size, np.float32)
+        held: Array = np.empty((*size, *shape[2:]), np.float32)
+        if shape[2:] and not bands:
+            held = np.full((*size, 4), 255, np.uint8)
         filled = 0
 
         def collect(strip: Array) -> None:

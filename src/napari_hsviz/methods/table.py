@@ -9,7 +9,7 @@ from typing import Any
 from napari_hsviz.errors import InputError
 from napari_hsviz.mapping.declaration import Method, settings_of, suggestion
 from napari_hsviz.mapping.estimators import estimator_method, is_estimator
-from napari_hsviz.methods import bands, isomap, linear, pdadvs, som
+from napari_hsviz.methods import bands, isomap, linear, mixture, pdadvs, som
 from napari_hsviz.methods.convex import method as convex
 from napari_hsviz.methods.manifold import baselines as manifold
 from napari_hsviz.methods.perceptual import default as perceptual
@@ -34,6 +34,7 @@ FAMILIES = {
 _ROWS = (
     perceptual.PERCEPTUAL,
     materials.MATERIALS,
+    mixture.MIXTURE,
     bands.BANDS,
     bands.TRUECOLOR,
     bands.CMF,

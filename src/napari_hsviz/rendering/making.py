@@ -103,6 +103,8 @@ def render(
       apart.
     - "materials": Hue is the material and lightness is the light, as in a photograph. For scenes
       with shading.
+    - "mixture": A color for each pure material, blended by how much of it a pixel holds. For
+      stained cells and other mixtures.
     - ``contrast=None`` (perceptual): The mean color difference between two pixels, in CIELAB units.
       Left alone it is 64, or less where the scene has too little signal. A number from 5 to 120.
     - ``detail=0.3`` (perceptual): From 0, the most faithful distances, to 1, the most distinct
@@ -111,6 +113,8 @@ def render(
       them. One of normal, deuteranopia, protanopia, tritanopia.
     - ``detail=0.3`` (materials): From 0, hues that follow shapes most closely, to 1, the most
       distinct materials. A number from 0 to 1.
+    - ``count=None`` (mixture): How many endmembers (pure materials) there are. By default the count
+      is found. A whole number from 1 to 64.
 
     Bands and true color:
 

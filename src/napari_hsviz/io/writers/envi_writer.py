@@ -1,9 +1,9 @@
-"""ENVI pictures: band-sequential values, and a header that holds the record."""
+"""ENVI pictures and maps: band-sequential values, and a header that holds the record."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -18,6 +18,8 @@ from napari_hsviz.io.formats.map_info import map_info
 from napari_hsviz.io.writers.place import Place
 
 _RECORD_KEY = "hsviz record"
+# A comma ends a name, and a line that starts with a semicolon is a comment.
+_NOT_SYNTAX = str.maketrans(",;{}=", "  ():")
 
 
 @contextmanager
@@ -36,22 +38,29 @@ def writer(path: Path, shape: tuple[int, ...]) -> Iterator[Callable[[Array], Non
         yield write
 
 
-def header_text(shape: tuple[int, ...], record: str, place: Place) -> str:
+def header_text(
+    shape: tuple[int, ...], record: str, place: Place, bands: Sequence[str] = ()
+) -> str:
+    """For a picture, one band of floats, or several whose names are `bands`."""
+    is_picture = len(shape) == 3 and not bands
     entries: dict[str, object] = {
         "description": "{Written by napari-hsviz}",
         "samples": shape[1],
         "lines": shape[0],
-        "bands": 4 if len(shape) == 3 else 1,
+        "bands": 4 if is_picture else len(bands) or 1,
         "header offset": 0,
         "file type": "ENVI Standard",
-        "data type": 1 if len(shape) == 3 else 4,
+        "data type": 1 if is_picture else 4,
         "interleave": "bsq",
         "byte order": 0,
     }
-    if len(shape) == 3:
+    if is_picture:
         entries |= {"band names": "{Red, Green, Blue, Alpha}", "default bands": "{1, 2, 3}"}
     else:
         entries["data ignore value"] = "nan"
+    if bands:  # the record has the names as they were given
+        names = ",\n".join(" ".join(name.translate(_NOT_SYNTAX).split()) for name in bands)
+        entries["band names"] = f"{{{names}}}"
     entries |= {key: f"{{{value}}}" for key, value in _position(place).items()}
     # Escaped, so that no brace, equals sign or line end in a user's text acts as syntax.
     escaped = textwrap.wrap(quote(record, safe='":,[]/'), 100, break_on_hyphens=False)

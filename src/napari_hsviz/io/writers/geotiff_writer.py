@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,12 @@ _PROBE_BYTES = 1 << 17
 
 @contextmanager
 def writer(
-    path: Path, shape: tuple[int, ...], record: str, place: Place
+    path: Path, shape: tuple[int, ...], record: str, place: Place, bands: Sequence[str] = ()
 ) -> Iterator[Callable[[Array], None]]:
-    """Takes strips from the top down, each but the last a multiple of `TILE` high."""
+    """Takes strips from the top down, each but the last a multiple of `TILE` high.
+
+    `bands` are the names of an image of floats that has several.
+    """
     from rasterio.enums import Resampling
 
     rows, cols = shape[:2]
@@ -35,14 +38,19 @@ def writer(
 
     def write(strip: Array) -> None:
         nonlocal top
-        bands = np.atleast_3d(strip).transpose(2, 0, 1)
-        dataset.write(bands, window=((top, top + len(strip)), (0, cols)))
+        planes = np.atleast_3d(strip).transpose(2, 0, 1)
+        dataset.write(planes, window=((top, top + len(strip)), (0, cols)))
         top += len(strip)
 
     halvings = itertools.takewhile(lambda n: max(rows, cols) >> n > TILE, itertools.count(1))
     factors = [2, *(2 << n for n in halvings)] if max(rows, cols) > 1 else []
-    with gdal.geotiff(path, "w", **profile_of(shape, place)) as dataset:
+    profile = profile_of(shape[:2] if bands else shape, place)
+    if bands:
+        profile |= {"count": len(bands), "interleave": "band", "photometric": "minisblack"}
+    with gdal.geotiff(path, "w", **profile) as dataset:
         dataset.update_tags(**{RECORD_ITEM: record})
+        for number, name in enumerate(bands, 1):
+            dataset.set_band_description(number, name)
         if place.pixel_size is not None:
             down, across = (0.01 / meters for meters in place.pixel_size)
             dataset.update_tags(
