@@ -73,6 +73,20 @@ def test_scores_and_edits_run_unchanged(client, header):
     np.testing.assert_allclose(layer, expected[1], atol=1e-4)
 
 
+def test_abundances_are_the_same_and_no_value_is_read_by_the_client(client, header, monkeypatch):
+    def results():
+        mix = hsviz.unmix(hsviz.open_cube(header), count=3)
+        assert mix.abundances.npartitions > 1
+        return mix.endmembers, *dask.compute(mix.abundances, mix.residual)
+
+    with dask.config.set(scheduler="threads"):
+        expected = results()
+    source = type(hsviz.open_cube(header)._window.source)
+    monkeypatch.setattr(source, "__getitem__", lambda *_: pytest.fail("read by the client"))
+    for got, wanted in zip(results(), expected, strict=True):
+        np.testing.assert_array_equal(got, wanted)
+
+
 def test_the_shell_renders_on_a_scheduler(cluster, header, tmp_path):
     before = cluster.scheduler.n_tasks
     outputs = ["-o", str(tmp_path / "a.tif"), "--quality", str(tmp_path / "q.tif")]

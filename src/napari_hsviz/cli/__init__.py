@@ -16,6 +16,7 @@ from napari_hsviz._version import __version__
 from napari_hsviz.cli import (
     describing,
     detecting,
+    device,
     finding,
     interpreting,
     refining,
@@ -50,6 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
         detecting,
         unmixing,
         refining,
+        device,
     ):
         module.add_commands(commands)
     return parser

@@ -22,6 +22,7 @@ template <> constexpr const char *type_name<int *> = "int32*";
 template <> constexpr const char *type_name<float *> = "float32*";
 template <> constexpr const char *type_name<const float *> = "float32*";
 template <> constexpr const char *type_name<double *> = "float64*";
+template <> constexpr const char *type_name<const double *> = "float64*";
 
 template <class... Parameters> std::string signature(void (*)(Parameters...)) {
     return ((std::string(type_name<Parameters>) + " ") + ...);

@@ -21,6 +21,7 @@ import numpy as np
 import pytest
 
 DEVICE = strict.Device("device1")
+PROPERTIES = {"name": b"Emulated GPU", "totalGlobalMem": 8 << 30, "major": 8, "minor": 6}
 _builds = tempfile.TemporaryDirectory(prefix="hsviz-kernels-")
 
 
@@ -83,7 +84,9 @@ class EmulatedCupy:
             runtime=SimpleNamespace(
                 CUDARuntimeError=CUDARuntimeError,
                 getDevice=lambda: 0,
-                getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
+                getDeviceProperties=lambda device: PROPERTIES,
+                driverGetVersion=lambda: 13010,
+                runtimeGetVersion=lambda: 12080,
             )
         )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
 from napari_hsviz.compute import Layers, Recording, Rule
@@ -37,6 +38,10 @@ def plain_replay(points, start, pivots, recording):
     return placed
 
 
+def units(vectors):
+    return vectors / np.linalg.norm(vectors.astype(float), axis=1, keepdims=True)
+
+
 def everything(backend, points):
     """The result of every kernel that treats points one by one."""
     others = normal(40, points.shape[1], seed=1)
@@ -45,6 +50,7 @@ def everything(backend, points):
         backend.replay(points, points[:, :3], others, course_of(40, 3)),
         *backend.nearest(points, others, 4),
         backend.network(points, layers_of(points.shape[1])),
+        backend.nonnegative(points, units(others.T) @ units(others.T).T),
         backend.distance_sums(points, points[:, :3], others, others[:, :3]),
     ]
 
@@ -115,6 +121,26 @@ def test_a_far_color_keeps_the_variance_of_its_distances(cuda):
     others, far = normal(1000, 3), np.float32([[3000, 0, 0]])
     sums = cuda.distance_sums(others[:1], far, others, others)[0] / len(others)
     assert sums[3] - sums[1] ** 2 == pytest.approx(cdist(far, others).var(), rel=1e-3)
+
+
+@pytest.mark.parametrize(("count", "size"), [(1, 1), (129, 3), (127, 12), (40, 64)])
+def test_nonnegative(cuda, count, size):
+    endmembers = units(np.abs(normal(size, 80)))
+    spectra = (0.3 + normal(count, size)) @ endmembers + normal(count, 80) / 20
+    arguments = spectra @ endmembers.T, endmembers @ endmembers.T
+    weights = cuda.nonnegative(*arguments)
+    assert weights.dtype == np.float32
+    np.testing.assert_allclose(weights, [nnls(endmembers.T, one)[0] for one in spectra], atol=1e-5)
+    np.testing.assert_allclose(weights, Cpu().nonnegative(*arguments), atol=1e-6)
+
+
+def test_dependent_endmembers_still_give_the_best_fit(cuda):
+    endmembers, spectra = np.abs(normal(7, 5)), 0.5 + normal(200, 5)
+    endmembers = units(np.vstack([endmembers, endmembers[0], endmembers[1] + endmembers[2]]))
+    weights = cuda.nonnegative(spectra @ endmembers.T, endmembers @ endmembers.T)
+    best = np.array([nnls(endmembers.T, one)[0] for one in spectra])
+    assert weights.min() == 0
+    np.testing.assert_allclose(weights @ endmembers, best @ endmembers, atol=1e-5)
 
 
 def test_matrix_work(cuda):

@@ -31,7 +31,13 @@ def levels_apart(picture, other):
 
 @pytest.mark.parametrize(
     ("method", "kernel"),
-    [("fspe", "replay"), ("som", "nearest"), ("perceptual", "network"), ("pca2", "project")],
+    [
+        ("fspe", "replay"),
+        ("som", "nearest"),
+        ("perceptual", "network"),
+        ("pca2", "project"),
+        ("mixture", "nonnegative"),
+    ],
 )
 def test_the_picture_is_the_cpus(cuda, cube, monkeypatch, method, kernel):
     calls = spy(monkeypatch, kernel)
@@ -70,4 +76,14 @@ def test_the_scores_are_the_cpus(cuda, cube, monkeypatch, exact):
         assert getattr(got, score) == pytest.approx(getattr(expected, score), rel=1e-4)
     calls.clear()
     np.testing.assert_allclose(got.per_pixel, expected.per_pixel, atol=1e-4)
+    assert calls
+
+
+@pytest.mark.parametrize("is_fused", [False, True])
+def test_the_abundances_are_the_cpus(cuda, cube, monkeypatch, is_fused):
+    expected = hsviz.unmix(cube, 4, device="cpu").abundances.compute()
+    if is_fused:  # as for a large cube
+        monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+    calls = spy(monkeypatch, "nonnegative")
+    np.testing.assert_allclose(hsviz.unmix(cube, 4, device="cuda").abundances, expected, atol=1e-4)
     assert calls

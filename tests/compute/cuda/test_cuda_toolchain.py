@@ -88,6 +88,8 @@ for count, others in (1, 1), (131, 7), (5, 2048 + 257):
     points[1:2] = np.nan
     cuda.distance_sums(points, points[:, :3], others, others[:, :3])
     cuda.nearest(points, others, min(32, len(others)))
+    units = others[:20] / np.linalg.norm(others[:20], axis=1, keepdims=True)
+    cuda.nonnegative(points @ units.T, units @ units.T)
     for size in 2, 3, 6, 12, 13:
         recording = Recording(others[:, :size], np.full(len(others), 0.1), np.ones(len(others)), 0)
         cuda.replay(points, points[:, :size], others, recording)

@@ -116,7 +116,10 @@ class Cuda:
         return _joined(self._blocks(points, lambda on, rows: on.network(points[rows], layers)))
 
     def nonnegative(self, products: Array, gram: Array) -> Array:
-        return Cpu().nonnegative(products, gram)
+        # About size³ multiplications, for a double that goes up and a float that comes back.
+        if not self._pays(len(gram) ** 3, 3 * len(gram)):
+            return Cpu().nonnegative(products, gram)
+        return _joined(self._blocks(products, lambda on, at: on.nonnegative(products[at], gram)))
 
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array

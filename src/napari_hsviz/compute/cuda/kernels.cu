@@ -1,4 +1,5 @@
-// Twins of the numba kernels in ../kernels.py. NVRTC has no math.h, so nothing is included.
+// Twins of the numba kernels in ../kernels.py and ../least_squares.py.
+// NVRTC has no math.h, so nothing is included.
 //
 // Each thread owns one point. Arrays that belong to the points hold one point per column, so that
 // a warp reads consecutive addresses. Threads share nothing, so their order cannot change a result.
@@ -131,4 +132,98 @@ extern "C" __global__ void add_distance_sums(
     total[2 * stride] += srr + 2 * a * sr + count * a * a;
     total[3 * stride] += sdd + 2 * b * sd + count * b * b;
     total[4 * stride] += srd + a * sd + b * sr + count * a * b;
+}
+
+// One point's column of an array that has a column for each point.
+template <class T>
+struct Column {
+    T *first;
+    size_t stride;
+    __device__ __forceinline__ T &operator[](int row) const { return first[row * stride]; }
+};
+
+// Where a row starts in a lower triangle that is stored row after row.
+__device__ __forceinline__ int row_start(int row) { return row * (row + 1) / 2; }
+
+// Non-negative least squares. ../least_squares.py explains the steps and the three constants.
+// `products` and `out` are (size, points), and `gram` is (size, size). `orders` (size, points) and
+// `scratch` (3 size + size (size + 1) / 2, points) are working memory. As local arrays for the
+// largest size, the driver would reserve gigabytes for them.
+extern "C" __global__ void nonnegative(
+    int points, const double *products, const double *gram, int size, int *orders, double *scratch,
+    float *out
+) {
+    const double LEAST_GRADIENT = 1e-9, LEAST_INDEPENDENCE = 1e-11;
+    const int ROUNDS = 3;
+    const size_t point = own_point(), stride = points, part = size * stride;
+    if (point >= stride) return;
+    const Column<const double> product = {products + point, stride};
+    const Column<int> order = {orders + point, stride};
+    const Column<float> result = {out + point, stride};
+    const Column<double> weights = {scratch + point, stride};
+    const Column<double> trial = {scratch + part + point, stride};
+    const Column<double> forward = {scratch + 2 * part + point, stride};
+    const Column<double> factor = {scratch + 3 * part + point, stride};
+    double largest = 0.0;
+    for (int j = 0; j < size; j++) {
+        order[j] = j;
+        result[j] = 0.0f;
+        if (fabs(product[j]) > largest) largest = fabs(product[j]);
+    }
+    int used = 0, factored = 0;
+    for (int round = 0; round < ROUNDS * size; round++) {
+        int best = -1;
+        double steepest = LEAST_GRADIENT * largest;
+        for (int j = used; j < size; j++) {
+            double gradient = product[order[j]];
+            for (int i = 0; i < used; i++) gradient -= gram[order[j] * size + order[i]] * weights[i];
+            if (gradient > steepest) {
+                best = j;
+                steepest = gradient;
+            }
+        }
+        if (best < 0) break;
+        const int entering = order[best];
+        order[best] = order[used];
+        order[used] = entering;
+        weights[used++] = 0.0;
+        while (used) {
+            for (int row = factored; row < used; row++) {
+                double rest = 1.0, value = product[order[row]];
+                for (int j = 0; j < row; j++) {
+                    double entry = gram[order[row] * size + order[j]];
+                    for (int i = 0; i < j; i++)
+                        entry -= factor[row_start(row) + i] * factor[row_start(j) + i];
+                    entry *= factor[row_start(j) + j];
+                    factor[row_start(row) + j] = entry;
+                    rest -= entry * entry;
+                    value -= entry * forward[j];
+                }
+                const double inverse = 1.0 / sqrt(fmax(rest, LEAST_INDEPENDENCE));
+                factor[row_start(row) + row] = inverse;
+                forward[row] = value * inverse;
+            }
+            factored = used;
+            int leaving = -1;
+            double reach = 1.0;
+            for (int row = used - 1; row >= 0; row--) {
+                double value = forward[row];
+                for (int i = row + 1; i < used; i++) value -= factor[row_start(i) + row] * trial[i];
+                trial[row] = value = value * factor[row_start(row) + row];
+                if (value < 0.0 && weights[row] <= reach * (weights[row] - value)) {
+                    leaving = row;
+                    reach = weights[row] / (weights[row] - value);
+                }
+            }
+            for (int row = 0; row < used; row++)
+                weights[row] = fmax(weights[row] + reach * (trial[row] - weights[row]), 0.0);
+            if (leaving < 0) break;
+            const int gone = order[leaving];
+            order[leaving] = order[--used];
+            order[used] = gone;
+            weights[leaving] = weights[used];
+            factored = leaving;
+        }
+    }
+    for (int row = 0; row < used; row++) result[order[row]] = (float)weights[row];
 }

@@ -12,9 +12,8 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
 from napari_hsviz.compute.backend import Layers, Projection, Recording
-from napari_hsviz.compute.cpu import Cpu
 
-KERNELS = ("replay", "smallest", "add_distance_sums")
+KERNELS = ("replay", "smallest", "add_distance_sums", "nonnegative")
 _THREADS = 128
 _OTHERS = 2048  # rows of a distance matrix; with a tile of points, that is 128 MiB
 _STRIP = 256
@@ -97,7 +96,13 @@ class Launches:
         return self._download(algebra.network(self._operand(points), weights, self._xp))
 
     def nonnegative(self, products: Array, gram: Array) -> Array:
-        return Cpu().nonnegative(products, gram)
+        xp, (points, size) = self._xp, products.shape
+        given = self._upload(products.T, np.float64), self._upload(gram, np.float64)
+        orders = xp.empty((size, points), dtype=xp.int32)
+        scratch = xp.empty((3 * size + size * (size + 1) // 2, points), dtype=xp.float64)
+        weights = xp.empty((size, points), dtype=xp.float32)
+        self._launch("nonnegative", points, *given, size, orders, scratch, weights)
+        return np.ascontiguousarray(self._download(weights).T)
 
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
