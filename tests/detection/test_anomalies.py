@@ -212,3 +212,13 @@ def test_thin_and_tiny_cubes_of_noise_give_an_empty_list(shape):
 def test_bad_arguments_are_named(pines, options, cause):
     with pytest.raises(hsviz.InputError, match=cause):
         hsviz.anomalies(pines, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shot_noise_of_a_dye_with_few_bands_is_no_anomaly(seed):
+    light = np.full((120, 120, 28), 0.3, np.float32)
+    light[:, 60:] += 6 * peak(28, 0.7, 0.2)
+    light[30:70, 10:40] += 40 * peak(28, 0.15, 0.05)
+    assert not labels_of(noisy(light, counts=1, seed=seed)).any()
+    light[100:102, 20:22] += 20 * peak(28, 0.45, 0.08)
+    assert labels_of(noisy(light, counts=1, seed=seed))[100:102, 20:22].all()

@@ -19,6 +19,7 @@ from napari_hsviz.detection.features import Features
 from napari_hsviz.detection.kinds import USUAL_COUNT, Kind, find_kinds
 from napari_hsviz.detection.locations import map_columns, write_points
 from napari_hsviz.detection.surroundings import Comparison, compared
+from napari_hsviz.detection.usual import Usual
 from napari_hsviz.interpret.sheets import write_rows
 from napari_hsviz.io import atomic
 from napari_hsviz.io.export import Output, export
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 COUNT = Option("count", USUAL_COUNT, "The most kinds to list.", "int", 1, 100)
 _LIST_ENDINGS, _IMAGE_ENDINGS = (".csv", ".geojson", ".json"), (".tif", ".tiff", ".hdr")
-_SAMPLE_PIXELS = 4096  # that say which materials are common, and how much each band varies
+_SAMPLE_PIXELS = 4096  # that say how much each band varies
 _LABEL_CHUNK = 1024  # pixels along a side
 _INCOMPLETE = "So many pixels are unusual that the weakest of them were not counted."
 
@@ -246,12 +247,12 @@ def anomalies(
     if clean is None:
         clean = is_cleaned(cube) if rendering is None else origin_of(rendering).is_cleaned
     source = Spectra.of(cleaned(cube, CLEAN.checked(clean)))
-    features = Features.of(statistics_of(source.cube, seed=seed), device, finds_spikes=bool(clean))
+    scene = statistics_of(source.cube, seed=seed)
+    features = Features.of(scene, device, finds_spikes=bool(clean))
     (box,) = progress.compute(lazy_candidates(source, features), stage="Looking for anomalies")
     candidates = box.item()
     with single_threaded_blas():
-        sample = features.coordinates(features.points(_sample(source, seed).copy()))
-        kinds = find_kinds(candidates, features, sample, cube.shape[1:], count)
+        kinds = find_kinds(candidates, features, Usual.of(scene, features), cube.shape[1:], count)
     notes = survey(source.cube).notes + (_INCOMPLETE,) * (not candidates.is_complete)
     return seen_in(Anomalies(cube, notes, kinds, [], False, source, seed), rendering)
 

@@ -6,16 +6,18 @@ the same direction join it, and the strongest of the remaining pixels founds the
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.detection.candidates import ALIKE, Candidates, ring_offsets
 from napari_hsviz.detection.features import NO_SPIKE, Features
+from napari_hsviz.detection.usual import Usual
 
 USUAL_COUNT = 10
 _FOUNDING_SCORE = 2.5
@@ -37,6 +39,9 @@ _LINE_SHARE = 0.85  # of a row or column; a dashed road marking covers less
 _SHORTEST_LINE = 16
 _LINE_CLEARANCE = 3  # pixels to each side, at which a faulty line must have ended
 _SPARE_TRIES = 100  # founders that may turn out to be common materials or more faulty lines
+_MOST_CHECKED = 2000  # pixels that may turn out to be the noise of their own material
+_HEAVY_TAILS = 1.5  # noise beyond the scene's counts more, since few photons give heavy tails
+_CONFIRMING = 4.0  # standard deviations of the noise that a founder's neighbor must reach
 
 Shape = Literal["object", "column", "row"]
 
@@ -65,14 +70,14 @@ class Kind:
 
 
 def find_kinds(
-    candidates: Candidates, features: Features, sample: Array, shape: tuple[int, int], count: int
+    candidates: Candidates, features: Features, usual: Usual, shape: tuple[int, int], count: int
 ) -> list[Kind]:
-    """The strongest first. `sample` has the coordinates of the scene's sample."""
+    """The strongest first."""
     if not len(candidates):
         return []
     # A shorter list is the beginning of the usual one.
     wanted = max(count, USUAL_COUNT)
-    kinds = _Grouping(_without_spikes(candidates, len(features.axes)), features, sample, shape)
+    kinds = _Grouping(_without_spikes(candidates, len(features.axes)), features, usual, shape)
     room = max(_LISTED_SHARE * candidates.valid_pixels, _FEWEST_LISTED) * wanted / USUAL_COUNT
     return _shortened(kinds.first(2 * wanted), wanted, room)[:count]
 
@@ -125,11 +130,11 @@ class _Grouping:
     """Candidates are called by their position in `Candidates`."""
 
     def __init__(
-        self, found: Candidates, features: Features, sample: Array, shape: tuple[int, int]
+        self, found: Candidates, features: Features, usual: Usual, shape: tuple[int, int]
     ) -> None:
         from scipy.special import chdtri, ndtri
 
-        self.found, self.sample, self.shape = found, sample, shape
+        self.found, self.usual, self.shape = found, usual, shape
         self.rows, self.cols = np.divmod(found.index, shape[1])
         self.scores = features.score(found.strength)
         self.contrasts = features.score(found.strength / np.maximum(found.noise, 1))
@@ -143,15 +148,10 @@ class _Grouping:
 
     def first(self, count: int) -> list[Kind]:
         found = self.found
-        can_found = self.scores >= _FOUNDING_SCORE
-        can_found &= found.strength >= self.any_direction * np.maximum(found.noise, 1)
         kinds: list[Kind] = []
-        for _ in range(count + _SPARE_TRIES):
-            progress.report("Grouping the anomalies")
-            founders = np.flatnonzero(can_found & self.is_free & ~self.is_fringe)
-            if len(kinds) == count or not len(founders):
+        for founder in islice(self._founders(), count + _SPARE_TRIES):
+            if len(kinds) == count:
                 break
-            founder = int(founders[self.scores[founders].argmax()])
             direction = found.coordinates[founder] / found.distance[founder]
             along = found.coordinates @ direction
             members = np.flatnonzero(self.is_free & (along > ALIKE * found.distance))
@@ -163,6 +163,28 @@ class _Grouping:
                 kinds = [one for one in kinds if not one.shape == kind.shape != "object"]
                 kinds.append(kind)
         return sorted(kinds, key=lambda kind: -kind.scores[0])
+
+    def _founders(self) -> Iterator[int]:
+        """Each time, the strongest pixel that is still free and is no noise."""
+        can_found = self.scores >= _FOUNDING_SCORE
+        can_found &= self.found.strength >= self.any_direction * np.maximum(self.found.noise, 1)
+        order = np.flatnonzero(can_found)[np.argsort(-self.scores[can_found], kind="stable")]
+        free = (i for i in order.tolist() if self.is_free[i] and not self.is_fringe[i])
+        for founder in islice(free, _MOST_CHECKED):
+            progress.report("Grouping the anomalies")
+            if self._exceeds_noise(founder):
+                yield founder
+
+    def _exceeds_noise(self, pixel: int) -> bool:
+        """A pixel must exceed its material's noise by far, unless a neighbor is like it."""
+        found = self.found
+        own, distance = found.coordinates[pixel], found.distance[pixel]
+        noise = self.usual.noise_along(own)
+        if distance >= self.any_direction * (1 + _HEAVY_TAILS * (noise - 1)):
+            return True
+        beside = _neighbors(found.index[[pixel]], found.index, self.shape[1])
+        along = found.coordinates[beside[beside >= 0]] @ (own / distance)
+        return bool((along >= max(_CONFIRMING * noise, distance / 2)).any())
 
     def _lines(self, founder: int, members: Array) -> Kind | None:
         """The whole columns or rows among the members, if the founder lies on one."""
@@ -195,7 +217,7 @@ class _Grouping:
         is_seed &= found.strength >= _JOINING_STRENGTH * self.found.strength[founder]
         has_seed = np.bincount(summits[is_seed], minlength=len(members))[summits] > 0
         self.is_free[members[has_seed]] = False
-        if self._is_common(founder):
+        if self.usual.share_like(self.found.coordinates[founder]) > _COMMON_SHARE:
             least = np.maximum(found.distance / 2, self.any_direction * found.noise)
             has_seed &= (found.isolation > least)[summits]  # only its small patches are listed
         kept = np.flatnonzero(has_seed & (found.distance >= found.distance[summits] / 2))
@@ -210,12 +232,6 @@ class _Grouping:
         places, peaks = np.argsort(np.argsort(first))[group], chosen[order[np.sort(first)]]
         per_place = self.found.index[peaks], self.scores[peaks], self.contrasts[peaks]
         return Kind(shape, self.found.index[chosen[order]], places, *per_place)
-
-    def _is_common(self, founder: int) -> bool:
-        distance = self.found.distance[founder]
-        along = self.sample @ (self.found.coordinates[founder] / distance)
-        is_like = (along > ALIKE * row_lengths(self.sample)) & (along > distance / 2)
-        return bool(is_like.mean() > _COMMON_SHARE)
 
     def _mark_fringe(self, pixels: Array) -> None:
         touched = _neighbors(pixels, self.found.index, self.shape[1])
