@@ -60,3 +60,10 @@ def test_pins_and_regions_read_back(fields, tmp_path, axis, name):
     expected[:, 5] = np.nan
     np.testing.assert_allclose(library.resampled(cube), expected, rtol=1e-7)
     np.testing.assert_allclose(curves.reference_profile(cube, library[0]).values, expected[0], 1e-7)
+
+
+def test_a_curve_follows_the_wavelengths_however_the_bands_are_stored():
+    positions = np.array([475.0, 560, 668, 842, 717])
+    assert [run.tolist() for run in curves.runs(positions, np.ones(5))] == [[0, 1, 2, 4, 3]]
+    without_red_edge = np.array([1, 1, 1, 1, np.nan])
+    assert [run.tolist() for run in curves.runs(positions, without_red_edge)] == [[0, 1, 2], [3]]

@@ -10,6 +10,7 @@ from PIL import Image
 
 import napari_hsviz as hsviz
 from napari_hsviz.cli import main
+from napari_hsviz.io.ranges import parse_crop, parse_ranges
 from napari_hsviz.plugin import writer
 from napari_hsviz.plugin.layers.datasets import corrected, dataset_of
 from napari_hsviz.plugin.layers.drawings import Drawing
@@ -20,7 +21,6 @@ from napari_hsviz.plugin.layers.tags import ImageTag
 from napari_hsviz.plugin.state import script_lines
 from napari_hsviz.plugin.state.facts import facts
 from napari_hsviz.plugin.state.pictures import rendered
-from napari_hsviz.plugin.state.sources import parse_crop, parse_ranges
 
 
 def expected(values, method="pca2", **options):

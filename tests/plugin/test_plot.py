@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 import napari_hsviz as hsviz
 from napari_hsviz.plugin.state.annotations import Pin, Region
 from napari_hsviz.plugin.state.tool_plot import ToolCurve, ToolPlot
+from napari_hsviz.plugin.widgets.plots import spectrum_path
 
 LEFT, RIGHT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
 
@@ -192,3 +193,11 @@ def test_the_legend_is_plotted_until_a_pin_which_also_reopens_the_plot(
     bench.panel.click((0, 3, 4))
     wait(bench)
     assert (spectra.isVisible(), key_of(spectra)) == (True, ["1: row 3, column 4"])
+
+
+def test_a_drawn_line_follows_the_wavelengths_and_breaks_at_a_bad_band():
+    positions, values = np.array([475.0, 560, 668, 842, 717]), np.array([1, np.nan, 3, 5, 4])
+    path = spectrum_path(positions, values)
+    points = [path.elementAt(index) for index in range(path.elementCount())]
+    assert [(point.x, point.y) for point in points if point.isLineTo()] == [(717, 4), (842, 5)]
+    assert spectrum_path(positions, np.full(5, np.nan)).isEmpty()

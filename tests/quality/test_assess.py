@@ -139,3 +139,14 @@ def test_the_layer_is_saved_as_floats(tmp_path):
 def test_bad_input_is_refused(picture, arguments, cause):
     with pytest.raises(hsviz.InputError, match=cause):
         hsviz.assess(CUBE, picture, **arguments)
+
+
+def test_the_summary_says_if_the_picture_was_made_for_another_distance(pines):
+    cube = pines.cropped(slice(40), slice(40))
+    picture = hsviz.render(cube, "pca-lab", distance="angle")
+    assert (
+        "for the distance 'angle', but scored by 'euclidean'"
+        in hsviz.assess(cube, picture).summary()
+    )
+    assert "scored by" not in hsviz.assess(cube, picture, "angle").summary()
+    assert "scored by" not in hsviz.assess(cube, picture.rgb.compute(), "angle").summary()

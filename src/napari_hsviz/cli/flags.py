@@ -20,6 +20,7 @@ from napari_hsviz.io import open_cube
 from napari_hsviz.io.common.limits import about
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.pictures import read_picture, read_plane, read_record
+from napari_hsviz.io.ranges import parse_crop, parse_range, parse_ranges
 from napari_hsviz.io.writers.place import Place
 from napari_hsviz.rendering import Rendering, as_rendering, with_origin
 
@@ -28,7 +29,7 @@ Arguments = argparse.Namespace
 
 QUALITY_FLAGS = {"quality": "per_pixel", "hidden": "hidden"}  # and the layers that they write
 LIBRARY_HELP = "reference spectra: an ENVI library, a table, a spectrometer's file, or a folder"
-_NUMBER = r"\s*(\d+(?:\.\d*)?)\s*"
+_NEGATIVE_VALUE = re.compile(r"-\.?\d")
 
 
 def add_command(
@@ -38,6 +39,8 @@ def add_command(
     parser = commands.add_parser(
         name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
     )
+    # Before Python 3.14, argparse takes values such as -50:50 and -3.4e38 for unknown flags.
+    parser._negative_number_matcher = _NEGATIVE_VALUE  # noqa: SLF001 (it has no public setting)
     parser.set_defaults(run=run, parser=parser)
     if cube:
         _add_cube_flags(parser)
@@ -62,38 +65,43 @@ def _add_cube_flags(parser: argparse.ArgumentParser) -> None:
     add("--keep-fill", action="store_true", help="do not look for an undeclared border of fill")
     add(
         "--exclude",
-        type=_span,
+        type=flag_type(parse_range),
         action="append",
         default=[],
         metavar="LOW-HIGH",
-        help="leave out these nanometers, or values of another axis; can be repeated",
+        help="leave out these nanometers, or values of another axis (-50:50); can be repeated",
     )
-    add("--exclude-bands", type=_indices, default=[], metavar="0-3,7", help="leave out these bands")
+    add(
+        "--exclude-bands",
+        type=flag_type(_indices),
+        default=[],
+        metavar="0-3,7",
+        help="leave out these bands",
+    )
     add("--mask", metavar="FILE", help="keep only pixels where this image is not 0")
-    add("--crop", type=_crop, metavar="TOP:BOTTOM,LEFT:RIGHT", help="keep only this rectangle")
+    add(
+        "--crop",
+        type=flag_type(parse_crop),
+        metavar="TOP:BOTTOM,LEFT:RIGHT",
+        help="keep only this rectangle",
+    )
 
 
-def _span(text: str) -> tuple[float, float]:
-    if not (match := re.fullmatch(f"{_NUMBER}[-–:]{_NUMBER}", text)):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 1350-1450")
-    return float(match[1]), float(match[2])
+def flag_type(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """A parser of text as the type of a flag, so that argparse shows its error message."""
+
+    def parsed(text: str) -> Any:
+        try:
+            return parse(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parsed
 
 
 def _indices(text: str) -> list[int]:
-    indices: list[int] = []
-    for part in text.split(","):
-        if not (match := re.fullmatch(r"\s*(\d{1,6})(?:[-–](\d{1,6}))?\s*", part)):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 0-3,7")
-        low, high = sorted((int(match[1]), int(match[2] or match[1])))
-        indices += [*range(low, min(high, MAX_BANDS)), high]
-    return indices
-
-
-def _crop(text: str) -> tuple[slice, slice]:
-    if not (match := re.fullmatch(r"(\d*):(\d*),\s*(\d*):(\d*)", text.strip())):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a rectangle such as 0:100,20:80")
-    top, bottom, left, right = (int(end) if end else None for end in match.groups())
-    return slice(top, bottom), slice(left, right)
+    ranges = parse_ranges(text, int)
+    return [index for low, high in ranges for index in (*range(low, min(high, MAX_BANDS)), high)]
 
 
 def cube_from(path: str, arguments: Arguments) -> Cube:

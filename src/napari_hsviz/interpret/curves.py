@@ -98,15 +98,15 @@ def value_title(cube: Cube, view: str = "values") -> str:
     return "reflectance" if flat_field is not None else VIEWS[view]
 
 
-def joined(positions: Array, values: Array) -> Array:
-    """Whether a line runs from each band to the next: not over bad bands, nor over absent ones."""
-    known = np.isfinite(values)
-    return np.append(known[:-1] & known[1:] & unbroken(positions), False)
-
-
 def runs(positions: Array, values: Array) -> list[Array]:
-    """The bands of each piece of a curve."""
-    pieces = np.split(np.arange(len(values)), np.flatnonzero(~joined(positions, values)) + 1)
+    """The bands of each piece of a curve, from low to high positions, however they are stored.
+
+    A curve is broken at bad bands, and where the axis has a gap.
+    """
+    order = np.argsort(positions, kind="stable")
+    known = np.isfinite(values[order])
+    is_joined = known[:-1] & known[1:] & unbroken(positions[order])
+    pieces = np.split(order, np.flatnonzero(~is_joined) + 1)
     return [piece for piece in pieces if len(piece) and np.isfinite(values[piece[0]])]
 
 

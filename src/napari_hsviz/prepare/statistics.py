@@ -115,7 +115,7 @@ class SceneSample:
     @property
     def is_background(self) -> Array | None:
         """One bool for each of `spectra`, or None if the scene has no empty background."""
-        return self.background and self.background.contains(self.spectra)
+        return None if self.background is None else self.background.contains(self.spectra)
 
 
 @dataclass(frozen=True, eq=False)

@@ -151,7 +151,8 @@ class Quality:
         Returns
         -------
         str
-            Two sentences, which say only what was measured.
+            Two sentences, which say only what was measured. A third follows if the picture was
+            made for another spectral distance than the one that it was scored by.
 
         Examples
         --------
@@ -160,19 +161,19 @@ class Quality:
         'Color differences follow spectral differences closely (correlation 0.98...'
         """
         is_low = self.correlation < verdict.LOW_CORRELATION
-        return " ".join(
-            [
-                verdict.faithfulness(
-                    self.correlation,
-                    self.separability,
-                    self._correlation_without_noise if is_low else None,
-                    self._scorer.space.light is not None,
-                ),
-                verdict.what_is_hidden(
-                    self.hidden_share, origin_of(self._picture).record.get("method") == DEFAULT
-                ),
-            ]
-        )
+        origin = origin_of(self._picture)
+        sentences = [
+            verdict.faithfulness(
+                self.correlation,
+                self.separability,
+                self._correlation_without_noise if is_low else None,
+                self._scorer.space.light is not None,
+            ),
+            verdict.what_is_hidden(self.hidden_share, origin.record.get("method") == DEFAULT),
+        ]
+        if "distance" in origin.options and origin.distance != self._scorer.space.distance:
+            sentences.append(verdict.other_distance(origin.distance, self._distance))
+        return " ".join(sentences)
 
     def save(self, path: PathLike, layer: str = "per_pixel") -> None:
         """Write a layer with the cube's map position, whole or not at all.
@@ -197,6 +198,10 @@ class Quality:
         if layer not in ("per_pixel", "hidden"):
             raise InputError(f"layer must be 'per_pixel' or 'hidden', not {layer!r:.40}")
         quality_map(self, layer).save(path)
+
+    @property
+    def _distance(self) -> str:
+        return GEODESIC if self._reference.geodesic else self._scorer.space.distance
 
     @cached_property
     def _correlation_without_noise(self) -> float:
@@ -229,7 +234,7 @@ def quality_map(quality: Quality, layer: str) -> Map:
     name, style = _MAPS[layer]
     record = origin_of(quality._picture).record | {
         "layer": "per-pixel correlation" if layer == "per_pixel" else name,
-        "distance": GEODESIC if quality._reference.geodesic else quality._scorer.space.distance,
+        "distance": quality._distance,
         "scores": quality.to_dict(),
     }
     image = partial(_layer, quality, layer)

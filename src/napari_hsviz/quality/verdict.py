@@ -29,6 +29,13 @@ def faithfulness(
     )
 
 
+def other_distance(own: str, scored_by: str) -> str:
+    return (
+        f"The picture was made for the distance {own!r}, but scored by {scored_by!r}: set the "
+        f"distance of the scores to {own!r} to judge it by its own aim."
+    )
+
+
 def what_is_hidden(share: float, is_default: bool) -> str:
     if not share:
         return "No hidden difference was found, though very similar materials may share a color."

@@ -24,7 +24,7 @@ _RECORD = re.compile(r"\s*+\S++ +Record=\s*+\d++:(.*)")
 _ABOUT_BANDS = re.compile(r"(wavelengths?|wavenumbers?|bandpass|resolution|srf|errorbars)\b", re.I)
 # In other formats a material may be named "Resolution mine ore", so these names need a unit too.
 _NOT_A_MATERIAL = re.compile(
-    r"\berror ?bars?\b|\bsrf band\b|\bresponse function\b"
+    r"\berror ?bars (to|for)\b|\bsrf band\b|\bresponse function\b"
     r"|^((splib|s)\d\d\w* (\w+ )??)?(wavelengths?|wavenumbers?|bandpass|resolution)\b(?! filter)"
     r".*(\b(microns?|fwhm|bands|cm-1)\b|\d ?ch\b)"
 )

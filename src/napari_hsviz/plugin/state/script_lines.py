@@ -11,9 +11,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.ranges import crop_text, range_text, ranges_text
 from napari_hsviz.methods.table import METHODS, default_options
 from napari_hsviz.plugin.state.pictures import Picture
-from napari_hsviz.plugin.state.sources import CubeSource, crop_text, ranges_text
+from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.rendering import Mapping, load_mapping, origin_of
 
 _SWITCHES = {"calibrate": "--no-calibrate", "detect_fill": "--keep-fill"}
@@ -61,7 +62,7 @@ def shell_line(picture: Picture) -> str:
             words += ["--set", f"{name}={text.lower()}"]
     for name, value in source.keywords.items():
         words.append(_SWITCHES.get(name) or f"--{name.replace('_', '-')}={value}")
-    words += [f"--exclude={low:g}-{high:g}" for low, high in source.exclude]
+    words += [f"--exclude={range_text(low, high)}" for low, high in source.exclude]
     if source.exclude_bands:
         words.append(f"--exclude-bands={ranges_text(source.exclude_bands)}")
     if source.crop:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -87,37 +86,6 @@ class CubeSource:
         if not isinstance(self.origin, Cube):
             return self
         return replace(self, origin=self.origin.files[0]) if self.origin.files else None
-
-
-def parse_ranges(text: str, kind: type) -> tuple[tuple[Any, Any], ...]:
-    """Text such as "0-3, 7" as (low, high) pairs of `kind`."""
-    ranges = []
-    for part in filter(str.strip, re.split("[,;]", text)):
-        try:
-            ends = sorted(kind(end) for end in re.split("[-–:]", part, maxsplit=1))
-        except ValueError:
-            raise InputError(f"{part.strip()!r} is not a range such as 10-20") from None
-        ranges.append((ends[0], ends[-1]))
-    return tuple(ranges)
-
-
-def ranges_text(ranges: tuple[tuple[Any, Any], ...]) -> str:
-    return ",".join(f"{low:g}" if low == high else f"{low:g}-{high:g}" for low, high in ranges)
-
-
-def parse_crop(text: str) -> tuple[slice, slice] | None:
-    """Text of the form "TOP:BOTTOM,LEFT:RIGHT", where any number may be left out."""
-    if not text.strip():
-        return None
-    found = re.fullmatch(r"(\d{0,9}):(\d{0,9}),(\d{0,9}):(\d{0,9})", text.replace(" ", ""))
-    if found is None:
-        raise InputError(f"a crop is TOP:BOTTOM,LEFT:RIGHT, such as 10:90,0:50, not {text!r}")
-    top, bottom, left, right = (int(end) if end else None for end in found.groups())
-    return slice(top, bottom), slice(left, right)
-
-
-def crop_text(crop: tuple[slice, slice] | None) -> str:
-    return ",".join(f"{s.start or 0}:{'' if s.stop is None else s.stop}" for s in crop or ())
 
 
 def parse_number(text: str, name: str) -> float | None:

@@ -13,7 +13,7 @@ from qtpy.QtCore import QEvent, QRectF, QSize, Qt
 from qtpy.QtGui import QColor
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.interpret.curves import joined
+from napari_hsviz.interpret.curves import runs
 from napari_hsviz.plugin.widgets.controls import ACCENT
 
 Drag = Callable[[Any], object]
@@ -136,11 +136,13 @@ def point_of(plot: Plot, scene_position: Any) -> tuple[float, float]:
     return point.x(), point.y()
 
 
-def spectrum_path(positions: Array, values: Array, links: Array | None = None) -> Any:
-    """A line with gaps where bands are bad or absent."""
-    known = np.isfinite(values)
-    links = joined(positions, values) if links is None else links
-    return pg.arrayToQPath(positions[known], values[known], links[known].astype(np.int32))
+def spectrum_path(positions: Array, values: Array, pieces: list[Array] | None = None) -> Any:
+    """A line with gaps where bands are bad or absent. Spectra of one cube can share `pieces`."""
+    pieces = runs(positions, values) if pieces is None else pieces
+    bands = np.concatenate([np.zeros(0, int), *pieces])
+    is_joined = np.ones(len(bands), np.int32)
+    is_joined[np.cumsum([len(piece) for piece in pieces], dtype=int) - 1] = 0
+    return pg.arrayToQPath(positions[bands], values[bands], is_joined)
 
 
 class Strokes(pg.GraphicsObject):  # type: ignore[misc]

@@ -10,7 +10,7 @@ import pyqtgraph as pg
 from qtpy.QtCore import QPointF, QRectF
 from qtpy.QtWidgets import QComboBox, QGraphicsRectItem, QStackedWidget
 
-from napari_hsviz.interpret.curves import axis_title, joined, value_title
+from napari_hsviz.interpret.curves import axis_title, runs, value_title
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.state import color_samples
 from napari_hsviz.plugin.state.color_samples import Brush, Colored
@@ -134,11 +134,11 @@ class ColorsPanel(Panel):
             self._project()
             return
         count = len(hit) if view == UNITS else max(50, _MOST_POINTS // len(shown.positions))
-        links, faint = joined(shown.positions, shown.spectra[0]), pg.mkPen("#80808018")
+        pieces, faint = runs(shown.positions, shown.spectra[0]), pg.mkPen("#80808018")
         self.lines.set(
             [
                 (
-                    spectrum_path(shown.positions, shown.spectra[i], links),
+                    spectrum_path(shown.positions, shown.spectra[i], pieces),
                     pg.mkPen(*shown.rgb[i].tolist()) if hit[i] else faint,
                 )
                 for i in np.argsort(hit[:count], kind="stable")

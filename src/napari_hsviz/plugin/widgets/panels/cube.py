@@ -8,6 +8,7 @@ from typing import Any
 from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from napari_hsviz.errors import InputError
+from napari_hsviz.io import ranges
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.plugin.layers.cubes import LayerData
 from napari_hsviz.plugin.layers.datasets import corrected
@@ -91,9 +92,9 @@ class CubePanel(Panel):
         text = {name: field.text().strip() for name, field in self.fields.items()}
         settings: dict[str, Any] = {name: value or None for name, value in text.items()}
         settings |= {
-            "exclude": sources.parse_ranges(text["exclude"], float),
-            "exclude_bands": sources.parse_ranges(text["exclude_bands"], int),
-            "crop": sources.parse_crop(text["crop"]),
+            "exclude": ranges.parse_ranges(text["exclude"], float),
+            "exclude_bands": ranges.parse_ranges(text["exclude_bands"], int),
+            "crop": ranges.parse_crop(text["crop"]),
             "nodata": sources.parse_number(text["nodata"], "the fill value"),
             "band_axis": self.band_axis.currentIndex() - 1
             if self.band_axis.currentIndex()
@@ -133,9 +134,9 @@ class CubePanel(Panel):
         self.unmask.setChecked(False)
         self.unmask.setVisible(source.mask is not None)
         texts = {name: getattr(source, name) for name in _FIELDS} | {
-            "exclude": sources.ranges_text(source.exclude),
-            "exclude_bands": sources.ranges_text(source.exclude_bands),
-            "crop": sources.crop_text(source.crop),
+            "exclude": ranges.ranges_text(source.exclude),
+            "exclude_bands": ranges.ranges_text(source.exclude_bands),
+            "crop": ranges.crop_text(source.crop),
         }
         for name, text in texts.items():
             self.fields[name].setText("" if text is None else str(text))
