@@ -29,6 +29,7 @@ nav:
   - refining.md
   - Files:
       - formats.md
+      - places.md
       - saving.md
       - projects.md
   - Programming:

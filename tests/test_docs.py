@@ -37,6 +37,7 @@ def shell_lines(page):
 def folder_with_a_scene(tmp_path, monkeypatch):
     for file in hsviz.sample_cube().files:
         shutil.copyfile(file, tmp_path / f"scene{file.suffix}")
+    (tmp_path / "plots.csv").write_text("name,row,col\ncorn,40,10\n")
     PluginManager.instance().discover()  # which a real viewer does itself
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(napari, "Viewer", ViewerModel, raising=False)

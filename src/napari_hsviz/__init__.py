@@ -17,6 +17,7 @@ from napari_hsviz.materials.legend import Legend, load_legend
 from napari_hsviz.materials.making import legend
 from napari_hsviz.materials.unmixing import Unmixing, unmix
 from napari_hsviz.methods.table import METHODS
+from napari_hsviz.places.spectra import spectra_at
 from napari_hsviz.quality.assessment import Quality, assess
 from napari_hsviz.quality.comparison import compare
 from napari_hsviz.quality.explanation import explain
@@ -65,6 +66,7 @@ __all__ = [
     "sample_labels",
     "save_project",
     "spatial_lens",
+    "spectra_at",
     "spectral_lens",
     "unmix",
 ]

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import atomic
 from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.locators import LookupTable
 from napari_hsviz.io.writers.place import Place
-
-FORMAT_VERSION = 1
+from napari_hsviz.places import geojson
+from napari_hsviz.places.coordinates import DEGREES, PIXELS
+from napari_hsviz.places.features import Feature
 
 
 def map_columns(cube: Cube, rows: Array, cols: Array) -> dict[str, Array]:
@@ -63,20 +61,5 @@ def write_points(
     path: Path, features: Sequence[tuple[dict[str, Any], Array]], in_degrees: bool
 ) -> None:
     """Each feature has its properties, and its points as rows of x and y."""
-    units = "longitude and latitude" if in_degrees else "pixels from the top left corner"
-    collection = {
-        "type": "FeatureCollection",
-        "hsviz": {"format": FORMAT_VERSION, "version": __version__, "coordinates": units},
-        "features": [
-            {"type": "Feature", "geometry": _geometry(points), "properties": properties}
-            for properties, points in features
-        ],
-    }
-    with atomic.replacing(path) as temporary:
-        temporary.write_text(json.dumps(collection, allow_nan=False), "utf-8")
-
-
-def _geometry(points: Array) -> dict[str, Any]:
-    if len(points) == 1:
-        return {"type": "Point", "coordinates": points[0].tolist()}
-    return {"type": "MultiPoint", "coordinates": points.tolist()}
+    records = [(geojson.geometry_of(Feature("", points)), own) for own, points in features]
+    geojson.write_records(path, records, DEGREES if in_degrees else PIXELS)

@@ -148,13 +148,18 @@ def _read_folder(folder: Path, reading: Reading) -> None:
 
 
 def _by_name(spectra: list[Spectrum]) -> dict[str, Spectrum]:
+    names = distinct([one.name or "spectrum" for one in spectra])
+    return {name: replace(one, name=name) for name, one in zip(names, spectra, strict=True)}
+
+
+def distinct(names: list[str]) -> list[str]:
     """A name that comes again gets a number."""
-    named: dict[str, Spectrum] = {}
+    taken: dict[str, None] = {}
     counts: Counter[str] = Counter()
-    for one in spectra:
-        name = own = one.name or "spectrum"
-        while name in named:
+    for own in names:
+        name = own
+        while name in taken:
             counts[own] += 1
             name = f"{own} ({counts[own] + 1})"
-        named[name] = replace(one, name=name)
-    return named
+        taken[name] = None
+    return list(taken)

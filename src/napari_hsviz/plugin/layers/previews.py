@@ -11,11 +11,11 @@ from napari.utils.colormaps import DirectLabelColormap
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.materials.legend import Legend, thinned_labels
+from napari_hsviz.places.outlines import bounding_box
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.maps import label_colors, map_layer
 from napari_hsviz.plugin.layers.pictures import picture_layer
 from napari_hsviz.plugin.state import picture_parts
-from napari_hsviz.plugin.state.annotations import bounding_box
 from napari_hsviz.plugin.state.color_samples import Brush, brushed
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.maps import MapEntry

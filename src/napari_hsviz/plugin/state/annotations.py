@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import Profile, neighborhood_profile, region_profile
+from napari_hsviz.places.outlines import bounding_box, bounds_within, ellipse_in, filled, traced
 from napari_hsviz.plugin.state.datasets import Dataset
 
 SHAPES = ("rectangle", "ellipse", "polygon", "line", "path")
@@ -20,7 +20,6 @@ COLORS = (  # each reads on a black and on a white plot
     *("#4e9be6", "#e15759", "#59b34f", "#c07ae0", "#1cb5b0", "#ff7fb0"),
     *("#9c755f", "#7a6cf0", "#8fa31e", "#f2702b", "#8c9aa8", "#c9a800"),
 )
-_TURN = np.linspace(0, 2 * np.pi, 96, endpoint=False)[:, None]
 
 
 def nth_color(number: int) -> str:
@@ -97,6 +96,10 @@ class Region:
     def outline(self) -> list[list[float]]:
         return list(self.corners.tolist())
 
+    @property
+    def is_path(self) -> bool:
+        return self.kind in ("line", "path")
+
     def covered(self, dataset: Dataset) -> tuple[tuple[slice, ...], Array]:
         """Its bounding box within the dataset, and which pixels of that it holds."""
         corners = self.corners - dataset.source.corner
@@ -108,12 +111,10 @@ class Region:
             part = tuple(map(slice, (low - first).clip(0), (high - first).clip(0)))
             return tuple(map(slice, low, high)), self.pixels[part]
         if self.kind == "ellipse":
-            across, down = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
-            corners = corners.mean(axis=0) + np.cos(_TURN) * across + np.sin(_TURN) * down
-        low = np.clip(np.floor(corners.min(axis=0)), 0, dataset.shape).astype(int)
-        high = np.clip(np.ceil(corners.max(axis=0)) + 1, 0, dataset.shape).astype(int)
-        draw = _traced if self.kind in ("line", "path") else _filled
-        return tuple(map(slice, low, high)), draw(corners - low, high - low)
+            corners = ellipse_in(corners)
+        low, high = bounds_within(corners, dataset.shape)
+        box, corners, size = tuple(map(slice, low, high)), corners - low, high - low
+        return box, traced(corners, size) if self.is_path else filled([corners], size)
 
     def where(self, dataset: Dataset) -> Array:
         box, inside = self.covered(dataset)
@@ -134,28 +135,3 @@ class Region:
             mean = None if is_empty else region_profile(cube, self.where(dataset))
             known = self._measured = cube, corners, mean
         return known[2] and Profile(self.name, known[2].values, known[2].spread, self.number)
-
-
-def bounding_box(mask: Array) -> tuple[slice, ...]:
-    spans = [np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0)]
-    return tuple(slice(int(span[0]), int(span[-1]) + 1) for span in spans)
-
-
-def _filled(corners: Array, shape: Array) -> Array:
-    """The pixels whose centers a polygon holds: those after an odd number of its edges."""
-    crossings = np.zeros((shape[0], shape[1] + 1), bool)
-    for (y0, x0), (y1, x1) in zip(corners, np.roll(corners, 1, axis=0), strict=True):
-        rows = np.arange(*np.clip(np.ceil(sorted((y0, y1))), 0, shape[0]).astype(int))
-        cols = np.ceil(x0 + (rows - y0) * (x1 - x0) / ((y1 - y0) or 1))
-        crossings[rows, np.clip(cols, 0, shape[1]).astype(int)] ^= True
-    return np.logical_xor.accumulate(crossings, axis=1)[:, :-1]
-
-
-def _traced(corners: Array, shape: Array) -> Array:
-    """The pixels that a path runs through."""
-    on_path = np.zeros(shape, bool)
-    for start, end in pairwise(corners):
-        count = int(min(2 * np.abs(end - start).max(), 1e6)) + 2
-        points = np.rint(np.linspace(start, end, count)).astype(int)
-        on_path[tuple(points[((points >= 0) & (points < shape)).all(axis=1)].T)] = True
-    return on_path
