@@ -203,10 +203,13 @@ def test_a_note_says_how_many_pixels_are_clipped(scene, kind):
     assert (f"at {ceiling}" in notes) == (kind != "calibrated")
 
 
-@pytest.mark.parametrize("kind", ["normalized", "few counts", "no noise"])
+@pytest.mark.parametrize("kind", ["normalized", "few counts", "no noise", "bands left out"])
 def test_values_that_repeat_for_another_reason_are_not_called_clipped(scene, kind):
+    loud, bands = trials.with_loud_bands(scene)
+    loud[..., bands] = np.minimum(loud[..., bands], np.quantile(loud[..., bands], 0.8))
     array = {
         "normalized": scene / scene.max(axis=2, keepdims=True),
+        "bands left out": loud,
         "few counts": np.random.default_rng(0).poisson(scene / 3000),
         "no noise": scene[::20, ::15].repeat(20, axis=0).repeat(15, axis=1),
     }[kind]

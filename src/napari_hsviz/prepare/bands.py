@@ -11,9 +11,10 @@ from napari_hsviz.cube import Cube, SpectralAxis, header_of, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.survey import band_ranges, survey
 
-_SAME_NANOMETERS = 0.05
+_SAME_NANOMETERS = 0.05  # headers often round wavelengths to one decimal
 _SAME_SHARE = 0.02  # of a band spacing, on an axis of another unit
 _WIDEST_GAP = 3.5  # in band spacings: interpolate over a bad band or two, not a water band
+_SPACING_PERCENTILE = 80  # high, since a sensor with two detectors has a fine and a coarse part
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,14 +124,14 @@ class Bands:
 
 
 def _tolerance(axis: SpectralAxis) -> float:
-    """How far apart two statements of one band may be."""
+    """How far apart two positions may be, and still mean the same band."""
     return _SAME_NANOMETERS if axis.unit == "nm" else _SAME_SHARE * _spacing(axis.values)
 
 
 def _spacing(wavelengths: Array) -> float:
-    """A generous spacing, since sensors with two detectors have a fine part and a coarse one."""
+    """The distance between neighboring bands, in the coarser part of the axis."""
     steps = np.diff(np.sort(wavelengths))
-    return float(np.percentile(steps, 80)) if len(steps) else 0.0
+    return float(np.percentile(steps, _SPACING_PERCENTILE)) if len(steps) else 0.0
 
 
 def interpolation_weights(have: Array, want: Array) -> Array:

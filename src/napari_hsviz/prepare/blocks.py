@@ -22,6 +22,8 @@ from napari_hsviz.prepare.spectra import Spectra
 _FUSED_VALUES = 1 << 23  # a smaller cube is done before the kernel would be loaded
 _PROJECTED_TILE = 16_384
 _TILE_VALUES = 1 << 22
+# In a tile whose size is a power of two, all bands of a pixel compete for one line of the cache.
+_CACHE_OFFSET = 16
 
 
 def lanes_for(bands: int) -> int:
@@ -84,8 +86,7 @@ class Block:
         tile: int | None = None,
     ) -> Array:
         """Set ``out[i] = function(spectra, *extras)[i]`` where asked, a cache's worth at a time."""
-        # Not a power of two, or all bands of a pixel would compete for one line of the cache.
-        for pixels, index in _tiles(where, tile or lanes_for(self.values.shape[2]) - 16):
+        for pixels, index in _tiles(where, tile or lanes_for(self.values.shape[2]) - _CACHE_OFFSET):
             out[index] = function(self.spectra(pixels), *(extra[index] for extra in extras))
         return out
 

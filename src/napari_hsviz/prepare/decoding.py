@@ -15,6 +15,8 @@ from napari_hsviz.prepare.fill import DataRange, missing
 from napari_hsviz.prepare.mending import Mending, most_gaps
 from napari_hsviz.prepare.sampling import Draw
 
+_MOST_RUNS = 32  # of adjacent bands; with more, one copy is faster than a pass over each run
+
 
 @dataclass(frozen=True, eq=False)
 class Decoder:
@@ -43,9 +45,8 @@ class Decoder:
             valid[alike] = (self._selected(stored[alike]) != blank).any(axis=1)
         if self.data_range:
             spectra = stored.reshape(-1, stored.shape[-1])
-            valid &= ~self.data_range.excludes(spectra, self.nodata, self.flags).reshape(
-                valid.shape
-            )
+            is_fill = self.data_range.excludes(spectra, self.nodata, self.flags)
+            valid &= ~is_fill.reshape(valid.shape)
         return valid
 
     def gap_counts(self, stored: Array) -> Array:
@@ -53,7 +54,7 @@ class Decoder:
         counts = np.zeros(stored.shape[:-1], np.uint16)
         for run in self._runs if stored.size and self.may_lack(stored) else ():
             part = stored[..., run]
-            if self._unsure(np.array(part.min()), np.array(part.max())):
+            if self._may_hold_gaps(np.array(part.min()), np.array(part.max())):
                 counts += missing(part, self.nodata, self.flags).sum(axis=-1, dtype=np.uint16)
         return counts
 
@@ -78,7 +79,9 @@ class Decoder:
         if isinstance(self.read, slice):
             return [self.read]
         runs = np.split(self.read, np.flatnonzero(np.diff(self.read) != 1) + 1)
-        return [slice(run[0], run[-1] + 1) for run in runs] if len(runs) <= 32 else [self.read]
+        return (
+            [slice(run[0], run[-1] + 1) for run in runs] if len(runs) <= _MOST_RUNS else [self.read]
+        )
 
     def spectra(self, stored: Array, cols: Array, dtype: Any, order: Any = "C") -> Array:
         """Calibrated values of the wanted bands, as a new array."""
@@ -110,7 +113,7 @@ class Decoder:
         if not (stored.size and self.may_lack(stored)):
             return None
         values = self._selected(stored)
-        if not self._unsure(np.array(values.min()), np.array(values.max())):
+        if not self._may_hold_gaps(np.array(values.min()), np.array(values.max())):
             return None
         gaps = missing(values, self.nodata, self.flags)
         return gaps if gaps.any() else None
@@ -124,13 +127,13 @@ class Decoder:
     def may_lack(self, stored: Array) -> bool:
         return stored.dtype.kind == "f" or bool(self.nodata or self.flags)
 
-    def _unsure(self, low: Array, high: Array) -> Array:
-        """Extremes show NaN, infinities, and whether a fill value lies in their range."""
-        unsure = missing(low, None) | missing(high, None)
+    def _may_hold_gaps(self, low: Array, high: Array) -> Array:
+        """Judged quickly, from the lowest and highest value: NaN, infinite, or around the fill."""
+        possible = missing(low, None) | missing(high, None)
         with np.errstate(over="ignore"):
             for value in filter(None, (self.nodata, *self.flags)):
-                unsure |= (low <= value) & (value <= high)
-        return unsure
+                possible |= (low <= value) & (value <= high)
+        return possible
 
     def _selected(self, stored: Array) -> Array:
         if isinstance(self.read, slice):

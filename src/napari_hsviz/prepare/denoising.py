@@ -16,7 +16,7 @@ from napari_hsviz.prepare.spectra import Spectra
 
 THRESHOLD = 3.0  # in standard deviations of the noise
 _WAVELET, _LEVELS = "db2", 2
-_REACH = 12  # further than these filters see, there and back
+_REACH = 12  # pixels; more than the filters of the transform and of its inverse span together
 
 
 def denoised(spectra: Spectra, thresholds: Array, background: Array) -> Spectra:

@@ -14,7 +14,13 @@ from napari_hsviz.prepare.noise import Noise, whitened
 
 DISTANCES = ("euclidean", "angle", "gradient", "noise", "continuum")
 _LOG_FLOOR = 1e-3  # of the typical value
-_PAIRS = 2048
+_PAIRS = 2048  # enough for a mean distance
+_UNIT_PIXELS = 512  # enough for a typical magnitude
+_CENTER_PIXELS = 128  # enough for a median that outliers cannot move
+_ALL_PAIRS_BELOW = 64  # points; of more, each is paired with the next two only
+_ROUNDING = 1e-6  # a smaller relative spread is left by rounding, in a change of coordinates
+_OUTER_FACTOR = 3  # the tail of a real material rarely reaches this far beyond 99% of the points
+_FEWEST_EXTREMES = 3  # that a small sample may hold without moving the outer radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +55,7 @@ class Space:
         if self.light is None:
             return self.changed(spectra)
         lengths, shapes = self.lengths_and_shapes(spectra)
-        return self.light.beside(shapes, lengths)
+        return self.light.coordinates(shapes, lengths)
 
     def lengths_and_shapes(self, spectra: Array) -> tuple[Array, Array]:
         spectra *= 1 / self.unit
@@ -104,7 +110,9 @@ def fit_space(
     check_distance(distance)
     if distance == "gradient" and spectra.shape[1] < 2:
         raise InputError(f"the gradient distance needs two usable bands; {label} has one")
-    unit = float(np.median(np.abs(spectra[:512]).mean(axis=1)) or np.abs(spectra).max() or 1)
+    unit = float(
+        np.median(np.abs(spectra[:_UNIT_PIXELS]).mean(axis=1)) or np.abs(spectra).max() or 1
+    )
     whitening = None
     if distance == "noise":
         assert noise is not None
@@ -118,7 +126,7 @@ def fit_space(
     points = spectra if space.is_plain else space.coordinates(spectra.copy())
     center, spread = center_and_spread(points)
     magnitude = max(float(np.abs(center).max()), distance == "gradient")
-    if not spread > (0 if distance == "euclidean" else 1e-6) * magnitude:
+    if not spread > (0 if distance == "euclidean" else _ROUNDING) * magnitude:
         under = "" if distance == "euclidean" else f" under the {distance} distance"
         raise InputError(
             f"{label} has only one spectrum{under} in a sample of {len(points):,} pixels, so "
@@ -134,9 +142,9 @@ def center_and_spread(points: Array) -> tuple[Array, float]:
     part = points[:_PAIRS]
     if (part == part[0]).all():
         part = points
-    middle = np.median(part[:128], axis=0)
+    middle = np.median(part[:_CENTER_PIXELS], axis=0)
     part = pulled_in(part - middle)
-    lags = range(1, len(part)) if len(part) < 64 else (1, 2)
+    lags = range(1, len(part)) if len(part) < _ALL_PAIRS_BELOW else (1, 2)
     gaps = [row_lengths(part[lag:] - part[:-lag]) for lag in lags]
     return middle + part.mean(axis=0), float(np.concatenate(gaps).mean()) if gaps else 0.0
 
@@ -144,8 +152,10 @@ def center_and_spread(points: Array) -> tuple[Array, float]:
 def outer_radius(points: Array) -> float:
     """Three times the distance from the origin that 99% of points stay within."""
     lengths = row_lengths(points)
-    spared = min(max(3, len(points) // 100), (len(points) - 1) // 4)
-    return 3 * float(np.partition(lengths, -1 - spared)[-1 - spared] or lengths.max())
+    extremes = min(max(_FEWEST_EXTREMES, len(points) // 100), (len(points) - 1) // 4)
+    return _OUTER_FACTOR * float(
+        np.partition(lengths, -1 - extremes)[-1 - extremes] or lengths.max()
+    )
 
 
 def pulled_in(points: Array, radius: float | None = None) -> Array:

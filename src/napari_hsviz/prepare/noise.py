@@ -11,19 +11,31 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 
-_PREDICTORS = 48
+_PREDICTORS = 48  # components through which the other bands predict a band
+_PIXELS_PER_PREDICTOR = 8  # with fewer, the prediction would fit the noise too
 _MOST_COMPONENTS = 32
 _FOR_BANDS = 2048  # pixels; one variance for each band needs no more
+_FEWEST_FOR_BANDS, _VALUES_FOR_BANDS = (
+    512,
+    1 << 21,
+)  # with thousands of bands, fewer pixels are used
 EXACT_SIZE = 512  # up to so many bands, matrices of bands × bands are cheap
-_ABOVE_CHANCE = 1.2
+_ABOVE_CHANCE = 1.2  # a margin over the variance that noise reaches, since the noise is estimated
+_CHANCE_SPREAD = 2.5  # noise reaches about 1 + 2 * sqrt(components / pairs), and this adds a margin
+_LEAST_CHANGING = 0.25  # the share of the pixels that differ from their neighbor, if there is noise
+_MOST_STEP = 4  # times the median step of all bands
+_LEAST_DEVIATION = 0.25  # of one count
+_LEAST_UNPREDICTED = 1e-3  # of a band's variance, so that an interpolated band gets a finite weight
+# The randomized decomposition of Halko, Martinsson and Tropp, "Finding structure with randomness".
+_OVERSAMPLING, _POWER_ITERATIONS = 16, 3
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
     """All but `deviation` and `step` are in coordinates that are divided by `deviation`.
 
-    Only the components that rise above the noise get a full covariance. One for all bands would
-    be overfitted when they are many, and would take chance for structure.
+    Only the components that rise above the noise get a full covariance. A full covariance of all
+    bands would overfit when there are many bands.
     """
 
     deviation: Array  # of what other bands cannot predict and a neighbor does not share
@@ -50,7 +62,7 @@ class Noise:
     @property
     def chance(self) -> float:
         """The variance that pure noise reaches in that transform."""
-        return 1 + 2.5 * float(np.sqrt(len(self.variances) / max(self.pairs, 1)))
+        return 1 + _CHANCE_SPREAD * float(np.sqrt(len(self.variances) / max(self.pairs, 1)))
 
     def whitening(self) -> Array:
         """For `whitened`: a square matrix, or for many bands its diagonal and two factors."""
@@ -113,12 +125,15 @@ def _independent(count: int, overlap: float) -> float:
 
 def rows_for(bands: int, most: int) -> int:
     """How many pixels to spend on statistics of single bands: fewer, if those are thousands."""
-    return min(most, max(512, (1 << 21) // bands))
+    return min(most, max(_FEWEST_FOR_BANDS, _VALUES_FOR_BANDS // bands))
 
 
 def count_step(differences: Array) -> Array:
-    """Each band's smallest change between neighbors. Without noise, changes are edges: 0."""
-    if np.count_nonzero(row_lengths(differences)) < len(differences) / 4:
+    """The size of one count in each band: its smallest change between neighboring pixels.
+
+    It is 0 in a cube without noise, where neighbors differ only at the edges of objects.
+    """
+    if np.count_nonzero(row_lengths(differences)) < _LEAST_CHANGING * len(differences):
         return np.zeros(differences.shape[1])
     sizes = np.abs(differences)
     sizes[sizes <= 1e-6 * sizes.mean()] = np.inf
@@ -126,18 +141,18 @@ def count_step(differences: Array) -> Array:
     known = np.isfinite(steps)
     # A band that only changes at the edge of an object has no counts of that size.
     usual = np.median(steps[known]) if known.any() else 0.0
-    return np.where(known, np.minimum(steps, 4 * usual), usual)
+    return np.where(known, np.minimum(steps, _MOST_STEP * usual), usual)
 
 
 def _band_deviation(centered: Array, differences: Array, step: Array) -> Array:
     """Two estimates each count some signal as noise, so this takes the smaller."""
     spatial = np.square(centered).mean(axis=0)
     # A rare count would weigh too much in a band that is nearly always empty.
-    floor = np.square(step) / 16 + 1e-9 * (spatial.mean() or 1)
+    floor = np.square(_LEAST_DEVIATION * step) + 1e-9 * (spatial.mean() or 1)
     if len(differences):
         spatial = np.minimum(spatial, np.square(differences).mean(axis=0) / 2)
     scaled = centered / np.sqrt(spatial + floor)
-    unpredicted = np.clip(_unpredicted(scaled), 1e-3, 1)
+    unpredicted = np.clip(_unpredicted(scaled), _LEAST_UNPREDICTED, 1)
     deviation: Array = np.sqrt(np.maximum(unpredicted * spatial, floor))
     return deviation
 
@@ -145,7 +160,7 @@ def _band_deviation(centered: Array, differences: Array, step: Array) -> Array:
 def _unpredicted(scaled: Array) -> Array:
     """The variance of each band that the others cannot predict through a few components."""
     count, size = scaled.shape
-    variances, axes = leading_axes(scaled, max(1, min(_PREDICTORS, count // 8)))
+    variances, axes = leading_axes(scaled, max(1, min(_PREDICTORS, count // _PIXELS_PER_PREDICTOR)))
     kept = len(variances)
     rest = (np.vdot(scaled, scaled) / count - variances.sum()) / max(size - kept, 1)
     rest = max(rest if kept < size else variances[-1], 1e-6)
@@ -165,8 +180,8 @@ def leading_axes(centered: Array, most: int) -> tuple[Array, Array]:
         # Single precision finds the subspace; the components within it are found in full.
         rough = np.empty(centered.shape, np.float32)
         np.divide(centered, np.abs(centered[:64]).max() or 1, out=rough, casting="same_kind")
-        scores = np.random.default_rng(0).standard_normal((count, most + 16), np.float32)
-        for _ in range(3):
+        scores = np.random.default_rng(0).standard_normal((count, most + _OVERSAMPLING), np.float32)
+        for _ in range(_POWER_ITERATIONS):
             progress.report("Finding components")
             scores = np.linalg.qr(rough @ (rough.T @ scores))[0]
         basis = np.linalg.qr((rough.T @ scores).astype(np.float64))[0]

@@ -13,14 +13,15 @@ from napari_hsviz.arrays import Array, Window, is_dask
 from napari_hsviz.cube import Cube, chunk_of, findings_of, pool_size_of, storage_of
 
 SAMPLE_SIZE = 10_000
-_SAMPLE_VALUES = 1 << 24  # with thousands of bands a sample is smaller, down to the next
-_FEWEST = 2500
-_ROWS = 64
-_TASK_ROWS = 34
-_READ_VALUES = 1 << 23
+_SAMPLE_VALUES = 1 << 24  # with thousands of bands, a sample has fewer pixels
+_SMALLEST_SAMPLE = 2500
+_ROWS = 64  # a sample lies in about this many rows, since each row costs a read
+_TASK_ROWS = 34  # a little over half of them, so that two threads share the reading
+_READ_VALUES = 1 << 23  # the most that is read at once
 _FEW_ROWS = 256  # a cube this short is sampled in every row
-_WIDER_SEARCHES = (4, 16, 64, 256)
-_EDGE_PIXELS = 128
+_WIDER_SEARCHES = (4, 16, 64, 256)  # times the sample's size, tried in turn if few pixels are valid
+_EDGE_PIXELS = 128  # along each side of the image
+_WHOLE_LINE_SHARE = 0.75  # if more of a line is needed, all of it is read: that takes one read
 
 Accept = Callable[[Array], Array]
 
@@ -46,7 +47,7 @@ class Draw:
 
 
 def first_draw(cube: Cube, seed: int, size: int = SAMPLE_SIZE) -> tuple[Draw, Draw]:
-    """A sample, valid or not, and pixels along the cube's edge. The cube remembers the last."""
+    """A sample, valid or not, and pixels along the cube's edge. The cube keeps the latest."""
     size = _affordable(cube, size)
 
     def read() -> tuple[Draw, Draw]:
@@ -76,11 +77,11 @@ def draw(cube: Cube, seed: int, size: int, accept: Accept, least: int) -> Draw:
 
 
 def _affordable(cube: Cube, size: int) -> int:
-    return min(size, max(_FEWEST, _SAMPLE_VALUES // cube.shape[0]))
+    return min(size, max(_SMALLEST_SAMPLE, _SAMPLE_VALUES // cube.shape[0]))
 
 
 def _positions(cube: Cube, seed: int, size: int, row_count: int) -> tuple[Array, Array]:
-    """Rows are one from each of equal strips, so that no field falls between them."""
+    """Random positions in one row from each of equal strips, so that no large area is missed."""
     _, height, width = cube.shape
     rng = np.random.default_rng(seed)
     mask = storage_of(cube).mask
@@ -180,8 +181,8 @@ def _pick(source: Any, rows: Array, cols: Array, reduce: Accept | None) -> Array
     for part in parts:
         down, across = rows[part], cols[part]
         top, left, right = int(down[0]), int(across.min()), int(across.max()) + 1
-        if isinstance(source, Window) and 4 * (right - left) > 3 * source.shape[2]:
-            left, right = 0, source.shape[2]  # whole lines are one read
+        if isinstance(source, Window) and right - left > _WHOLE_LINE_SHARE * source.shape[2]:
+            left, right = 0, source.shape[2]
         block = source[:, top : int(down[-1]) + 1, left:right]
         stored[part] = block.transpose(1, 2, 0)[down - top, across - left]
     return stored if reduce is None else reduce(stored)

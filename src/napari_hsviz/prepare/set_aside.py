@@ -12,12 +12,12 @@ from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.outliers import Ordinary
 from napari_hsviz.prepare.spectra import Spectra
 
-NO_DATA, GAPS, SPIKES, FAR = 1, 2, 3, 4
+NO_DATA, GAPS, SPIKES, OUTLIER = 1, 2, 3, 4
 MEANINGS = {
     NO_DATA: "no data, not drawn",
     GAPS: "a few values estimated",
     SPIKES: "a spike removed",
-    FAR: "an outlier: drawn, but not fitted or scored",
+    OUTLIER: "an outlier: drawn, but not fitted or scored",
 }
 
 
@@ -45,5 +45,5 @@ def _labels(
     if decoder.mending and (has_spike := decoder.mending.mend(values, gaps)) is not None:
         labels[has_spike] = SPIKES
     if ordinary is not None:
-        labels[ordinary.is_outlier(values, bands)] = FAR
+        labels[ordinary.is_outlier(values, bands)] = OUTLIER
     return labels

@@ -17,6 +17,8 @@ from napari_hsviz.prepare.outliers import Ordinary
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw
 from napari_hsviz.prepare.survey import sharing_survey, survey
 
+_MOST_OUTLIERS = 0.5  # a region that holds more was chosen for them, so they are fitted
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -89,11 +91,12 @@ class Spectra:
         return self.decoded(drawn)
 
     def outlying(self, spectra: Array) -> Array:
-        """Which of these spectra the survey sets aside. None, if they are the most part."""
+        """Which spectra of a sample to leave out of a fit: the outliers, unless most are."""
         far = self.is_far(spectra)
-        return far if far.mean() < 0.5 else np.zeros_like(far)
+        return far if far.mean() < _MOST_OUTLIERS else np.zeros_like(far)
 
     def is_far(self, spectra: Array) -> Array:
+        """Which of these spectra are outliers in the whole scene."""
         if self.ordinary is None:
             return np.zeros(len(spectra), bool)
         return self.ordinary.is_outlier(spectra, self.bands.used)

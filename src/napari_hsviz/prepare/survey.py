@@ -52,7 +52,7 @@ def _surveyed(cube: Cube) -> Survey:
 
 
 def _survey_spectra(cube: Cube, found: Survey) -> Survey:
-    """Gaps, clipping, bands of noise, spikes and outliers, among the pixels with data."""
+    """Gaps, bands of noise, clipping, spikes and outliers, among the pixels with data."""
     pixels, bands = pixels_with_data(cube, found), np.flatnonzero(found.varying)
     decoder = _lenient_decoder(cube, found, bands)
     if (gaps := decoder.gaps(pixels.stored)) is not None:
@@ -61,7 +61,6 @@ def _survey_spectra(cube: Cube, found: Survey) -> Survey:
     pixels = pixels[: max(rows_for(len(bands), _STUDIED_PIXELS), _STUDIED_VALUES // len(bands))]
     if (count := len(pixels)) < _FEWEST_PIXELS:
         return found
-    found = _noting_clipping(found, pixels.stored[:, decoder.read], decoder.gaps(pixels.stored))
 
     # From here on, `values` holds the pixels and then their neighbors.
     stored, cols = decoder.neighbors(pixels)
@@ -79,6 +78,7 @@ def _survey_spectra(cube: Cube, found: Survey) -> Survey:
         bands, values, center = bands[~loud], values[:, ~loud], center[~loud]
         decoder = _lenient_decoder(cube, found, bands)
     varying = np.isin(np.arange(cube.shape[0]), bands)
+    found = _noting_clipping(found, bands, pixels.stored[:, bands], decoder.gaps(pixels.stored))
 
     limits = spike_limits(cube, decoder, values[:count], values[count:], center)
     if limits is not None:
@@ -148,15 +148,15 @@ def _noting_gaps(found: Survey, gaps: Array) -> Survey:
     return found
 
 
-def _noting_clipping(found: Survey, stored: Array, gaps: Array | None) -> Survey:
+def _noting_clipping(found: Survey, bands: Array, stored: Array, gaps: Array | None) -> Survey:
     if not (clipped := clipped_values(stored, gaps)).any():
         return found
     ceilings = np.unique(stored[clipped])
     at = f" at {ceilings[0]:.6g}" if len(ceilings) == 1 else ""
-    bands = band_ranges(np.flatnonzero(found.varying)[clipped.any(axis=0)])
+    named = band_ranges(bands[clipped.any(axis=0)])
     return found.noting(
         f"{share_text(clipped.any(axis=1))} of the pixels are clipped (saturated){at}, so the true "
-        f"shape of their spectra is not known. Clipped bands: {bands}.",
+        f"shape of their spectra is not known. Clipped bands: {named}.",
         of_pixels=False,
     )
 

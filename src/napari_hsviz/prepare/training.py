@@ -15,7 +15,8 @@ from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.noise import EXACT_SIZE, Noise, fit_noise, leading_axes
 
 _ROUNDING = 1e-9  # a component with less of the first one's variance is no signal
-_GRID = 256
+_GRID = 256  # steps in the mean distance between two points, for `snapped`
+_SIGN_PIXELS = 1024  # enough to tell which way an axis points
 _MOST_COMPONENTS = 72
 
 
@@ -77,7 +78,7 @@ class Training:
         """Variances, in units of the noise, and axes of the minimum noise fraction transform."""
         variances, axes = self.noise.fractions
         real = variances > _ROUNDING * variances[0]
-        some = self.points[:1024] - self.mean
+        some = self.points[:_SIGN_PIXELS] - self.mean
         loadings = some.T @ (some @ axes)
         return _at_least_three(variances * real, axes * _signs(loadings) * real)
 
@@ -129,15 +130,15 @@ def signed(axes: Array) -> Array:
 
 
 def _signs(loadings: Array) -> Array:
-    """Brighter is positive. The ramp settles axes whose loadings sum to zero."""
+    """Signs that make brighter spectra positive. Rising weights decide where loadings sum to 0."""
     return np.where(np.linspace(1, 2, len(loadings)) @ loadings < 0, -1.0, 1.0)
 
 
 def snapped(points: Array) -> Array:
-    """Points on a grid far finer than anything visible.
+    """Points rounded to a grid that is far finer than anything visible.
 
-    Fits that make discrete choices can blow the rounding of a change of unit up into other
-    colors. On the grid they get the very same numbers.
+    A change of unit rounds the values differently, and a fit that makes discrete choices could
+    then give other colors. On the grid, it gets exactly the same numbers in any unit.
     """
     on_grid: Array = np.round(points * _GRID) / _GRID + 0.0
     return on_grid
