@@ -22,6 +22,7 @@ nav:
   - tutorial.md
   - viewer.md
   - reading.md
+  - measuring.md
   - unmixing.md
   - scores.md
   - untidy.md

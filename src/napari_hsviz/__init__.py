@@ -12,6 +12,7 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.figures.figure import figure
 from napari_hsviz.io import open_cube, sample_cube, sample_labels
 from napari_hsviz.io.libraries import Library, open_library
+from napari_hsviz.maps.measure import measure
 from napari_hsviz.maps.search import find
 from napari_hsviz.materials.legend import Legend, load_legend
 from napari_hsviz.materials.making import legend
@@ -26,6 +27,7 @@ from napari_hsviz.refine.enhancement import enhance
 from napari_hsviz.refine.hidden_lens import hidden_lens
 from napari_hsviz.refine.lenses import spatial_lens, spectral_lens
 from napari_hsviz.rendering import Mapping, Rendering, load_mapping, render
+from napari_hsviz.rendering.map import Map
 
 if TYPE_CHECKING:
     from napari_hsviz.plugin import add_rendering, save_project
@@ -38,6 +40,7 @@ __all__ = [
     "InputError",
     "Legend",
     "Library",
+    "Map",
     "Mapping",
     "Quality",
     "Rendering",
@@ -59,6 +62,7 @@ __all__ = [
     "legend",
     "load_legend",
     "load_mapping",
+    "measure",
     "open_cube",
     "open_library",
     "render",

@@ -79,6 +79,15 @@ class Backend(Protocol):
         make the problem ill-conditioned, so this alone is solved in float64.
         """
 
+    def strongest_feature(self, spectra: Array, positions: Array, absorption: bool) -> Array:
+        """Three numbers for each spectrum: a feature's size, its position, and its amplitude.
+
+        `positions` ascend, and are at least three. A peak's size is its height above the line
+        between the ends. An absorption's is 1 less the spectrum over its upper hull, with negative
+        values taken as 0. The amplitude is the distance to that line or hull, in the spectra's
+        unit. The position is refined by a parabola, and is NaN if there is no feature.
+        """
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

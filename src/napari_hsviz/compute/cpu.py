@@ -140,6 +140,13 @@ class Cpu:
         least_squares.nonnegative(products, np.array(gram, np.float64, order="C"), weights)
         return weights
 
+    def strongest_feature(self, spectra: Array, positions: Array, absorption: bool) -> Array:
+        from napari_hsviz.compute import features
+
+        out = np.empty((3, len(spectra)), np.float32)
+        features.strongest(packed(spectra.T), packed(positions), absorption, out)
+        return out.T
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

@@ -26,6 +26,7 @@ from napari_hsviz.materials.unmixing import Unmixing
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assessed
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
+from napari_hsviz.rendering.map import Map, picture_of, record_of, shade_of, step_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ _NAMED_PAIRS = 3
 
 
 def figure(
-    picture: Picture | Unmixing,
+    picture: Picture | Map | Unmixing,
     cube: Cube | None = None,
     *,
     legend: Legend | bool = True,
@@ -60,6 +61,8 @@ def figure(
     picture
         A `Rendering`, or any uint8 array (rows, cols, 3 or 4). A large one is thinned.
         An `Unmixing` gets its picture, with the map and the spectrum of each endmember.
+        A `Map` gets a color bar in place of a legend. For a single band, give
+        ``measure(cube, "R800")``.
     cube
         By default the picture's own. Without one there is no legend, and there are no scores.
     legend
@@ -99,6 +102,10 @@ def figure(
         return unmixing_figure(picture, inches, view, one_line(title), text)
     if not isinstance(legend, Legend | bool):
         raise InputError(f"legend must be a Legend, True or False, not {type(legend).__name__}")
+    if isinstance(picture, Map):
+        if hidden or isinstance(legend, Legend):
+            raise InputError("a figure of a map has no legend and no marks of hidden differences")
+        return _map_figure(picture, picture.cube or cube, title, caption, inches)
     if cube is None and isinstance(legend, Legend) and getattr(picture, "cube", None) is None:
         cube = legend.cube
     cube = getattr(picture, "cube", None) if cube is None else as_cube(cube)
@@ -131,13 +138,35 @@ def figure(
             sentences.append(_about_marks(quality.hidden_share, marks.step, marks.is_complete))
         if key is not None:
             sentences += _about_entries(key, has_common_scale(key, view))
-        if ground.system:
-            sentences.append(f"Coordinates: {ground.system}{ground.unit and ', '}{ground.unit}.")
-        caption = " ".join(filter(None, sentences))
+        caption = " ".join(filter(None, [*sentences, _about_coordinates(ground)]))
     page = compose(
         inches, rgba, step, ground, marks, key, view, one_line(title), one_line(caption or "")
     )
     page.inputs = (*(cube.files if cube else ()), *(input_files(key) if key else ()))
+    return page
+
+
+def _map_figure(
+    map: Map, cube: Cube | None, title: str, caption: str | bool, inches: float
+) -> Figure:
+    step = step_for(map, _MOST_PIXELS)
+    rgba, scales = picture_of(map, step)
+
+    from napari_hsviz.figures.map import compose_map
+
+    progress.report("Drawing")
+    ground = Ground.of(map.shape, cube)
+    if caption is True:
+        record = record_of(map)
+        sentences = [f"{map.name} = {record['formula']}." if "index" in record else "", *map.notes]
+        if shade_of(map):
+            sentences.append(
+                "The hue shows the position, and the brightness the feature's strength."
+            )
+        caption = " ".join(filter(None, [*sentences, _about_coordinates(ground)]))
+    scales = [(one_line(label), style) for label, style in scales]
+    page = compose_map(inches, rgba, step, ground, scales, one_line(title), one_line(caption or ""))
+    page.inputs = cube.files if cube else ()
     return page
 
 
@@ -147,6 +176,12 @@ def check_destination(path: PathLike, cube: Cube) -> None:
         raise InputError(f"a figure must end in one of {', '.join(ENDINGS)}, unlike {path}")
     atomic.refuse_inputs(path, cube.files)
     atomic.check_writable(Path(path))
+
+
+def _about_coordinates(ground: Ground) -> str:
+    if not ground.system:
+        return ""
+    return f"Coordinates: {ground.system}{ground.unit and ', '}{ground.unit}."
 
 
 def _about_colors(picture: Rendering, quality: Quality | None) -> str:

@@ -10,7 +10,7 @@ from napari_hsviz.figures.picture import draw_picture
 from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.materials.legend import Legend
 
-_MARGIN = 0.05
+MARGIN = 0.05
 _WIDE = 5.5  # inches, from which there is room for two columns
 _TITLE_POINTS = 8.0
 
@@ -27,26 +27,38 @@ def compose(
     caption: str,
 ) -> Page:
     with styled():
-        page, y, room = Page(width), _MARGIN, width - 2 * _MARGIN
-        for line in wrapped(title, room, _TITLE_POINTS, "bold"):
-            page.write(_MARGIN, y + 0.5 * LINE, line, _TITLE_POINTS, weight="bold")
-            y += 1.3 * LINE
+        page, room = Page(width), width - 2 * MARGIN
+        y = draw_title(page, title, room)
         if key is not None and width >= _WIDE and ground.aspect > 0.5:
             height = 0.62 * room
-            box = _MARGIN, y, min(0.5 * room, max(1.0, height / ground.aspect + 0.2)), height
+            box = MARGIN, y, min(0.5 * room, max(1.0, height / ground.aspect + 0.2)), height
             axes, right, bottom = draw_picture(page, rgba, step, ground, box)
             left = right + 0.15
-            entries = draw_entries(page, key, view, left, y, width - _MARGIN - left, bottom - y)
+            entries = draw_entries(page, key, view, left, y, width - MARGIN - left, bottom - y)
             y = max(bottom, entries)
         else:
-            box = _MARGIN, y, room, min(1.25 * room, 4.5 if key else 8)
+            box = MARGIN, y, room, min(1.25 * room, 4.5 if key else 8)
             axes, _, y = draw_picture(page, rgba, step, ground, box)
             if key is not None:
-                y = draw_entries(page, key, view, _MARGIN, y + 0.09, room, None)
+                y = draw_entries(page, key, view, MARGIN, y + 0.09, room, None)
         if marks is not None:
             marks.draw(axes)
-        for number, line in enumerate(wrapped(caption, room, SMALL_POINTS)):
-            y += 0.85 * LINE + (0.06 if number == 0 else 0)
-            page.write(_MARGIN, y - 0.4 * LINE, line, SMALL_POINTS)
-        page.end(y + _MARGIN)
+        page.end(draw_caption(page, caption, y, room) + MARGIN)
     return page
+
+
+def draw_title(page: Page, title: str, room: float) -> float:
+    """At the top of the page. Returns where the next part begins."""
+    y = MARGIN
+    for line in wrapped(title, room, _TITLE_POINTS, "bold"):
+        page.write(MARGIN, y + 0.5 * LINE, line, _TITLE_POINTS, weight="bold")
+        y += 1.3 * LINE
+    return y
+
+
+def draw_caption(page: Page, caption: str, y: float, room: float) -> float:
+    """From `y` down. Returns where it ends."""
+    for number, line in enumerate(wrapped(caption, room, SMALL_POINTS)):
+        y += 0.85 * LINE + (0.06 if number == 0 else 0)
+        page.write(MARGIN, y - 0.4 * LINE, line, SMALL_POINTS)
+    return y

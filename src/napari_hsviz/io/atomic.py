@@ -132,7 +132,7 @@ def _undo(change: _Change) -> None:
         _discard(change.old)
 
 
-def _rename(source: Path, destination: Path, shown: object) -> None:
+def _rename(source: Path, destination: Path, shown: str | os.PathLike[str]) -> None:
     with writing(shown):
         for pause in _PAUSES:
             time.sleep(pause)

@@ -17,7 +17,7 @@ from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.export import Output, export, in_strips
 from napari_hsviz.rendering.picture import PathLike, png_bytes
-from napari_hsviz.rendering.styles import AMOUNT, Style, limits_for, painted
+from napari_hsviz.rendering.styles import AMOUNT, DARKENING, POSITION, Style, limits_for, painted
 
 Thinned = Callable[[int], LazyArray]
 """A lazy image, as every n-th row and column. The other pixels are not read."""
@@ -45,8 +45,9 @@ class Map:
 
     Examples
     --------
-    >>> hsviz.Map.__name__
-    'Map'
+    >>> ndvi = hsviz.measure(hsviz.sample_cube(), "NDVI")
+    >>> ndvi.name, ndvi.values.shape
+    ('NDVI', (145, 145))
     """
 
     name: str
@@ -57,6 +58,7 @@ class Map:
     _style: Style = AMOUNT
     _record: dict[str, Any] = field(default_factory=dict)  # how it was made, as exports say it
     notes: tuple[str, ...] = ()
+    _shade: Map | None = None  # pictures of this map are dark where that one is low
 
     @cached_property
     def values(self) -> LazyArray:
@@ -79,14 +81,12 @@ class Map:
 
         Examples
         --------
-        >>> hsviz.Map.__name__
-        'Map'
+        >>> hsviz.measure(hsviz.sample_cube(), "NDVI").save("ndvi.tif")
         """
         export([map_output(self, path)], self.cube)
 
     def _repr_png_(self) -> bytes:
-        (values,) = progress.compute(self._image(step_for(self, _PREVIEW_PIXELS)), stage="Mapping")
-        return png_bytes(painted(values, scaled_style(self, values)))
+        return png_bytes(picture_of(self, step_for(self, _PREVIEW_PIXELS))[0])
 
     def __repr__(self) -> str:
         return f"<Map {title_of(self)}: {self.shape[0]} × {self.shape[1]}>"
@@ -129,7 +129,8 @@ def record_of(map: Map) -> dict[str, Any]:
 
 def title_of(map: Map) -> str:
     """For a color bar."""
-    return f"{map.name} ({map.unit})" if map.unit else map.name
+    is_said = not map.unit or map.name.endswith(f" {map.unit}")
+    return map.name if is_said else f"{map.name} ({map.unit})"
 
 
 def restyled(map: Map, **changes: Any) -> Map:
@@ -150,7 +151,40 @@ def scaled_style(map: Map, values: Array | None = None) -> Style:
     if values is None:
         image = map._image(step_for(map, _LIMITS_PIXELS))
         (values,) = progress.compute(image, stage="Choosing the color scale")
-    return replace(style, limits=limits_for(values))
+    low, high = limits_for(values)
+    span = map._record.get("range")
+    if span and span[0] < span[1] and style.colors == POSITION.colors and np.isnan(values).all():
+        low, high = span
+    return replace(style, limits=(min(low, 0.0) if style.is_shade else low, high))
+
+
+def shaded_by(map: Map, strength: Map) -> Map:
+    """The map, in pictures that are black where the strength is 0."""
+    return replace(map, _shade=replace(strength, _style=DARKENING))
+
+
+def shade_of(map: Map) -> Map | None:
+    return map._shade
+
+
+def picture_of(map: Map, step: int) -> tuple[Array, list[tuple[str, Style]]]:
+    """8-bit RGBA of every `step`-th pixel, and the title and the style of each color bar."""
+    maps = [map, *filter(None, [map._shade])]
+    images = progress.compute(*(one._image(step) for one in maps), stage="Mapping")
+    styles = [scaled_style(one, values) for one, values in zip(maps, images, strict=True)]
+    return _painted(styles, *images), list(
+        zip((title_of(one) for one in maps), styles, strict=True)
+    )
+
+
+def _painted(styles: list[Style], values: Array, strength: Array | None = None) -> Array:
+    rgba = painted(values, styles[0])
+    if strength is None:
+        return rgba
+    brightness = painted(strength, styles[1])
+    rgba[..., :3] = rgba[..., :3] * (rgba[..., 3:] / 255) * (brightness[..., :3] / 255)
+    rgba[..., 3] = brightness[..., 3]
+    return rgba
 
 
 def at_least(map: Map, threshold: float) -> Map:
@@ -176,8 +210,15 @@ def map_output(map: Map, path: PathLike) -> Output:
     """For `export`, which computes several outputs in one pass over the cube."""
     image = map.values
     if Path(path).suffix.lower() == ".png":
-        paint = partial(painted, style=scaled_style(map))
-        meta = np.empty((0, 0, 0), np.uint8)
-        image = image.map_blocks(paint, new_axis=2, chunks=(*image.chunks, (4,)), meta=meta)
+        import dask.array as da
+
+        maps = [map, *filter(None, [map._shade])]
+        image = da.map_blocks(
+            partial(_painted, [scaled_style(one) for one in maps]),
+            *(one.values for one in maps),
+            new_axis=2,
+            chunks=(*image.chunks, (4,)),
+            meta=np.empty((0, 0, 0), np.uint8),
+        )
     about = {"layer": map.name} | ({"unit": map.unit} if map.unit else {})
     return Output(Path(path), image, about | map._record | {"version": __version__})

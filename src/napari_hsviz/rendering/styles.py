@@ -34,6 +34,11 @@ class Style:
         return np.array([color_values(color) for color in self.colors])
 
     @property
+    def is_shade(self) -> bool:
+        """Whether it only darkens the map under it."""
+        return self.colors == DARKENING.colors
+
+    @property
     def positions(self) -> Array:
         return np.array(self.stops) if self.stops else np.linspace(0, 1, len(self.colors))
 
@@ -47,6 +52,8 @@ GRAY = Style(_colors("000000 ffffff"))
 AMOUNT = Style(_colors("440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725"))
 # Bright hues throughout, so that brightness is free to show the strength of a feature.
 POSITION = Style(_colors("5a6cff 00b4ff 00dcb4 7ce03c ffdc28 ff8c1e ff3c50"))
+# Over a map of positions, it hides the pixels in which the feature is weak.
+DARKENING = Style(_colors("000000ff 00000000"))
 MARKS = Style(_colors("ffffff 000000"), "marks")
 # Pixels that can be trusted stay clear.
 CORRELATION = Style(

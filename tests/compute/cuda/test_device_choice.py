@@ -114,7 +114,9 @@ def test_wrong_kernels_are_named(install, emulated):
 def test_wrong_matrix_work_is_named(install, emulated):
     download = emulated.asnumpy
     install(emulated).asnumpy = lambda array: download(array) * 1.01
-    assert_uses_the_cpu("gram, replay, nearest, network, nonnegative, distance_sums", warns=True)
+    assert_uses_the_cpu(
+        "gram, replay, nearest, network, nonnegative, strongest_feature, distance_sums", warns=True
+    )
 
 
 def test_a_full_gpu_cannot_pass_the_check_through_the_cpu(install, emulated):

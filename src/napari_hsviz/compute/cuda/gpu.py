@@ -121,6 +121,15 @@ class Cuda:
             return Cpu().nonnegative(products, gram)
         return _joined(self._blocks(products, lambda on, at: on.nonnegative(products[at], gram)))
 
+    def strongest_feature(self, spectra: Array, positions: Array, absorption: bool) -> Array:
+        def work(on: Backend, rows: slice) -> Array:
+            return on.strongest_feature(spectra[rows], positions, absorption)
+
+        bands = len(positions)
+        if not self._pays(bands**2 / 2 if absorption else bands, bands + 3):
+            return work(Cpu(), slice(None))
+        return _joined(self._blocks(spectra, work))
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

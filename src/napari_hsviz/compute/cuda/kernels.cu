@@ -102,6 +102,50 @@ extern "C" __global__ void smallest(
     }
 }
 
+// The twin of `strongest` in ../features.py, for `values` (bands, points) and `out` (3, points).
+// The hull is found by gift wrapping, which needs no memory for its corners.
+extern "C" __global__ void strongest_feature(
+    int points, const float *values, int bands, const float *x, int absorption, float *out
+) {
+    const size_t i = own_point(), stride = points;
+    if (i >= stride) return;
+    const auto y = [=](int j) {
+        const float value = values[j * stride + i];
+        return absorption && value < 0.0f ? 0.0f : value;
+    };
+    float best = 0.0f, amplitude = 0.0f, before = 0.0f, after = 0.0f;
+    int where = 0;
+    for (int start = 0, end; start < bands - 1; start = end) {
+        end = bands - 1;
+        float slope = (y(end) - y(start)) / (x[end] - x[start]);
+        for (int k = start + 1; absorption && k < bands - 1; k++) {
+            const float rise = (y(k) - y(start)) / (x[k] - x[start]);
+            if (rise > slope) slope = rise, end = k;
+        }
+        float last = 0.0f;
+        for (int j = start + 1; j < end; j++) {
+            const float base = y(start) + slope * (x[j] - x[start]);
+            const float apart = absorption ? base - y(j) : y(j) - base;
+            const float size = !absorption ? apart : base > 0.0f ? apart / base : 0.0f;
+            if (size > best) best = size, amplitude = apart, where = j, before = last, after = 0.0f;
+            else if (j == where + 1) after = size;
+            last = size;
+        }
+    }
+    float position = __int_as_float(0x7fc00000);  // NaN
+    if (where) {
+        const float left = x[where] - x[where - 1], right = x[where + 1] - x[where];
+        const float rise = (best - before) / left, fall = (best - after) / right;
+        const bool is_even = left <= 3.5f * right && right <= 3.5f * left;
+        position = x[where];
+        if (is_even && rise + fall > 0.0f)
+            position += (rise * right - fall * left) / (2.0f * (rise + fall));
+    }
+    out[i] = best;
+    out[stride + i] = position;
+    out[2 * stride + i] = amplitude;
+}
+
 // Adds the sums of r, d, r*r, d*d and r*d to `sums` (strips, 5, points), given `squared`
 // (others, points), `colors` (3, points) and `other_colors` (others, 3). Each row of the grid
 // takes `strip` of the others, so that even a few points make many threads.

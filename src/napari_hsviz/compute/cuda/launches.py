@@ -13,7 +13,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
 from napari_hsviz.compute.backend import Layers, Projection, Recording
 
-KERNELS = ("replay", "smallest", "add_distance_sums", "nonnegative")
+KERNELS = ("replay", "smallest", "add_distance_sums", "nonnegative", "strongest_feature")
 _THREADS = 128
 _OTHERS = 2048  # rows of a distance matrix; with a tile of points, that is 128 MiB
 _STRIP = 256
@@ -103,6 +103,12 @@ class Launches:
         weights = xp.empty((size, points), dtype=xp.float32)
         self._launch("nonnegative", points, *given, size, orders, scratch, weights)
         return np.ascontiguousarray(self._download(weights).T)
+
+    def strongest_feature(self, spectra: Array, positions: Array, absorption: bool) -> Array:
+        out = self._xp.empty((3, len(spectra)), dtype=self._xp.float32)
+        arguments = self._upload(spectra.T), len(positions), self._upload(positions)
+        self._launch("strongest_feature", len(spectra), *arguments, int(absorption), out)
+        return self._download(out).T
 
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array

@@ -63,6 +63,13 @@ def trials(count: int = _POINTS, features: int = _FEATURES) -> dict[str, Trial]:
 
     stored = rng.integers(60_000, size=(1, count, features)).astype(np.uint16)
     used = np.arange(1, features)
+    spectra = rng.uniform(1, 2, (count, features)).astype(np.float32)
+    spectra[:, 3], spectra[:, 8] = spectra[:, 3] + 1, spectra[:, 8] - 1  # a peak and an absorption
+
+    def strongest(on: Backend) -> Array:
+        axis = np.arange(features) ** 1.1
+        return np.hstack([on.strongest_feature(spectra, axis, kind) for kind in (False, True)])
+
     projection = Projection(used, 1e3 * used, 1 / (3e3 + used), layers.direct[used])
     # These need 19 bits, and the tensor cores' TF32 keeps 11. Large, or they would not be used.
     fine, picks = 1 + grid(256, 256) / 2**15, np.eye(256, dtype=np.float32)
@@ -81,5 +88,6 @@ def trials(count: int = _POINTS, features: int = _FEATURES) -> dict[str, Trial]:
         "nearest": lambda on: np.hstack(on.nearest(points, others, 5)),
         "network": lambda on: on.network(points, layers),
         "nonnegative": lambda on: on.nonnegative(products, endmembers @ endmembers.T),
+        "strongest_feature": strongest,
         "distance_sums": lambda on: on.distance_sums(points, points[:, :3], others, others[:, :3]),
     }
