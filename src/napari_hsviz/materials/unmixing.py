@@ -278,7 +278,7 @@ def unmix(
     if endmembers is None:
         return _unmixing(Fitter([cube], device).fit(MIXTURE, settings), cube, device)
     if isinstance(endmembers, Mapping):
-        if not _holds_endmembers(pipeline_of(endmembers)):
+        if not holds_endmembers(pipeline_of(endmembers)):
             raise InputError(
                 'only a mapping of the look "mixture", with the distance "euclidean", holds '
                 f"endmembers; this one is of {endmembers.method!r:.40}"
@@ -299,7 +299,7 @@ def unmix(
 def unmixing_of(picture: Rendering, cube: Cube) -> Unmixing | None:
     """The unmixing that a picture of the look `mixture` shows, or None for any other picture."""
     origin = origin_of(picture)
-    if origin.mapping is None or not _holds_endmembers(pipeline := pipeline_of(origin.mapping)):
+    if origin.mapping is None or not holds_endmembers(pipeline := pipeline_of(origin.mapping)):
         return None
     return replace(_unmixing(pipeline, cube, origin.device), notes=picture.notes)
 
@@ -375,7 +375,7 @@ def check_destination(path: PathLike, cube: Cube) -> None:
         images.check_destination(path, [cube], floats=True)
 
 
-def _holds_endmembers(pipeline: Pipeline) -> bool:
+def holds_endmembers(pipeline: Pipeline) -> bool:
     """Under another distance the look unmixes other coordinates, which are not spectra."""
     blend = pipeline.steps[-1]
     if not (pipeline.space.is_plain and isinstance(blend, Blend)):

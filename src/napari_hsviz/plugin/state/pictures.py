@@ -17,7 +17,13 @@ from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.quality.assessment import Quality, assess, assessed
 from napari_hsviz.rendering import Mapping, Rendering, colors_of, origin_of, render
 
-LOOKS = {"faithful": DEFAULT, "materials": "materials", "true color": "truecolor", "PCA": "pca2"}
+LOOKS = {
+    "faithful": DEFAULT,
+    "materials": "materials",
+    "mixture": "mixture",
+    "true color": "truecolor",
+    "PCA": "pca2",
+}
 
 
 @dataclass(eq=False, repr=False)

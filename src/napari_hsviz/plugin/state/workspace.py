@@ -92,7 +92,9 @@ class Workspace:
     @property
     def plots_legend(self) -> bool:
         """Whether the legend's spectra are on the plot: with the legend, or if nothing else is."""
-        is_chosen = self.references or (self.cube and self.cube.annotations)
+        is_chosen = (
+            self.references or self.tool_plot.curves or (self.cube and self.cube.annotations)
+        )
         return self.tool == "legend" or not is_chosen
 
     def required_cube(self) -> CubeEntry:

@@ -41,6 +41,7 @@ from napari_hsviz.plugin.widgets.panels.library import LibraryPanel
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.plugin.widgets.panels.picture import PicturePanel
 from napari_hsviz.plugin.widgets.panels.pins import PinsPanel
+from napari_hsviz.plugin.widgets.panels.unmix import UnmixPanel
 from napari_hsviz.plugin.widgets.panels.verdict import VerdictPanel
 from napari_hsviz.plugin.widgets.runner import Status
 from napari_hsviz.plugin.widgets.spectra.dock import SpectraPlot
@@ -51,6 +52,7 @@ PAGES: dict[str, dict[str, type[Panel]]] = {
     "Picture": {"picture": PicturePanel},
     "Read": {
         "legend": LegendPanel,
+        "unmix": UnmixPanel,
         "pins": PinsPanel,
         "find": FindPanel,
         "library": LibraryPanel,

@@ -31,7 +31,7 @@ from napari_hsviz.plugin.widgets.options import DEVICE, Options
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.rendering import load_mapping, origin_of
 
-_SIDE = 66
+_SIDE = 50
 
 
 class PicturePanel(Panel):
@@ -63,7 +63,9 @@ class PicturePanel(Panel):
             self.apply_mapping,
         )
         if not self.family:
-            self.add(row(*self.looks.values()))
+            looks: Any = row(*self.looks.values())
+            looks.layout().setSpacing(0)
+            self.add(looks)
         self.add(form(**{"method" if self.family else "all_methods": self.methods}), self.summary)
         self.add(self._common, self.on_plot, row(self.render_button, self.keep_button))
         self.add(self.verdict, folded("More options", self._advanced, self.mapping_button))
