@@ -9,6 +9,7 @@ from napari_hsviz.arrays import Array
 
 DEVICES = ("auto", "cpu", "cuda")
 STORED_TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+RING_STEPS = 8  # see `Backend.against_rings`
 
 
 class Rule(IntEnum):
@@ -86,6 +87,18 @@ class Backend(Protocol):
         between the ends. An absorption's is 1 less the spectrum over its upper hull, with negative
         values taken as 0. The amplitude is the distance to that line or hull, in the spectra's
         unit. The position is refined by a parabola, and is NaN if there is no feature.
+        """
+
+    def against_rings(
+        self, table: Array, first: int, centers: Array, rings: Array, weights: Array
+    ) -> Array:
+        """For each center, two squared distances: to its ring's nearest point, and the noise.
+
+        Points are the rows of `table`, from the column `first` on. `centers` and `rings` (centers,
+        length) are indices of rows; a ring is closed, and has -1 where a point is missing. The
+        noise is the median step to the `RING_STEPS` points that are most like the center, from
+        the point before each. Likeness is judged on the leading coordinates times `weights`.
+        Without a point, or without a step, the result is infinite.
         """
 
     def distance_sums(

@@ -147,6 +147,16 @@ class Cpu:
         features.strongest(packed(spectra.T), packed(positions), absorption, out)
         return out.T
 
+    def against_rings(
+        self, table: Array, first: int, centers: Array, rings: Array, weights: Array
+    ) -> Array:
+        from napari_hsviz.compute.rings import against_rings
+
+        out = np.empty((len(centers), 2), np.float32)
+        centers, rings = (np.require(part, np.int64, ["C", "W"]) for part in (centers, rings))
+        against_rings(packed(table), first, centers, rings, packed(weights), out)
+        return out
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.compute import backend_for
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.detection.features import COORDINATES, DISTANCE, NO_SPIKE, SPIKE_BAND, Features
 from napari_hsviz.prepare.spectra import Spectra
@@ -22,15 +23,15 @@ ALIKE = 0.6  # the cosine from which two pixels differ from the scene in the sam
 STRONGEST = 150_000  # so many pixels are kept, whatever they are like
 _PER_DIRECTION = 64  # and so many more of each direction, so that no kind crowds out another
 _RING = 4  # pixels from the center; an object of up to 7 × 7 lies inside it
-_SAME_MATERIAL = 8  # of the ring's pixels, from which the local noise is estimated
-_LEADING = 3  # components, by which those pixels are chosen
+_LEADING = 3  # components, by which the ring's pixels of the same material are chosen
 _SHARED_STRENGTH = 0.3  # of a narrow peak, which a neighbor must have to confirm it
-_TILE = 512  # pixels whose rings are gathered at once
+_TILE = 4096  # pixels whose rings are gathered at once
 _MERGED_AT_ONCE = 8
 
 
+@cache
 def ring_offsets(radius: int) -> tuple[Array, Array]:
-    """Rows and columns of the outline of a square, in order around it."""
+    """Rows and columns of the outline of a square, in order around it. Do not change them."""
     side, edge = np.arange(-radius, radius), np.full(2 * radius, radius)
     return np.r_[-edge, side, edge, -side], np.r_[side, edge, -side, -edge]
 
@@ -111,7 +112,7 @@ def lazy_candidates(spectra: Spectra, features: Features) -> LazyArray:
     parts = da.map_blocks(
         _in_chunk,
         da.overlap.overlap(image, depth, boundary="none"),
-        search=_Search(features.candidate_distance, features.deviations, edges),
+        search=_Search(features.candidate_distance, features.deviations, features.device, edges),
         chunks=(1, 1, 1),
         meta=meta,
     )
@@ -126,6 +127,7 @@ def lazy_candidates(spectra: Spectra, features: Features) -> LazyArray:
 class _Search:
     least_distance: float
     deviations: Array  # of the components before whitening
+    device: str
     edges: tuple[Array, Array]  # of the chunks, in rows and in columns
 
 
@@ -141,6 +143,7 @@ def _boxed(candidates: Candidates) -> Array:
 
 def _in_chunk(image: Array, search: _Search, block_id: tuple[int, ...]) -> Array:
     """`image` has a margin of its neighbors' pixels, except at the cube's edge."""
+    image = np.ascontiguousarray(image)
     (top, bottom), (left, right) = (search.edges[i][block_id[i] :][:2] for i in range(2))
     above, before = min(top, _RING), min(left, _RING)
     own = image[above : above + bottom - top, before : before + right - left, DISTANCE]
@@ -150,7 +153,7 @@ def _in_chunk(image: Array, search: _Search, block_id: tuple[int, ...]) -> Array
     for start in range(0, len(rows), _TILE):
         some = slice(start, start + _TILE)
         position = rows[some] + above, cols[some] + before
-        compared[:2, some] = _against_ring(image, *position, search.deviations)
+        compared[:2, some] = _against_ring(image, *position, search)
         compared[2, some] = _unconfirmed_spikes(image, *position)
     found = Candidates(
         (rows + top).astype(np.int64) * search.edges[1][-1] + cols + left,
@@ -164,37 +167,25 @@ def _in_chunk(image: Array, search: _Search, block_id: tuple[int, ...]) -> Array
     return _boxed(found)
 
 
-def _around(image: Array, rows: Array, cols: Array, radius: int) -> tuple[Array, Array]:
-    """The coordinates on each pixel's ring, and which of those pixels exist and have data."""
-    down, across = ring_offsets(radius)
+def _around(image: Array, rows: Array, cols: Array, radius: int) -> Array:
+    """The flat indices of each pixel's ring, and -1 for those that are outside or have no data."""
+    (down, across), (height, width) = ring_offsets(radius), image.shape[:2]
     rows, cols = rows[:, None] + down, cols[:, None] + across
-    held = rows.clip(0, image.shape[0] - 1), cols.clip(0, image.shape[1] - 1)
-    ring = image[held]
-    valid = (held[0] == rows) & (held[1] == cols) & ~np.isnan(ring[..., DISTANCE])
-    return ring[..., COORDINATES], valid
+    held = rows.clip(0, height - 1), cols.clip(0, width - 1)
+    valid = (held[0] == rows) & (held[1] == cols) & ~np.isnan(image[..., DISTANCE][held])
+    return np.where(valid, rows * width + cols, -1)
 
 
-def _squares(vectors: Array) -> Array:
-    squares: Array = np.einsum("...i,...i->...", vectors, vectors)
-    return squares
-
-
-def _against_ring(image: Array, rows: Array, cols: Array, deviations: Array) -> tuple[Array, Array]:
+def _against_ring(image: Array, rows: Array, cols: Array, search: _Search) -> tuple[Array, Array]:
     """`Candidates.isolation` and `Candidates.noise`."""
-    ring, valid = _around(image, rows, cols, _RING)
-    ring -= image[rows, cols, COORDINATES][:, None]
-    isolation = np.sqrt(np.where(valid, _squares(ring), np.inf).min(axis=1))
     # Noise depends on the material, so it is taken from the ring's most similar part. Similarity
     # is judged before whitening, which makes noise as large as the differences between materials.
-    paired = valid & np.roll(valid, 1, axis=1)
-    leading = deviations[:_LEADING] / deviations[0]
-    unlike = np.where(paired, _squares(ring[..., : len(leading)] * leading), np.inf)
-    chosen = np.argsort(unlike, axis=1, kind="stable")[:, :_SAME_MATERIAL]
-    pixels = np.arange(len(rows))[:, None]
-    steps = _squares(ring[pixels, chosen] - ring[pixels, chosen - 1])
-    steps = np.sort(np.where(paired[pixels, chosen], steps, np.inf), axis=1)
-    medians = steps[pixels[:, 0], paired[pixels, chosen].sum(axis=1) // 2]
-    return isolation, np.where(np.isfinite(medians), np.sqrt(medians / (2 * len(deviations))), 1)
+    weights = search.deviations[:_LEADING] / search.deviations[0]
+    table, centers = image.reshape(-1, image.shape[2]), rows * image.shape[1] + cols
+    rings, backend = _around(image, rows, cols, _RING), backend_for(search.device)
+    nearest, steps = backend.against_rings(table, COORDINATES.start, centers, rings, weights).T
+    noise = np.where(np.isfinite(steps), np.sqrt(steps / (2 * len(search.deviations))), 1)
+    return np.sqrt(nearest), noise
 
 
 def _unconfirmed_spikes(image: Array, rows: Array, cols: Array) -> Array:
@@ -202,9 +193,10 @@ def _unconfirmed_spikes(image: Array, rows: Array, cols: Array) -> Array:
     bands: Array = image[rows, cols, SPIKE_BAND]
     narrow = np.flatnonzero(bands != NO_SPIKE)
     own = image[rows[narrow], cols[narrow], COORDINATES]
-    beside, valid = _around(image, rows[narrow], cols[narrow], 1)
+    ring = _around(image, rows[narrow], cols[narrow], 1)
+    beside, valid = image.reshape(-1, image.shape[2])[ring, COORDINATES], ring >= 0
     lengths = row_lengths(own)[:, None]
     along = np.einsum("ijk,ik->ij", beside, own / lengths)
-    shares = (along > _SHARED_STRENGTH * lengths) & (along > ALIKE * np.sqrt(_squares(beside)))
+    shares = (along > _SHARED_STRENGTH * lengths) & (along > ALIKE * np.linalg.norm(beside, axis=2))
     bands[narrow[(shares & valid).any(axis=1)]] = NO_SPIKE
     return bands

@@ -111,9 +111,9 @@ class Features:
 
     def coordinates(self, points: Array) -> Array:
         """Of float32 points in the scene's `space`."""
-        components = points @ self.axes
+        components = backend_for(self.device).project(points, self.axes)
         coordinates = np.zeros((len(points), self.size), np.float32)
-        coordinates[:, : self.components] = (components - self.mean) @ self.whitening
+        coordinates[:, : self.components] = self._whitened(components)
         excess = self._excess(components, row_lengths(points) ** 2)
         if self.size > self.components and (large := excess > 0).any():
             residuals = points[large] - components[large] @ self.axes.T
@@ -137,6 +137,9 @@ class Features:
         bands = len(self.axes)
         count = min(_RESIDUAL_GROUPS, bands) if bands > self.components else 0
         return np.linspace(0, bands, count, endpoint=False).astype(int)
+
+    def _whitened(self, components: Array) -> Array:
+        return backend_for(self.device).project(components - self.mean, self.whitening)
 
     def _excess(self, components: Array, squares: Array) -> Array:
         """The length of what a residual has beyond the usual, in standard deviations."""
@@ -167,7 +170,7 @@ class Features:
     def _quick(self, components: Array, squares: Array) -> Array:
         """The channels up to the last component."""
         channels = np.empty((len(squares), 2 + self.components), np.float32)
-        whitened = (components - self.mean) @ self.whitening
+        whitened = self._whitened(components)
         channels[:, COORDINATES], channels[:, SPIKE_BAND] = whitened, NO_SPIKE
         channels[:, DISTANCE] = np.hypot(row_lengths(whitened), self._excess(components, squares))
         return channels

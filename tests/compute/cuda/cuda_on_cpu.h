@@ -19,6 +19,7 @@ inline float __int_as_float(int bits) { return std::bit_cast<float>(bits); }
 template <class T> constexpr const char *type_name = nullptr;
 template <> constexpr const char *type_name<int> = "int32";
 template <> constexpr const char *type_name<int *> = "int32*";
+template <> constexpr const char *type_name<const int *> = "int32*";
 template <> constexpr const char *type_name<float *> = "float32*";
 template <> constexpr const char *type_name<const float *> = "float32*";
 template <> constexpr const char *type_name<double *> = "float64*";

@@ -189,3 +189,25 @@ def test_points_that_are_not_finite_get_real_anchors_and_harm_no_others(cuda):
     assert not np.isfinite(results[-1][bad]).any()
     good = np.delete(points, bad, axis=0)
     assert_all_close([np.delete(x, bad, axis=0) for x in results], everything(Cpu(), good))
+
+
+def plain_against_ring(points, center, ring, weights):
+    present = [j for j in range(len(ring)) if ring[j] >= 0]
+    offsets = {j: points[ring[j]] - points[center] for j in present}
+    paired = [j for j in present if ring[j - 1] >= 0]
+    paired.sort(key=lambda j: np.linalg.norm(offsets[j][: len(weights)] * weights))
+    steps = sorted(np.square(points[ring[j]] - points[ring[j - 1]]).sum() for j in paired[:8])
+    nearest = min((offset @ offset for offset in offsets.values()), default=np.inf)
+    return nearest, steps[len(steps) // 2] if steps else np.inf
+
+
+@pytest.mark.parametrize(("count", "length", "missing"), [(1, 32, 0), (131, 32, 0.3), (60, 4, 0.6)])
+def test_against_rings(cuda, count, length, missing):
+    rng, table, weights = np.random.default_rng(count), normal(500, 11), np.float32([1, 0.4, 0.1])
+    centers, rings = rng.integers(500, size=count), rng.integers(500, size=(count, length))
+    rings[rng.random(rings.shape) < missing] = -1
+    pairs = zip(centers, rings, strict=True)
+    expected = [plain_against_ring(table[:, 2:], *pair, weights) for pair in pairs]
+    for backend in (cuda, Cpu()):
+        found = backend.against_rings(table, 2, centers, rings, weights)
+        np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -87,3 +87,12 @@ def test_the_abundances_are_the_cpus(cuda, cube, monkeypatch, is_fused):
     calls = spy(monkeypatch, "nonnegative")
     np.testing.assert_allclose(hsviz.unmix(cube, 4, device="cuda").abundances, expected, atol=1e-4)
     assert calls
+
+
+def test_the_anomalies_are_the_cpus(cuda, cube, monkeypatch):
+    calls = [spy(monkeypatch, kernel) for kernel in ("project", "against_rings")]
+    got, expected = (hsviz.anomalies(cube, device=on) for on in ("cuda", "cpu"))
+    assert all(calls)
+    assert len(expected) > 0
+    np.testing.assert_array_equal(got.labels, expected.labels)
+    np.testing.assert_allclose(got.table.score, expected.table.score, atol=0.011)

@@ -87,6 +87,8 @@ for count, others in (1, 1), (131, 7), (5, 2048 + 257):
     points, others = rng.normal(size=(count, 13)), rng.normal(size=(others, 13))
     points[1:2] = np.nan
     cuda.distance_sums(points, points[:, :3], others, others[:, :3])
+    rings = rng.integers(-1, len(others), (count, 32))
+    cuda.against_rings(others, 2, rng.integers(len(others), size=count), rings, np.ones(3))
     cuda.nearest(points, others, min(32, len(others)))
     units = others[:20] / np.linalg.norm(others[:20], axis=1, keepdims=True)
     cuda.nonnegative(points @ units.T, units @ units.T)

@@ -130,6 +130,17 @@ class Cuda:
             return work(Cpu(), slice(None))
         return _joined(self._blocks(spectra, work))
 
+    def against_rings(
+        self, table: Array, first: int, centers: Array, rings: Array, weights: Array
+    ) -> Array:
+        def work(on: Backend, rows: slice) -> Array:
+            return on.against_rings(table, first, centers[rows], rings[rows], weights)
+
+        # At worst, each point of a ring crosses the bus to be used once.
+        if not self._pays(1, 1):
+            return Cpu().against_rings(table, first, centers, rings, weights)
+        return _joined(self._blocks(centers, work))
+
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array
     ) -> Array:

@@ -271,3 +271,55 @@ extern "C" __global__ void nonnegative(
     }
     for (int row = 0; row < used; row++) result[order[row]] = (float)weights[row];
 }
+
+constexpr int RING_STEPS = 8;  // as in ../backend.py
+
+__device__ __forceinline__ float squared_gap(const float *a, const float *b, int dimensions) {
+    float total = 0.0f;
+    for (int axis = 0; axis < dimensions; axis++) total += (a[axis] - b[axis]) * (a[axis] - b[axis]);
+    return total;
+}
+
+// The twin of ../rings.py. `table` has a point in each row, since rings reach rows in any order.
+// `rings` is (length, points), and `out` is (2, points).
+extern "C" __global__ void against_rings(
+    int points, const float *table, int dimensions, const int *centers, const int *rings, int length,
+    const float *weights, int leading, float *out
+) {
+    const size_t i = own_point(), stride = points, width = dimensions;
+    if (i >= stride) return;
+    const float infinity = __int_as_float(0x7f800000), *own = table + centers[i] * width;
+    float nearest = infinity, gaps[RING_STEPS];
+    int ends[RING_STEPS], starts[RING_STEPS], count = 0;
+    for (int j = 0; j < length; j++) {
+        const int end = rings[j * stride + i], start = rings[((j ? j : length) - 1) * stride + i];
+        if (end < 0) continue;
+        const float *other = table + end * width;
+        const float whole = squared_gap(own, other, dimensions);
+        if (whole < nearest) nearest = whole;
+        float weighted = 0.0f;
+        for (int axis = 0; axis < leading; axis++) {
+            const float part = weights[axis] * (own[axis] - other[axis]);
+            weighted += part * part;
+        }
+        if (start < 0 || (count == RING_STEPS && !(weighted < gaps[RING_STEPS - 1]))) continue;
+        if (count < RING_STEPS) count++;
+        int k = count - 1;
+        for (; k > 0 && gaps[k - 1] > weighted; k--) {
+            gaps[k] = gaps[k - 1];
+            ends[k] = ends[k - 1];
+            starts[k] = starts[k - 1];
+        }
+        gaps[k] = weighted;
+        ends[k] = end;
+        starts[k] = start;
+    }
+    for (int n = 0; n < count; n++) {  // the gaps have served, and now hold the sorted steps
+        const float step = squared_gap(table + ends[n] * width, table + starts[n] * width, dimensions);
+        int k = n;
+        for (; k > 0 && gaps[k - 1] > step; k--) gaps[k] = gaps[k - 1];
+        gaps[k] = step;
+    }
+    out[i] = nearest;
+    out[stride + i] = count ? gaps[count / 2] : infinity;
+}

@@ -13,7 +13,10 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import algebra
 from napari_hsviz.compute.backend import Layers, Projection, Recording
 
-KERNELS = ("replay", "smallest", "add_distance_sums", "nonnegative", "strongest_feature")
+KERNELS = (
+    *("replay", "smallest", "add_distance_sums"),
+    *("nonnegative", "strongest_feature", "against_rings"),
+)
 _THREADS = 128
 _OTHERS = 2048  # rows of a distance matrix; with a tile of points, that is 128 MiB
 _STRIP = 256
@@ -109,6 +112,18 @@ class Launches:
         arguments = self._upload(spectra.T), len(positions), self._upload(positions)
         self._launch("strongest_feature", len(spectra), *arguments, int(absorption), out)
         return self._download(out).T
+
+    def against_rings(
+        self, table: Array, first: int, centers: Array, rings: Array, weights: Array
+    ) -> Array:
+        used = np.union1d(centers, rings[rings >= 0])  # only these rows cross the bus
+        points = self._upload(table[used, first:])
+        own = self._upload(np.searchsorted(used, centers), np.int32)
+        around = self._upload(np.where(rings < 0, -1, np.searchsorted(used, rings)).T, np.int32)
+        out = self._xp.empty((2, len(centers)), dtype=self._xp.float32)
+        given = points, points.shape[1], own, around, rings.shape[1], self._upload(weights)
+        self._launch("against_rings", len(centers), *given, len(weights), out)
+        return np.ascontiguousarray(self._download(out).T)
 
     def distance_sums(
         self, points: Array, colors: Array, others: Array, other_colors: Array

@@ -13,6 +13,7 @@ from napari_hsviz.compute.cpu import Cpu
 _POINTS, _OTHERS = 150, 300  # neither fills its last block of threads or its last strip
 _FEATURES, _CYCLES, _HIDDEN = 13, 8, 4
 _ENDMEMBERS = 5
+_RING = 32
 _TOLERANCE = 1e-3
 
 Trial = Callable[[Backend], Array]
@@ -71,6 +72,8 @@ def trials(count: int = _POINTS, features: int = _FEATURES) -> dict[str, Trial]:
         return np.hstack([on.strongest_feature(spectra, axis, kind) for kind in (False, True)])
 
     projection = Projection(used, 1e3 * used, 1 / (3e3 + used), layers.direct[used])
+    centers, rings = np.arange(count), rng.integers(-1, count, (count, _RING))
+    rings[::2, ::5], weights = -1, np.array([1, 0.5, 0.25], np.float32)
     # These need 19 bits, and the tensor cores' TF32 keeps 11. Large, or they would not be used.
     fine, picks = 1 + grid(256, 256) / 2**15, np.eye(256, dtype=np.float32)
     # The first is nearly a mixture of the others, so it often enters the fit and leaves it again.
@@ -83,6 +86,7 @@ def trials(count: int = _POINTS, features: int = _FEATURES) -> dict[str, Trial]:
         "full precision": lambda on: (on.project(fine, picks) - 1) * 2**15,
         "project_stored": lambda on: on.project_stored(stored, projection),
         "project": lambda on: on.project(by_column, layers.direct),
+        "against_rings": lambda on: on.against_rings(points, 1, centers, rings, weights),
         "gram": lambda on: on.gram(points),
         "replay": replays,
         "nearest": lambda on: np.hstack(on.nearest(points, others, 5)),
