@@ -32,7 +32,7 @@ from napari_hsviz.rendering import Mapping, load_mapping, output_of, render
 from napari_hsviz.rendering.map import map_output
 from napari_hsviz.rendering.picture_maps import set_aside_map
 
-_NAME = "{name}"
+NAME = "{name}"
 _LAYERS = {
     "hidden": "the hidden differences: .tif floats, marked above 1, or .png, black where marked",
     "quality": "the per-pixel correlation: .tif floats or .png colors",
@@ -82,7 +82,7 @@ class _Job:
 
 def _render(arguments: Arguments) -> int:
     """Write a picture of each cube. If a file of a batch fails, the others are still written."""
-    method, options = _method_and_options(arguments)
+    method, options = method_and_options(arguments)
     backend_for(arguments.device)
     mapping = load_mapping(arguments.mapping) if arguments.mapping else None
     failures: list[str] = []
@@ -121,7 +121,7 @@ def _render(arguments: Arguments) -> int:
     return 2 if failures else 0
 
 
-def _method_and_options(arguments: Arguments) -> tuple[str, dict[str, Any]]:
+def method_and_options(arguments: Arguments) -> tuple[str, dict[str, Any]]:
     if arguments.mapping and (arguments.method or arguments.set):
         raise InputError("--mapping fixes the method and its options; drop -m and --set")
     if arguments.save_mapping and len(arguments.files) > 1 and not arguments.shared:
@@ -149,23 +149,24 @@ def _destinations(arguments: Arguments) -> list[dict[str, Path]]:
     """The outputs of each file. Files of one name are told apart by their folders."""
     files = [Path(path).absolute() for path in arguments.files]
     names = distinct_names(files)
-    patterns = {"output": _pattern(arguments.output, f"{_NAME}.png", len(files))}
+    patterns = {"output": output_pattern(arguments.output, f"{NAME}.png", len(files))}
     for layer in _LAYERS:
         if given := getattr(arguments, layer):
-            patterns[layer] = _pattern(given, f"{_NAME}_{layer}.tif", len(files))
-    return [{flag: Path(p.replace(_NAME, name)) for flag, p in patterns.items()} for name in names]
+            patterns[layer] = output_pattern(given, f"{NAME}_{layer}.tif", len(files))
+    return [{flag: Path(p.replace(NAME, name)) for flag, p in patterns.items()} for name in names]
 
 
-def _pattern(output: str, in_folder: str, count: int) -> str:
+def output_pattern(output: str, in_folder: str, count: int) -> str:
     path = Path(output).expanduser()
-    if _NAME in output:
+    if NAME in output:
         return str(path)
     if path.is_dir() or output.endswith(("/", "\\")) or (count > 1 and not path.suffix):
         return str(path / in_folder)
     if count > 1:
+        ending = path.suffix if path.suffix in ENDINGS else Path(in_folder).suffix
         raise InputError(
             f"{output} is one file, but there are {count} cubes; give a folder, or a path with "
-            f"{_NAME} in it, such as {_NAME}{path.suffix if path.suffix in ENDINGS else '.png'}"
+            f"{NAME} in it, such as {NAME}{ending}"
         )
     return str(path)
 
@@ -180,7 +181,7 @@ def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
     check_distinct([*paths, *extra])
     for flag in jobs[0].outputs:
         given = getattr(arguments, flag)
-        if len(arguments.files) > 1 or _NAME in given or given.endswith(("/", "\\")):
+        if len(arguments.files) > 1 or NAME in given or given.endswith(("/", "\\")):
             for folder in {job.outputs[flag].parent for job in jobs}:
                 with atomic.writing(folder):
                     folder.mkdir(parents=True, exist_ok=True)

@@ -19,7 +19,7 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths, squared_distances
 from napari_hsviz.interpret.background import MEDIAN_STEP
-from napari_hsviz.mapping.endmembers import abundances_of, find_endmembers
+from napari_hsviz.mapping.endmembers import abundances_of, find_endmembers, unit_rows
 from napari_hsviz.materials.grouping import (
     Contrast,
     Features,
@@ -28,16 +28,17 @@ from napari_hsviz.materials.grouping import (
     ward_joined,
 )
 from napari_hsviz.materials.rare import outlier_directions, rare_materials
-from napari_hsviz.materials.rules import Classifier, Inside, Largest, Linear, Rule, unit_rows
+from napari_hsviz.materials.rules import Classifier, Inside, Largest, Linear, Rule
 from napari_hsviz.prepare.background import Background
 from napari_hsviz.prepare.noise import fit_noise
 from napari_hsviz.prepare.outliers import Ordinary
 from napari_hsviz.prepare.spectra import Sample
 
-USUAL_COUNT = 12  # without a count, only rare materials make a legend longer than this
+USUAL_COUNT = 12  # without a count, only large and plainly different regions make a legend longer
+_LARGE = 0.02  # of the pixels
 _MOST_RARE, _MOST_OUTLIERS = 8, 3
 _CLUSTERED_PIXELS, _NOISE_PIXELS = 10_000, 4096
-_GROUPS = 20
+_GROUPS = 24
 # In lengths of a typical spectrum. At the first, brightness counts nearly in full, and at the
 # second it counts only in the darkest pixels.
 SOFTNESS, _SHAPE_SOFTNESS = 3.0, 0.1
@@ -45,10 +46,18 @@ _FEWEST_PIXELS = 3  # of the sample, in an entry
 # Two groups are distinct if the density between them falls below this share of the lower peak.
 # At a sharp edge a shallow valley is enough, and in a gradual change it takes a deep one.
 _SHARPNESS, _VALLEY = (0.2, 0.3, 0.5), (0.2, 0.55, 0.7)
+# Groups that lie closer than this, in features whose variance over the scene is 2, differ slightly.
+# They need a deeper valley, but one that is as good as empty always keeps them apart.
+_SLIGHT, _EMPTY_VALLEY = 0.6, 0.15
 _NOISE_COHERENCE = 0.35  # neighbors that share less of a difference than this show it to be noise
 _SPECTRAL_NOISE = 8.0  # but a gap of so many deviations of the bands' own noise is always real
 _SAME_SHAPE_DEGREES = 1.0  # light and shade differ by less
 _LEAST_SHADE = 1.15  # a smaller ratio of brightness is no shadow, but a faint difference
+# Uneven light turns a spectrum by less than this many radians for each unit of brightness that it
+# takes, and by less than so many degrees in all.
+_TINT, _TINT_DEGREES = 0.5, 5.0
+_SMOOTH = 0.5  # the share of a difference that must follow a smooth surface for it to be the light
+_FEWEST_LIT = 50  # pixels on each side; such a surface would fit fewer by chance
 _PURE = 0.6  # the abundance from which an entry is its largest endmember, and not a mixture
 
 
@@ -59,13 +68,15 @@ class Pairs:
     scaled: Array  # the spectra, over the classifier's unit
     values: Array  # their coordinates under its distance
     beside: Array  # those of each pixel's neighbor, or its own if it has none
+    places: Array  # the row and the column of each pixel
 
     @classmethod
     def of(cls, classifier: Classifier, sample: Sample) -> Pairs:
         scaled, beside = sample.spectra / classifier.unit, sample.differences()
         beside /= classifier.unit
         beside += scaled
-        return cls(scaled, classifier.coordinates(scaled), classifier.coordinates(beside))
+        values, beside = classifier.coordinates(scaled), classifier.coordinates(beside)
+        return cls(scaled, values, beside, np.c_[sample.rows, sample.cols])
 
     def labels(self, classifier: Classifier) -> Array:
         return classifier.labels_of(self.scaled, self.values)
@@ -89,6 +100,7 @@ def fit_entries(
     count: int | None,
     background: Background | None,
     ordinary: Ordinary | None,
+    is_pooled: bool = False,
 ) -> Fit:
     """`blank` has no rules yet. `ordinary` is on the used bands, and None without outliers."""
     empty = _empty_rule(background, blank.unit)
@@ -98,13 +110,16 @@ def fit_entries(
     far = nowhere if inliers is None else ~inliers.cases(pairs.scaled)
     center = np.median(pairs.values[:512], axis=0)
     points = pairs.values - center
-    filters, offsets = rare_materials(points, far, pairs.beside - pairs.values, _MOST_RARE)
+    filters, offsets = rare_materials(
+        points, far, pairs.beside - pairs.values, _MOST_RARE, is_pooled
+    )
     is_rare = (points @ filters + offsets > 0).any(axis=1)
     directions = outlier_directions(points[far & ~is_rare], _MOST_OUTLIERS)
     common = np.flatnonzero(~(far | is_rare | is_empty))[:_CLUSTERED_PIXELS]
     common = common if len(common) > 1 else np.arange(len(points))[:_CLUSTERED_PIXELS]
 
-    classifier = _Groups(pairs, common).classifier(blank)
+    specimen = np.flatnonzero(~(far | is_empty))[:_CLUSTERED_PIXELS]
+    classifier = _Groups(pairs, common, np.union1d(common, specimen)).classifier(blank)
     first_uncommon = classifier.state_count
     if inliers is not None and directions.size:
         outlier = classifier.state_count
@@ -133,13 +148,15 @@ def fit_entries(
     return fit if count is None else _extended(fit, pairs, numbers[labels], count)
 
 
-def largest_endmembers(blank: Classifier, endmembers: Array, background: Background | None) -> Fit:
-    """One entry for each endmember, and then one for empty background."""
-    rule = Largest(unit_rows(endmembers / blank.unit))
-    classifier = blank.then(rule, 1 + np.arange(len(endmembers)))
+def largest_endmembers(
+    blank: Classifier, endmembers: Array, background: Background | None, black: int | None
+) -> Fit:
+    """One entry for each endmember. Empty background goes to the `black` one, or to one more."""
+    classifier = blank.then(Largest(endmembers / blank.unit), 1 + np.arange(len(endmembers)))
     if (empty := _empty_rule(background, blank.unit)) is None:
-        return Fit(classifier)
-    return Fit(classifier.then(empty, np.array([-1, len(endmembers) + 1])), len(endmembers) + 1)
+        return Fit(classifier, 0 if black is None else black + 1)
+    label = 1 + (len(endmembers) if black is None else black)
+    return Fit(classifier.then(empty, np.array([-1, label])), label)
 
 
 def halving_rule(pairs: Pairs, pixels: Array) -> tuple[Rule, Array] | None:
@@ -166,16 +183,18 @@ def halving_rule(pairs: Pairs, pixels: Array) -> tuple[Rule, Array] | None:
 class _Groups:
     """The common pixels in small groups, which are joined into entries."""
 
-    def __init__(self, pairs: Pairs, pixels: Array) -> None:
+    def __init__(self, pairs: Pairs, pixels: Array, mixed: Array) -> None:
+        """The endmembers are sought among `mixed`, since the purest pixels may count as rare."""
         self.values, self.beside = pairs.values[pixels], pairs.beside[pixels]
-        self.features = pairs.features(pixels)
+        self.places, self.features = pairs.places[pixels], pairs.features(pixels)
         self.labels = self.features.groups(_GROUPS)
         self.members = {n: np.flatnonzero(self.labels == n) for n in range(self.labels.max() + 1)}
         self.means = means_of(self.values, self.labels)
-        few = self.values[:_NOISE_PIXELS]
-        steps = self.beside[:_NOISE_PIXELS] - few
+        few = pairs.values[mixed[:_NOISE_PIXELS]]
+        steps = pairs.beside[mixed[:_NOISE_PIXELS]] - few
         self.deviation = fit_noise(few, steps).deviation
-        self.endmembers = unit_rows(find_endmembers(self.values, steps, self.deviation))
+        found = find_endmembers(pairs.values[mixed], steps, self.deviation)
+        self.endmembers = self._without_tints(unit_rows(found))
         self.largest = Largest(self.endmembers).cases(self.means)
 
     def classifier(self, blank: Classifier) -> Classifier:
@@ -218,7 +237,32 @@ class _Groups:
             return True
         if self.largest[first] != self.largest[second]:
             return False
-        return bool(contrast.valley > np.interp(contrast.sharpness, _SHARPNESS, _VALLEY))
+        gap = np.subtract(*(self.features.values[some].mean(axis=0) for some in own))
+        limit = np.interp(contrast.sharpness, _SHARPNESS, _VALLEY) * min(gap @ gap / _SLIGHT**2, 1)
+        return bool(contrast.valley > max(limit, _EMPTY_VALLEY))
+
+    def _without_tints(self, endmembers: Array) -> Array:
+        """The endmembers, after those that are one material under uneven light were joined."""
+        cases = Largest(endmembers).cases(self.values)
+        for pair in combinations(range(len(endmembers)), 2):
+            if self._is_uneven_light(*(np.flatnonzero(cases == n) for n in pair)):
+                joined = unit_rows(endmembers[list(pair)].sum(axis=0, keepdims=True))
+                return self._without_tints(np.r_[np.delete(endmembers, pair, axis=0), joined])
+        return endmembers
+
+    def _is_uneven_light(self, first: Array, second: Array) -> bool:
+        """Light that falls off across a scene also changes its tint, which can earn it an
+        endmember. That change is small, has no valley, and is smooth over the whole image."""
+        if min(len(first), len(second)) < _FEWEST_LIT:
+            return False
+        means = np.array([self.values[own].mean(axis=0) for own in (first, second)])
+        dark, bright = np.sort(row_lengths(means))
+        angle = np.linalg.norm(np.subtract(*unit_rows(means)))
+        if angle * bright >= _TINT * (bright - dark) or angle > np.radians(_TINT_DEGREES):
+            return False
+        contrast = Contrast(self.features, first, second)
+        places = self.places[np.r_[first, second]]
+        return contrast.valley > _VALLEY[-1] and contrast.smoothness(places) > _SMOOTH
 
     def _is_noise(self, contrast: Contrast, first: Array, second: Array) -> bool:
         """Neighbors do not share noise. Nor do they share anything in an image of scattered
@@ -266,9 +310,9 @@ class _Groups:
                 others, hosts = own[cases[own] == case], np.flatnonzero(largest == case)
                 if len(others) < _FEWEST_PIXELS:
                     continue
+                host = hosts[row_lengths(centers[hosts] - features[others].mean(axis=0)).argmin()]
                 if not self._is_noise(Contrast(self.features, others, most), others, most):
-                    gaps = row_lengths(centers[hosts] - features[others].mean(axis=0))
-                    table[index, case] = hosts[gaps.argmin()]
+                    table[index, case] = host
         return table
 
 
@@ -292,22 +336,48 @@ def _inlier_rule(ordinary: Ordinary | None, unit: float) -> Inside | None:
 def _reduced(pairs: Pairs, labels: Array, states: int, uncommon: Array, count: int | None) -> Array:
     """A label from 1 for each state, so that there are no more than `count`, and none is empty.
 
-    Rare materials may take a quarter of a given count, since Ward's rule would join them first.
+    Rare materials may take a quarter of the entries, since Ward's rule would join them first.
+    Without a count they also take the entries that the common materials leave.
     """
     sizes = np.bincount(labels, minlength=states)
-    spared = uncommon[sizes[uncommon] > 0][: None if count is None else count // 4]
-    most = (
-        USUAL_COUNT - min(len(spared), USUAL_COUNT // 4) if count is None else count - len(spared)
-    )
+    uncommon = uncommon[sizes[uncommon] > 0]
+    left = USUAL_COUNT - (np.count_nonzero(sizes) - len(uncommon))
+    spared = uncommon[: max(USUAL_COUNT // 4, left) if count is None else count // 4]
+    most = (count or USUAL_COUNT) - len(spared)
     others = np.setdiff1d(np.flatnonzero(sizes), spared)
     numbers = np.ones(states, int)
     numbers[others] = 1 + np.arange(len(others))
     if len(others) > most:
         some = np.unique(np.r_[: min(len(labels), _NOISE_PIXELS), np.unique(labels, True)[1]])
-        centers = means_of(pairs.features(some).values, labels[some])
-        numbers[others] = 1 + ward_joined(centers[others], sizes[others], most)
+        features = pairs.features(some)
+        centers = means_of(features.values, labels[some])[others]
+        if count is None:
+            members = [np.flatnonzero(labels[some] == state) for state in others]
+            most = _plainly_apart(features, members, centers, sizes[others], most)
+        numbers[others] = 1 + ward_joined(centers, sizes[others], most)
     numbers[spared] = numbers[others].max(initial=0) + 1 + np.arange(len(spared))
     return numbers
+
+
+def _plainly_apart(
+    features: Features, members: list[Array], centers: Array, sizes: Array, fewest: int
+) -> int:
+    """How many entries are left if Ward's rule stops before it joins two large ones that have an
+    empty valley between them, such as two patches of a color chart."""
+    before = np.arange(len(members))
+    for count in range(len(members) - 1, fewest - 1, -1):
+        after = ward_joined(centers, sizes, count)
+        pairs = combinations(range(len(members)), 2)
+        ends = next((a, b) for a, b in pairs if after[a] == after[b] and before[a] != before[b])
+        own = [
+            np.concatenate([members[n] for n in np.flatnonzero(before == before[end])])
+            for end in ends
+        ]
+        is_large = min(map(len, own)) >= _LARGE * len(features.values)
+        if is_large and Contrast(features, *own).valley <= _EMPTY_VALLEY:
+            return count + 1
+        before = after
+    return fewest
 
 
 def _extended(fit: Fit, pairs: Pairs, labels: Array, count: int) -> Fit:

@@ -134,9 +134,12 @@ class Contrast:
 
     @cached_property
     def coherence(self) -> float:
-        """How much of the difference the pixels' neighbors show too: 0 for noise, 1 for fields."""
+        """How much of the difference the pixels' neighbors show too: 0 for noise, 1 for fields.
+
+        It takes medians, since a few neighbors are of some third material that lies far away.
+        """
         own, beside = (
-            values[self._count :].mean() - values[: self._count].mean()
+            np.median(values[self._count :]) - np.median(values[: self._count])
             for values in (self._own, self._beside)
         )
         return float(beside / own) if own > 0 else 0.0
@@ -158,6 +161,13 @@ class Contrast:
         place = self._lowest[1]
         steps = np.abs(self._own - self._beside)[(self._own > place) != (self._beside > place)]
         return float(np.median(steps)) if len(steps) >= _FEWEST_CROSSINGS else 1.0
+
+    def smoothness(self, places: Array) -> float:
+        """The share of the variance that a cubic surface over the pixels' places explains."""
+        down, across = ((places - places.mean(axis=0)) / places.std(axis=0).clip(1)).T
+        terms = np.stack([down**i * across**j for i in range(4) for j in range(4 - i)], axis=1)
+        left = self._own - terms @ np.linalg.lstsq(terms, self._own, rcond=None)[0]
+        return float(1 - left.var() / (self._own.var() or 1))
 
     @cached_property
     def _lowest(self) -> tuple[float, float]:

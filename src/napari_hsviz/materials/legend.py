@@ -12,19 +12,23 @@ from typing import Any
 
 import numpy as np
 
+from napari_hsviz import progress
 from napari_hsviz._version import __version__
 from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.color.palettes import distinct_colors
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, as_cube, checked_mask, label_of
+from napari_hsviz.cube import Cube, as_cube, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
 from napari_hsviz.interpret.curves import Profile, band_positions, shapes_of
+from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library
 from napari_hsviz.io.writers import classes
 from napari_hsviz.materials import legend_file, teaching
 from napari_hsviz.materials.definition import SHADES, Definition, Scan
+from napari_hsviz.materials.examples import some_pixels
 from napari_hsviz.materials.fitting import halving_rule
 from napari_hsviz.materials.naming import (
     default_name,
@@ -33,7 +37,6 @@ from napari_hsviz.materials.naming import (
     one_line,
     unused_name,
 )
-from napari_hsviz.materials.palette import unused_colors
 from napari_hsviz.materials.rules import Rule
 from napari_hsviz.materials.suggestions import suggested_names
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering
@@ -108,6 +111,11 @@ class Legend:
     def specimen_shares(self) -> Array:
         """`shares` without the entry for empty background, whose own is NaN."""
         return of_specimen(self, self.shares)
+
+    @property
+    def areas(self) -> Array | None:
+        """Each entry's area in square meters; None without a pixel size. It reads the cube."""
+        return None if (area := pixel_area(self)) is None else area * pixel_counts(self)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -255,8 +263,7 @@ class Legend:
         if where is None:
             target = _on_used_bands(scan, spectrum)
         else:
-            pixels = teaching.chosen_pixels(checked_mask(scan.cube, where), self._definition.seed)
-            scan, own = scan.including(*pixels)
+            scan, own = scan.including(*some_pixels(scan.cube, where, self._definition.seed).T)
             if not len(own):
                 raise InputError(f"{name!r:.60} has no valid pixel")
             target = scan.source.decoded(scan.drawn[own]).spectra.mean(axis=0)
@@ -435,7 +442,7 @@ def from_stored(stored: legend_file.Stored) -> Legend:
 def with_mixtures_named(key: Legend) -> Legend:
     """Each entry that is a mixture of two others is named after them."""
     materials = [n for n in range(len(key)) if n + 1 != key._definition.background]
-    parts = mixtures_among(key.spectra, materials)
+    parts = mixtures_among(key.spectra, key.shares, materials)
     named = mixture_names(parts, key.names)
     return replace(
         key,
@@ -457,6 +464,8 @@ def with_entries(key: Legend, rule: Rule, names: list[str], sources: Iterable[in
 def in_colors_of(key: Legend, picture: Picture) -> Legend:
     """The same entries, and the same list of names, with the swatches of another picture."""
     scan = _scan_of(key)
+    if picture is key._picture:  # so the legend of a mixture keeps the colors of its endmembers
+        return key
     picture = as_rendering(picture, scan.cube)
     colors, shades = scan.swatches(key._sampled, len(key), picture)
     return replace(key, colors=colors, _shades=shades, _picture=picture)
@@ -527,6 +536,20 @@ def of_specimen(key: Legend, amounts: Array) -> Array:
     return np.asarray(own / (np.nansum(own) or 1))
 
 
+def pixel_counts(key: Legend) -> Array:
+    """Of each entry, in the whole cube."""
+    counts = np.zeros(len(key) + 1, np.int64)
+    for _, (labels,) in progress.strips([key.labels], "Counting pixels"):
+        counts += np.bincount(labels.ravel(), minlength=len(counts))
+    return counts[1:]
+
+
+def pixel_area(key: Legend) -> float | None:
+    """In square meters, if it is known."""
+    size = Ground.of(key.cube.shape[1:], key.cube).pixel_size
+    return None if size is None else size[0] * size[1]
+
+
 def remarks_of(key: Legend) -> tuple[str, ...]:
     """The notes that are not about colors."""
     excluded = key._definition.excluded
@@ -581,7 +604,9 @@ def hex_color(rgb: Array) -> str:
 
 
 def percent(share: float) -> str:
-    """With a decimal for a small share, and never 0%."""
+    """With a decimal for a small share, 0% only for none at all, and no text for NaN."""
+    if not share > 0:
+        return "0%" if share == 0 else ""
     return f"{share:.0%}" if share >= 0.0095 else f"{share:.1%}" if share >= 0.001 else "<0.1%"
 
 
@@ -649,7 +674,9 @@ def _measured(key: Legend) -> Legend:
     shares = scan.shares(sampled, count)
     key = replace(key, spectra=spectra, spreads=spreads, shares=shares, _sampled=sampled)
     key.suggestions = [[] for _ in range(count)]
-    return key if key._picture is None else in_colors_of(key, key._picture)
+    if key._picture is not None:
+        key.colors, key._shades = scan.swatches(sampled, count, key._picture)
+    return key
 
 
 def _edited(
@@ -663,7 +690,7 @@ def _edited(
         if {n, first, second} <= set(places)
     }
     names = [*(names[index] for index in kept), *added]
-    new_colors = unused_colors(len(names) - len(kept), key.colors[kept])
+    new_colors = _unused_colors(len(names) - len(kept), key.colors[kept])
     edited = replace(
         key,
         colors=np.r_[key.colors[kept], new_colors],
@@ -673,6 +700,13 @@ def _edited(
         _mixtures=mixtures,
     )
     return suggested_by(_measured(edited), key._library)
+
+
+def _unused_colors(count: int, used: Array) -> Array:
+    """Those of the palette that lie farthest from the colors in use."""
+    palette = distinct_colors(len(used) + count + 1)
+    gaps = np.linalg.norm(srgb_to_lab(palette)[:, None] - srgb_to_lab(used), axis=2).min(axis=1)
+    return palette[np.argsort(-gaps, kind="stable")[:count]]
 
 
 def _strange_pixels(key: Legend, before: legend_file.Stored) -> list[str]:

@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from napari_hsviz.arrays import Array
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, as_cube, checked_mask, pool_size_of
+from napari_hsviz.cube import Cube, as_cube, pool_size_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import band_positions
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.mapping.declaration import CLEAN, POOL, Option, settings_of
 from napari_hsviz.materials import teaching
 from napari_hsviz.materials.definition import Definition, Scan
-from napari_hsviz.materials.fitting import fit_entries
+from napari_hsviz.materials.examples import Examples, examples_from
+from napari_hsviz.materials.fitting import fit_entries, largest_endmembers
 from napari_hsviz.materials.legend import Legend, new_legend, suggested_by, with_mixtures_named
 from napari_hsviz.materials.naming import BACKGROUND, UNCLASSIFIED, default_name
 from napari_hsviz.materials.rules import Classifier
+from napari_hsviz.materials.unmixing import (
+    Unmixing,
+    colors_in,
+    names_of,
+    source_of,
+    unmixing_of,
+    used_endmembers,
+)
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.prepare.pooling import prepared
 from napari_hsviz.prepare.spectra import Spectra
@@ -47,7 +53,7 @@ def legend(
     """Find the scene's materials by their spectra, and look up their colors in a picture.
 
     Light and shade of one material are one entry. Fields that differ a little but distinctly are
-    separate entries.
+    separate entries. For a picture of the look `mixture`, the entries are its endmembers.
 
     Parameters
     ----------
@@ -61,7 +67,8 @@ def legend(
         Reference spectra, or the path of some, from which names are suggested.
     classes
         Your own entries: a label image in which 0 is unlabelled, a dictionary of bool images by
-        name, or a `Library` or its path. A last entry, "unclassified", takes what is far from all.
+        name, or a `Library`; or the path of a label image, a library, or GeoJSON or ImageJ regions.
+        A last entry, "unclassified", takes what is far from all.
     within
         With a library as `classes`, the range that is compared, in the unit of the cube's axis.
     distance
@@ -100,7 +107,8 @@ def legend(
     library = library if library is None or isinstance(library, Library) else open_library(library)
     if library is not None:
         library.resampled(cube)  # so that one that does not fit is refused before the work
-    classes = open_library(classes) if isinstance(classes, str | os.PathLike) else classes
+    seed = settings_of(METHODS["pca"], {"seed": seed})["seed"]
+    classes = None if classes is None else examples_from(classes, cube, seed)
     if classes is not None and count is not None:
         raise InputError("the classes decide the number of entries, so give no count with them")
     if within is not None and not isinstance(classes, Library):
@@ -109,8 +117,9 @@ def legend(
         raise InputError(f"a library is compared by angle or continuum, not by {distance!r:.40}")
     if isinstance(classes, Library):
         distance = "continuum" if distance == "continuum" else "euclidean"
-    elif classes is not None:
-        classes = _class_images(cube, classes)
+    is_left_open = all(one is None for one in (count, classes, distance, clean, pool))
+    if is_left_open and (mix := unmixing_of(picture, cube)) is not None:
+        return suggested_by(_from_unmixing(mix, picture, seed), library)
     definition, source = _blank_definition(cube, picture, distance, clean, pool, seed)
     scan = Scan.of(cube, source, definition.seed)
     with single_threaded_blas():
@@ -155,7 +164,7 @@ def _found(definition: Definition, scan: Scan, picture: Rendering, count: int | 
         has_outliers = source.outlying(pairs.scaled * blank.unit).any()
         ordinary = source.ordinary.narrowed(source.bands.used) if has_outliers else None
     background = sample_of(source.cube, definition.seed).background
-    fit = fit_entries(blank, pairs, count, background, ordinary)
+    fit = fit_entries(blank, pairs, count, background, ordinary, definition.pool > 1)
     sizes = np.bincount(pairs.labels(fit.classifier), minlength=fit.classifier.state_count)[1:]
     numbers = np.r_[0, np.argsort(np.argsort(-sizes, kind="stable")) + 1]
     definition = replace(definition, classifier=fit.classifier, background=fit.background)
@@ -167,41 +176,37 @@ def _found(definition: Definition, scan: Scan, picture: Rendering, count: int | 
     return with_mixtures_named(new_legend(definition, scan, picture, names))
 
 
-def _class_images(cube: Cube, classes: Any) -> dict[str, Array]:
-    """A bool image for each class, by its name."""
-    if isinstance(classes, Mapping):
-        names = list(classes)
-    else:
-        labels = np.asarray(classes)
-        if labels.shape != cube.shape[1:] or labels.dtype.kind not in "buif":
-            raise InputError(
-                f"classes must be a library, or an image of {cube.shape[1]} × {cube.shape[2]} "
-                f"whole numbers like the cube, not {labels.dtype} of shape {labels.shape}"
-            )
-        names = [n for n in np.unique(labels).tolist() if n > 0]
-        if any(n % 1 for n in names):
-            raise InputError("the label image must hold whole numbers")
-    if not 0 < len(names) <= teaching.MOST_CLASSES:
-        raise InputError(
-            f"there are {len(names)} classes, but a legend learns 1 to {teaching.MOST_CLASSES}"
-        )
-    if isinstance(classes, Mapping):
-        return {str(name): checked_mask(cube, image) for name, image in classes.items()}
-    return {f"class {int(n)}": labels == n for n in names}
+def _from_unmixing(mix: Unmixing, picture: Rendering, seed: int) -> Legend:
+    """An entry for each endmember, in its order and with its name and color."""
+    source, origin = source_of(mix), origin_of(picture)
+    endmembers = used_endmembers(mix)
+    unit = float(np.median(source.magnitudes())) or 1.0
+    blank = Classifier("euclidean", unit, None, source.bands.positions)
+    names, colors = names_of(mix), colors_in(mix)
+    is_own_grid = np.array_equal(source.bands.used, Spectra.of(source.cube).bands.used)
+    background = sample_of(source.cube, seed).background if is_own_grid else None
+    black = names.index(BACKGROUND) if BACKGROUND in names else None
+    fit = largest_endmembers(blank, endmembers, background, black)
+    clean, pool = origin.is_cleaned, pool_size_of(source.cube)
+    definition = Definition(source.bands, clean, pool, seed, fit.classifier, fit.background)
+    names += [BACKGROUND] * (fit.background > len(names))
+    with single_threaded_blas():
+        key = new_legend(definition, Scan.of(mix.cube, source, seed), picture, names)
+    key.colors[: len(colors)] = colors
+    return key
 
 
 def _from_pixels(
-    definition: Definition, scan: Scan, picture: Rendering, images: dict[str, Array]
+    definition: Definition, scan: Scan, picture: Rendering, examples: Examples
 ) -> Legend:
     members = {}
-    for name, image in images.items():
-        scan, members[name] = scan.including(*teaching.chosen_pixels(image, definition.seed))
+    for name, pixels in examples.pixels.items():
+        scan, members[name] = scan.including(*pixels.T)
         if not len(members[name]):
             raise InputError(f"{name!r:.60} has no valid pixel")
     blank = definition.classifier
-    return _taught(
-        definition, scan, picture, teaching.from_pixels(blank, scan.pairs(blank), members)
-    )
+    taught = replace(teaching.from_pixels(blank, scan.pairs(blank), members), notes=examples.notes)
+    return replace(_taught(definition, scan, picture, taught), _files=examples.files)
 
 
 def _from_library(

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from itertools import combinations, count
 
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.mapping.endmembers import abundances_of
-from napari_hsviz.materials.rules import unit_rows
+from napari_hsviz.mapping.endmembers import abundances_of, unit_rows
 
 BACKGROUND, UNCLASSIFIED = "background", "unclassified"
 _LEAST_PART = 0.25  # of a mixture; an entry with less of the second part is the first, impure
 _LEAST_TRACE = 0.1  # an entry with this much of a second part is not pure enough to be a part
 _MOST_MISFIT = 0.25  # of the angle between a mixture and its nearer part
+_RAREST_PART = 0.1  # of a mixture's share; a few odd pixels are not what half a scene is made of
 _LEAST_DEGREES = 2.0  # between a mixture and each part
 
 
@@ -25,11 +24,6 @@ def default_name(index: int) -> str:
 
 def unused_name(names: Collection[str]) -> str:
     return next(name for n in count(len(names)) if (name := default_name(n)) not in names)
-
-
-def is_default(name: str) -> bool:
-    """Whether an entry has this name without anybody's choice."""
-    return name in (BACKGROUND, UNCLASSIFIED) or bool(re.fullmatch(r"material \d+", name))
 
 
 def one_line(text: object) -> str:
@@ -45,7 +39,9 @@ def mixture_names(parts: dict[int, tuple[int, int]], names: Sequence[str]) -> di
     return found
 
 
-def mixtures_among(spectra: Array, candidates: Sequence[int]) -> dict[int, tuple[int, int]]:
+def mixtures_among(
+    spectra: Array, shares: Array, candidates: Sequence[int]
+) -> dict[int, tuple[int, int]]:
     """For each of these entries that is a mixture of two pure ones: those, the larger first."""
     units = unit_rows(np.nan_to_num(spectra))
     fits: dict[int, list[tuple[float, float, tuple[int, int]]]] = {n: [] for n in candidates}
@@ -57,7 +53,8 @@ def mixtures_among(spectra: Array, candidates: Sequence[int]) -> dict[int, tuple
         for n in candidates:
             smaller = amounts[n].min() / (amounts[n].sum() or 1)
             is_between = nearest[n] > np.radians(_LEAST_DEGREES) and smaller >= _LEAST_TRACE
-            if is_between and misfits[n] < _MOST_MISFIT * nearest[n]:
+            has_parts = shares[list(pair)].min() >= _RAREST_PART * shares[n]
+            if is_between and has_parts and misfits[n] < _MOST_MISFIT * nearest[n]:
                 ordered = pair if amounts[n, 0] >= amounts[n, 1] else pair[::-1]
                 fits[n].append((float(misfits[n]), float(smaller), ordered))
     mixtures = {}

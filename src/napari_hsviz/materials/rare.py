@@ -35,7 +35,9 @@ def outlier_directions(points: Array, most: int) -> Array:
     return found
 
 
-def rare_materials(points: Array, far: Array, differences: Array, most: int) -> tuple[Array, Array]:
+def rare_materials(
+    points: Array, far: Array, differences: Array, most: int, is_pooled: bool
+) -> tuple[Array, Array]:
     """Matched filters as columns, and offsets that put 0 halfway; the most distinct first.
 
     A rare material is a few pixels that lie far from the scene in one direction, with few pixels
@@ -68,7 +70,8 @@ def rare_materials(points: Array, far: Array, differences: Array, most: int) -> 
         if reach < _STANDS_OUT or on_the_way > inside.sum() or inside.mean() > _RARE:
             continue
         weights = background.filter_for(direction)
-        if _is_material(points[inside] - background.mean, differences[inside], weights, reach):
+        own = points[inside] - background.mean
+        if _is_material(own, differences[inside], weights, reach, is_pooled):
             free &= ~inside[candidates]
             found.append((reach, reach * weights, -reach * (weights @ background.mean + reach / 2)))
     found = sorted(found, key=lambda one: -one[0])[:most]
@@ -76,11 +79,18 @@ def rare_materials(points: Array, far: Array, differences: Array, most: int) -> 
     return filters, np.array([offset for *_, offset in found])
 
 
-def _is_material(points: Array, differences: Array, weights: Array, reach: float) -> bool:
-    """Stray counts in a quiet band stand out too, but in that band alone and pixel by pixel."""
+def _is_material(
+    points: Array, differences: Array, weights: Array, reach: float, is_pooled: bool
+) -> bool:
+    """Stray counts in a quiet band stand out too, but in that band alone and pixel by pixel.
+
+    Pooling spreads one stray pixel over many, so then the neighbors beyond it must agree.
+    """
     paired = differences.any(axis=1)
     beside = (points + differences)[paired] @ weights > reach / 2
     if (beside.sum() >= 2 and beside.mean() >= 0.3) or paired.mean() < 0.7:
         return True
+    if is_pooled:
+        return False
     by_band = np.sort(points.mean(axis=0) * weights)
     return bool(by_band[-2:].sum() < 0.5 * by_band[by_band > 0].sum())

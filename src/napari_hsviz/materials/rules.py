@@ -17,10 +17,9 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.compute.cpu import Cpu
-from napari_hsviz.mapping.endmembers import abundances_of
+from napari_hsviz.mapping.endmembers import abundances_of, unit_rows
+from napari_hsviz.methods.mixture import solved, span_of
 from napari_hsviz.prepare.distances import Space
-
-_TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +95,7 @@ class Linear(Rule):
 
 @dataclass(frozen=True, eq=False)
 class Largest(Rule):
-    """The endmember with the largest abundance. The endmembers have a length of 1."""
+    """The endmember with the largest abundance."""
 
     kind = "largest"
     shapes = {"endmembers": ("k", "n")}  # noqa: RUF012
@@ -107,9 +106,10 @@ class Largest(Rule):
         return len(self.endmembers)
 
     def cases(self, values: Array) -> Array:
-        products = values @ self.endmembers.T.astype(values.dtype)
-        amounts = Cpu().nonnegative(products, self.endmembers @ self.endmembers.T)
-        return np.asarray(amounts.argmax(axis=1))
+        # In an orthonormal basis, single precision keeps what tells similar endmembers apart.
+        basis, coordinates = span_of(self.endmembers)
+        abundances = solved(values @ basis.astype(values.dtype), coordinates, Cpu())
+        return np.asarray(abundances.argmax(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,10 +210,6 @@ def absorptions_of(spectra: Array, positions: Array) -> Array:
 
     removed = continuum_removed(spectra.copy(), positions)
     return unit_rows(removed - removed.mean(axis=1, keepdims=True))
-
-
-def unit_rows(rows: Array) -> Array:
-    return np.asarray(rows / np.maximum(row_lengths(rows), _TINY)[:, None])
 
 
 RULE_KINDS: dict[str, type[Rule]] = {

@@ -13,6 +13,7 @@ from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.background import Background
 from napari_hsviz.mapping.clusters import k_means, median_cut
+from napari_hsviz.mapping.endmembers import unit_rows
 from napari_hsviz.materials.fitting import SOFTNESS, Pairs
 from napari_hsviz.materials.grouping import means_of, root_mean_square
 from napari_hsviz.materials.rules import (
@@ -24,12 +25,9 @@ from napari_hsviz.materials.rules import (
     Unexplained,
     absorptions_of,
     on_sphere,
-    unit_rows,
 )
 from napari_hsviz.prepare.noise import inverse_root, leading_axes
 
-MOST_CLASSES = 64
-_PIXELS_PER_CLASS = 400
 _STUDIED_PIXELS = 4096
 _COMPONENTS = 24
 # The classes' covariance is estimated as if there were so many more pixels that vary like
@@ -59,13 +57,6 @@ class Taught:
     notes: tuple[str, ...] = ()
 
 
-def chosen_pixels(where: Array, seed: int) -> tuple[Array, Array]:
-    """The rows and columns of a bool image's pixels, or of a sample of many."""
-    pixels = np.flatnonzero(where)
-    size = min(len(pixels), _PIXELS_PER_CLASS)
-    return np.divmod(np.random.default_rng(seed).choice(pixels, size, False), where.shape[1])
-
-
 def from_pixels(blank: Classifier, pairs: Pairs, classes: dict[str, Array]) -> Taught:
     """Linear discriminant analysis. `classes` has each class's indices in the sample."""
     pixels = np.concatenate(list(classes.values()))
@@ -80,7 +71,6 @@ def from_pixels(blank: Classifier, pairs: Pairs, classes: dict[str, Array]) -> T
 
 def _discriminant(pairs: Pairs, pixels: Array, labels: Array) -> tuple[Nearest, Array]:
     """The rule, and the class of each of its centers. A large class gets several."""
-
     few = slice(_STUDIED_PIXELS)
     softness = SOFTNESS * root_mean_square(pairs.values[few])
     scene, own = (on_sphere(pairs.values[some], softness) for some in (few, pixels))
