@@ -30,7 +30,7 @@ from napari_hsviz.rendering import Mapping, Rendering, load_mapping, render
 from napari_hsviz.rendering.map import Map
 
 if TYPE_CHECKING:
-    from napari_hsviz.plugin import add_rendering, save_project
+    from napari_hsviz.plugin import add_map, add_rendering, save_project
 
 __all__ = [
     "METHODS",
@@ -46,6 +46,7 @@ __all__ = [
     "Rendering",
     "Unmixing",
     "__version__",
+    "add_map",
     "add_rendering",
     "align",
     "anomalies",
@@ -77,7 +78,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("add_rendering", "save_project"):  # on demand, since they load napari
+    if name in ("add_map", "add_rendering", "save_project"):  # on demand, since they load napari
         from napari_hsviz import plugin
 
         return getattr(plugin, name)

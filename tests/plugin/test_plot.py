@@ -3,34 +3,15 @@
 import numpy as np
 import pytest
 from made_up import write_envi
-from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QMouseEvent, QPainter, QPicture
+from mouse import LEFT, NONE, RIGHT, drag, send
+from qtpy.QtCore import QEvent
+from qtpy.QtGui import QPainter, QPicture
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_hsviz as hsviz
 from napari_hsviz.plugin.state.annotations import Pin, Region
 from napari_hsviz.plugin.state.tool_plot import ToolCurve, ToolPlot
 from napari_hsviz.plugin.widgets.plots import spectrum_path
-
-LEFT, RIGHT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
-
-
-def send(plot, kind, x, button, held):
-    """A mouse event halfway up the plot, at this position on the spectral axis."""
-    view = plot.getViewBox()
-    at = QPointF(plot.mapFromScene(view.mapViewToScene(QPointF(x, np.mean(view.viewRange()[1])))))
-    on_screen = QPointF(plot.viewport().mapToGlobal(at.toPoint()))
-    event = QMouseEvent(kind, at, on_screen, button, held, Qt.KeyboardModifier.NoModifier)
-    QApplication.sendEvent(plot.viewport(), event)
-
-
-def drag(qtbot, plot, start, end, button=LEFT):
-    send(plot, QEvent.Type.MouseMove, start, NONE, NONE)
-    send(plot, QEvent.Type.MouseButtonPress, start, button, button)
-    for x in np.linspace(start, end, 3)[1:]:
-        qtbot.wait(15)  # pyqtgraph drops moves that come faster than 100 a second
-        send(plot, QEvent.Type.MouseMove, x, NONE, button)
-    send(plot, QEvent.Type.MouseButtonRelease, end, button, NONE)
 
 
 def tick_labels(plot, side):

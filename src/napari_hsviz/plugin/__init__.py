@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_hsviz.plugin.scripting import add_rendering, save_project
+    from napari_hsviz.plugin.scripting import add_map, add_rendering, save_project
 
-__all__ = ["add_rendering", "save_project"]
+__all__ = ["add_map", "add_rendering", "save_project"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,16 +9,22 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from napari_hsviz.cube import Cube, storage_of
+from napari_hsviz.errors import InputError
 from napari_hsviz.methods.table import DEFAULT
+from napari_hsviz.plugin.layers.cubes import cube_layer
 from napari_hsviz.plugin.layers.datasets import dataset_of
+from napari_hsviz.plugin.layers.maps import map_layers
 from napari_hsviz.plugin.layers.pictures import overlay_layer, picture_layer
 from napari_hsviz.plugin.layers.projects import project_of
-from napari_hsviz.plugin.layers.session import session_of
+from napari_hsviz.plugin.layers.session import Session, session_of
 from napari_hsviz.plugin.layers.tags import unwrapped
 from napari_hsviz.plugin.messages import caution
 from napari_hsviz.plugin.state.pictures import rendered
 from napari_hsviz.plugin.state.project import write_project
+from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
+from napari_hsviz.rendering.map import Map, as_map
 
 
 def add_rendering(
@@ -81,6 +87,60 @@ def add_rendering(
         layers.append(session.add_overlay(overlay, is_shown))
         session.workspace.show_overlay(overlay.tag.role, is_shown)
     return layers
+
+
+def add_map(viewer: ViewerModel, map: Map) -> Layer:
+    """Add a map to the viewer, with its color bar. It waits for the result.
+
+    The map lies over its cube. If the viewer has no such cube, the cube is added first.
+
+    Parameters
+    ----------
+    viewer
+        A napari viewer, or a `ViewerModel`, which needs no window.
+    map
+        Such as `measure` gives.
+
+    Returns
+    -------
+    napari.layers.Layer
+        The map's layer. A project saves it. A shaded map has a second layer over this one.
+
+    Raises
+    ------
+    InputError
+        If `map` is not a `Map` of a cube.
+
+    Examples
+    --------
+    >>> import napari_hsviz as hsviz
+    >>> from napari.components import ViewerModel
+    >>> hsviz.add_map(ViewerModel(), hsviz.measure(hsviz.sample_cube(), "NDVI")).name
+    'NDVI'
+    """
+    session = session_of(viewer)
+    if (cube := as_map(map).cube) is None:
+        raise InputError("this map has no cube, so it has no place in the viewer")
+    if (entry := _entry_for(session, cube)) is None:
+        layer = session.viewer.add_layer(Layer.create(*cube_layer(CubeSource(cube))))
+        entry = session.entry_of(layer)
+        assert entry is not None
+    dataset = entry.dataset.frame(entry.dataset.frame_at(viewer.dims.point))
+    layers = [session.add_map(entry, spec) for spec in map_layers(dataset, map, "user")]
+    return layers[0]
+
+
+def _entry_for(session: Session, cube: Cube) -> CubeEntry | None:
+    """The open cube that has the same pixels, as far as its file or its size can tell."""
+    for entry in session.workspace.cubes:
+        own = entry.dataset.cube
+        is_same_file = not (own.files and cube.files) or (
+            own.files[0] == cube.files[0]
+            and storage_of(own).window.extent == storage_of(cube).window.extent
+        )
+        if own.shape == cube.shape and is_same_file:
+            return entry
+    return None
 
 
 def save_project(viewer: ViewerModel, path: str | os.PathLike[str]) -> list[str]:

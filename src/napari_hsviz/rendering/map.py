@@ -160,7 +160,9 @@ def scaled_style(map: Map, values: Array | None = None) -> Style:
 
 def shaded_by(map: Map, strength: Map) -> Map:
     """The map, in pictures that are black where the strength is 0."""
-    return replace(map, _shade=replace(strength, _style=DARKENING))
+    return replace(
+        map, _shade=strength if strength._style.is_shade else replace(strength, _style=DARKENING)
+    )
 
 
 def shade_of(map: Map) -> Map | None:

@@ -54,6 +54,9 @@ class Readout:
         if change in _RESTACKING:
             self._follow_stack()
             self._follow_band()
+        elif change == "data":  # a tool has put another map into its layer
+            self._follow_stack()
+            self._write()
         if change in (*_RESTACKING, "set_data", "scale"):
             self._follow_zoom()
 
@@ -128,16 +131,21 @@ class Readout:
     def _top_map(self) -> Image | None:
         """Our map that no other image covers."""
         shown = [one for one in self._viewer.layers if isinstance(one, Image) and one.visible]
-        shown = [layer for layer in shown if not marks.is_marks(layer)]
+        shown = [layer for layer in shown if not (marks.is_marks(layer) or _is_shade(layer))]
         return shown[-1] if shown and _title(shown[-1]) else None
 
     def _value(self) -> str:
         layer, position = self._top_map(), self._viewer.cursor.position
         if layer is None or not self._is_flat() or len(position) < layer.ndim:
             return ""
-        value = layer.get_value(position, world=True)
-        value = value[1] if isinstance(value, tuple) else value
-        return "" if value is None or np.isnan(value) else f"{_title(layer)} {value:.3f}"
+        layers, texts = self._viewer.layers, []
+        over = layers[layers.index(layer) + 1 :][:1]
+        for one in (layer, *(shade for shade in over if shade.visible and _is_shade(shade))):
+            value = one.get_value(position, world=True)
+            value = value[1] if isinstance(value, tuple) else value
+            if value is not None and not np.isnan(value):
+                texts.append(f"{_title(one)}: {_number_text(value, one.contrast_limits)}")
+        return "\n".join(texts)
 
     def _position(self) -> str:
         position = self._viewer.cursor.position
@@ -157,6 +165,19 @@ def _band_text(cube: Cube, band: int) -> str:
         value = format(axis.values[band], ".1f" if axis.unit == "nm" else ".6g")
         text += f", {value} {axis.unit}".rstrip()
     return text if cube.good_bands[band] else f"{text} (left out)"
+
+
+def _number_text(value: float, limits: list[float]) -> str:
+    """With enough digits to tell a hundred steps of the color scale apart."""
+    digits = np.log10(max(abs(value), 1e-300) / (limits[1] - limits[0])) + 3
+    return np.format_float_positional(
+        value, int(np.clip(np.ceil(digits), 3, 7)), fractional=False, trim="-"
+    )
+
+
+def _is_shade(layer: Layer) -> bool:
+    tag = ImageTag.of(layer)
+    return tag is not None and tag.is_shade
 
 
 def _title(layer: Layer) -> str:

@@ -179,6 +179,16 @@ class Session:
                 self.viewer.layers.remove(layer)
         return layers
 
+    def add_helper(self, spec: LayerSpec) -> Layer:
+        """Over the tool's other images, in place of an earlier one of the same role."""
+        with self._changing():
+            return self._put(spec, next(iter(self._owned("tool", spec.tag.role)), None))
+
+    def remove_helper(self, role: str) -> None:
+        if layers := self._owned("tool", role):
+            with self._changing():
+                self.viewer.layers.remove(layers[0])
+
     def clear_helpers(self) -> None:
         if self.gallery.stacks or self.helpers:
             with self._changing():
@@ -194,7 +204,8 @@ class Session:
         layer = next((one for one in layers if one.metadata[KEY].role == "picture"), layers[-1])
         tag, entry = layer.metadata[KEY], self.workspace.required_cube()
         with self._changing():
-            tag.owner, tag.entry = "user", entry
+            for kept in layers[-2:] if tag.is_shade else [layer]:  # a shade goes with its map
+                kept.metadata[KEY].owner, kept.metadata[KEY].entry = "user", entry
             self.clear_helpers()
         if tag.role == "picture":
             self.workspace.look_at(entry, tag.picture)

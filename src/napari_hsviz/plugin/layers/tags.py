@@ -90,6 +90,11 @@ class ImageTag(Tag):
             return ""
         return title_of(first)
 
+    @property
+    def is_shade(self) -> bool:
+        """Whether it only darkens the map under it."""
+        return self.map is not None and style_of(self.map.frames[0]).is_shade
+
 
 def finest_level(data: Any) -> Any:
     return data[0] if isinstance(data, Sequence) and len(data) else data

@@ -5,6 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -14,13 +15,15 @@ from qtpy.QtCore import QTimer
 
 from napari_hsviz.errors import InputError
 from napari_hsviz.materials.legend import Legend
-from napari_hsviz.methods.table import DEFAULT, default_options
+from napari_hsviz.methods.table import DEFAULT, METHODS, default_options
+from napari_hsviz.plugin.layers.cubes import LayerData
+from napari_hsviz.plugin.layers.datasets import corrected
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.pictures import overlay_layer, overlays_of, picture_layer
 from napari_hsviz.plugin.layers.session import Session, session_of
 from napari_hsviz.plugin.layers.tags import CubeTag
 from napari_hsviz.plugin.messages import saved, warn
-from napari_hsviz.plugin.state.annotations import Pin
+from napari_hsviz.plugin.state.annotations import Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.pictures import Picture, rendered, warm_up
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry
@@ -28,7 +31,7 @@ from napari_hsviz.plugin.widgets.runner import Runner
 
 Task = tuple[Any, Callable[[], Any], Callable[[Any], object]]  # its name, the work, and its end
 _CLICK_PIXELS = 4
-_LEGEND_TOOLS = ("legend", "find")
+_LEGEND_TOOLS = ("legend", "measure", "find")
 
 
 def controller_of(viewer: ViewerModel) -> Controller:
@@ -148,6 +151,26 @@ class Controller:
             if not entry.pictures and entry not in self._rendered:
                 self.render()
             self._rendered.add(entry)
+
+    def correct(self, settings: dict[str, Any], keep: Any = None) -> None:
+        """Read the current cube anew, as for `corrected`, and make its picture again."""
+        cube = self.workspace.required_cube()
+        if (layer := self.session.cube_layer(cube)) is None:
+            raise InputError(f"the layer of {cube.name!r} is gone; open its file again")
+
+        def done(new: LayerData | None) -> None:
+            draft = cube.draft
+            self.session.exchange(layer, new)
+            if draft and draft.method and draft.method in METHODS:
+                self.render(draft.method, draft.settings)
+
+        self.tool.start(partial(corrected, layer, settings, keep), done)
+
+    def keep_only(self, region: Region) -> None:
+        """Make the region the current cube's mask."""
+        source = self.workspace.required_cube().dataset.source
+        names = {field.name for field in fields(source)} - {"origin", "mask"}
+        self.correct({name: getattr(source, name) for name in names}, region)
 
     def export(self, work: Callable[[], Any], done: Callable[[Any], object] = saved) -> None:
         """Nothing but Cancel stops it."""

@@ -38,6 +38,7 @@ from napari_hsviz.plugin.widgets.panels.find import FindPanel
 from napari_hsviz.plugin.widgets.panels.legend import LegendPanel
 from napari_hsviz.plugin.widgets.panels.lenses import SpatialLensPanel, SpectralLensPanel
 from napari_hsviz.plugin.widgets.panels.library import LibraryPanel
+from napari_hsviz.plugin.widgets.panels.measure import MeasurePanel
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.plugin.widgets.panels.picture import PicturePanel
 from napari_hsviz.plugin.widgets.panels.pins import PinsPanel
@@ -53,6 +54,7 @@ PAGES: dict[str, dict[str, type[Panel]]] = {
     "Read": {
         "legend": LegendPanel,
         "unmix": UnmixPanel,
+        "measure": MeasurePanel,
         "pins": PinsPanel,
         "find": FindPanel,
         "library": LibraryPanel,

@@ -7,11 +7,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QComboBox, QLineEdit, QWidget
 
-from napari_hsviz.errors import InputError
 from napari_hsviz.io import ranges
-from napari_hsviz.methods.table import METHODS
-from napari_hsviz.plugin.layers.cubes import LayerData
-from napari_hsviz.plugin.layers.datasets import corrected
 from napari_hsviz.plugin.state import sources
 from napari_hsviz.plugin.state.facts import facts
 from napari_hsviz.plugin.state.sources import CubeSource
@@ -103,19 +99,10 @@ class CubePanel(Panel):
             "calibrate": self.calibrate.isChecked(),
         }
         cube, keep = self.workspace.required_cube(), self.keep.place
-        if (layer := self.session.cube_layer(cube)) is None:
-            raise InputError(f"the layer of {cube.name!r} is gone; open its file again")
         if keep is None and not self.unmask.isChecked():
             settings["mask"] = cube.dataset.source.mask
-
-        def done(new: LayerData | None) -> None:
-            draft = cube.draft
-            self.session.exchange(layer, new)
-            self.keep.choose(None)
-            if draft and draft.method and draft.method in METHODS:
-                self.controller.render(draft.method, draft.settings)
-
-        self.controller.tool.start(partial(corrected, layer, settings, keep), done)
+        self.controller.correct(settings, keep)
+        self.keep.choose(None)
 
     def _with_browser(self, name: str) -> QWidget:
         def browse() -> None:

@@ -62,7 +62,7 @@ class SpanSelector:
             point_of(self._plot, at)[0] for at in (event.buttonDownScenePos(), event.scenePos())
         ]
         low, high = np.clip(ends, self._positions.min(), self._positions.max())
-        self._select(low, high, "find" if self._space.tool == "find" else "measure")
+        self._select(*self._rounded(low, high), "find" if self._space.tool == "find" else "measure")
 
     def click(self, event: Any) -> None:
         self._clicked_at = point_of(self._plot, event.scenePos())[0]
@@ -83,4 +83,10 @@ class SpanSelector:
             self._space.use(tool)
 
     def _follow_region(self) -> None:
-        self._space.select_span(*self.region.getRegion())
+        self._space.select_span(*self._rounded(*self.region.getRegion()))
+
+    def _rounded(self, low: float, high: float) -> tuple[float, float]:
+        """To the last digit that the spacing of the bands gives a meaning, such as 1 nm."""
+        steps = np.diff(np.unique([] if self._positions is None else self._positions))
+        digits = max(0, int(np.ceil(-np.log10(np.median(steps))))) if len(steps) else 0
+        return round(float(low), digits), round(float(high), digits)
