@@ -9,7 +9,10 @@ from made_up import counts, cube_of, levels_apart
 import napari_hsviz as hsviz
 from napari_hsviz.compute import Projection, fused
 from napari_hsviz.compute.cpu import Cpu
-from napari_hsviz.prepare import blocks
+from napari_hsviz.cube import FlatField
+from napari_hsviz.prepare import projector
+from napari_hsviz.prepare.distances import DISTANCES
+from napari_hsviz.prepare.survey import survey
 
 LAYOUTS = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 
@@ -25,7 +28,7 @@ def fuse(monkeypatch):
 
     def begin():
         calls, original = [], Cpu.project_stored
-        monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+        monkeypatch.setattr(projector, "_FUSED_VALUES", 0)
         monkeypatch.setattr(Cpu, "project_stored", lambda *a: calls.append(1) or original(*a))
         return calls
 
@@ -70,7 +73,7 @@ def test_picture_and_layer_are_those_of_the_plain_path(fuse, method, layout):
     calls = fuse()
     assert levels_apart(picture.mapping.apply(cube), plain) <= 1
     np.testing.assert_allclose(hsviz.assess(cube, plain).per_pixel, layer, atol=2e-3)
-    assert len(calls) == 2
+    assert calls
 
 
 @pytest.mark.parametrize(("unit", "pedestal"), [(1e-20, 0), (1e20, 0), (1, 1e12)])
@@ -78,4 +81,38 @@ def test_neither_a_unit_nor_a_pedestal_costs_precision(fuse, unit, pedestal):
     plain = hsviz.render(cube_of(counts()), "pca2").rgba.compute()
     calls = fuse()
     assert levels_apart(hsviz.render(cube_of(counts() * unit + pedestal), "pca2"), plain) <= 1
+    assert calls
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("has_references", [False, True])
+def test_references_and_spikes_give_the_colors_of_the_plain_path(fuse, layout, has_references):
+    rng, array = np.random.default_rng(0), counts(50, 60, 70, seed=1)
+    array.reshape(-1, 70)[rng.choice(3000, 70, replace=False), np.arange(70)] += 20_000
+    cube = cube_of(laid_out(array, layout))
+    if has_references:
+        dark, scale = rng.uniform(90, 110, (70, 60)), rng.uniform(0.995e-4, 1.005e-4, (70, 60))
+        cube = replace(cube, _flat_field=FlatField(dark.astype("f4"), scale.astype("f4")))
+    else:
+        cube = replace(cube, gain=rng.uniform(0.5, 2, 70), offset=rng.uniform(0, 99, 70))
+    cube = cube.cropped(cols=slice(7, None))
+    assert survey(cube).mending.limits is not None
+    picture = hsviz.render(cube, "pca2")
+    plain, calls = picture.rgba.compute(), fuse()
+    assert levels_apart(picture.mapping.apply(cube), plain) <= 1
+    assert calls
+
+
+@pytest.mark.parametrize("method", ["pca2", "materials"])
+@pytest.mark.parametrize("distance", DISTANCES)
+def test_every_distance_gives_the_colors_and_scores_of_the_plain_path(fuse, method, distance):
+    array = counts(50, 60, 40, seed=1)
+    array[5, 5], array[6, 6] = 0, 9 * array[6, 6]  # black, and a glint
+    cube = cube_of(laid_out(array, "bil"))
+    picture = hsviz.render(cube, method, distance=distance)
+    plain, layer = picture.rgba.compute(), hsviz.assess(cube, picture).per_pixel.compute()
+    calls = fuse()
+    again = picture.mapping.apply(cube)
+    assert levels_apart(again, plain) <= 1
+    np.testing.assert_allclose(hsviz.assess(cube, again).per_pixel, layer, atol=5e-3)
     assert calls

@@ -12,7 +12,6 @@ import napari_hsviz as hsviz
 from napari_hsviz import progress
 from napari_hsviz.detection import candidates
 from napari_hsviz.detection.features import DISTANCE, Features
-from napari_hsviz.prepare import blocks
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.statistics import statistics_of
 
@@ -130,7 +129,7 @@ def test_a_narrow_feature_is_found_in_rows_that_the_sample_lacks():
 def test_the_list_is_the_same_for_any_chunks_unit_and_kernel(two_kinds, monkeypatch):
     array, truth = two_kinds
     whole = hsviz.anomalies(as_cube(array)).table
-    monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+    monkeypatch.setattr(projector, "_FUSED_VALUES", 0)
     for chunks in ((40, 60, -1), (3, 90, -1)):
         found = hsviz.anomalies(as_cube(da.from_array(array * 1e4, chunks)))
         assert np.array_equal(found.labels.compute(), truth)

@@ -14,7 +14,6 @@ from napari_hsviz import progress
 from napari_hsviz.cli import main
 from napari_hsviz.io.pictures import read_plane, read_record
 from napari_hsviz.materials.composition import Composition, PixelFit
-from napari_hsviz.prepare import blocks
 
 ARRAY, AMOUNTS = mixed_scene()
 COUNTS = np.rint(ARRAY + 20).astype(np.uint16)
@@ -46,7 +45,7 @@ def test_the_endmembers_and_their_amounts_are_the_true_ones(mix):
 @pytest.mark.parametrize("is_fused", [False, True])
 def test_abundances_and_residuals_are_those_of_scipy(is_fused, monkeypatch):
     if is_fused:  # as for a large cube
-        monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+        monkeypatch.setattr(projector, "_FUSED_VALUES", 0)
     similar = np.vstack([DYES, DYES[0] + 0.03 * DYES[2] ** 2 / DYES.max()])
     mix = hsviz.unmix(cube_of(COUNTS), endmembers=similar, clean=False)
     expected = by_scipy(COUNTS, similar)

@@ -13,7 +13,6 @@ import napari_hsviz as hsviz
 from napari_hsviz.color.observers import VISIONS, vision_matrix
 from napari_hsviz.color.palettes import distinct_colors
 from napari_hsviz.color.spaces import srgb_to_lab
-from napari_hsviz.prepare import blocks
 
 ARRAY, AMOUNTS = mixed_scene()
 RGB = ["red", "lime", "blue"]
@@ -31,7 +30,7 @@ def test_the_look_shows_what_unmix_finds_and_pure_pixels_have_their_endmembers_c
 @pytest.mark.parametrize("is_fused", [False, True])
 def test_in_red_green_and_blue_the_picture_is_the_amounts(is_fused, monkeypatch):
     if is_fused:  # as for a large cube
-        monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+        monkeypatch.setattr(projector, "_FUSED_VALUES", 0)
     mix = hsviz.unmix(cube_of(ARRAY), endmembers=DYES * [[1], [50], [0.1]])
     mix.colors = RGB
     assert levels_apart(mix.render().rgb, 255 * AMOUNTS) <= 5

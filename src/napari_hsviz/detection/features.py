@@ -13,10 +13,11 @@ from functools import partial
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.compute import Projection, backend_for, single_threaded_blas
+from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.prepare.blocks import Block, lanes_for, map_blocks, projection_for
+from napari_hsviz.prepare.blocks import Block, lanes_for, map_blocks
 from napari_hsviz.prepare.distances import Space
+from napari_hsviz.prepare.projector import Projector, projection_for
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.statistics import SceneStatistics
 
@@ -148,7 +149,7 @@ class Features:
         excess = np.sqrt(beyond) / np.float32(self.residual_deviation)
         return np.asarray(np.minimum(excess, np.sqrt(_PLAIN_RESIDUAL * excess)))
 
-    def _fill(self, projection: Projection | None, block: Block) -> Array:
+    def _fill(self, projection: Projector | None, block: Block) -> Array:
         """All pixels are only projected. The spectra of the few far ones are then decoded."""
         out = np.zeros((len(block.valid), 2 + self.size), np.float32)
         out[~block.valid, DISTANCE] = np.nan

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import to_bytes
-from napari_hsviz.compute import Backend, Projection, backend_for
+from napari_hsviz.compute import Backend, backend_for
 from napari_hsviz.compute.cpu import CompiledCpu, Cpu
 from napari_hsviz.cube import Cube, pool_size_of
 from napari_hsviz.mapping.steps import (
@@ -24,11 +24,12 @@ from napari_hsviz.mapping.steps import (
     with_remainder,
 )
 from napari_hsviz.prepare.bands import Bands
-from napari_hsviz.prepare.blocks import Block, lanes_for, map_blocks, projection_for
+from napari_hsviz.prepare.blocks import Block, lanes_for, map_blocks
 from napari_hsviz.prepare.denoising import denoised
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.mending import Mending
 from napari_hsviz.prepare.pooling import prepared
+from napari_hsviz.prepare.projector import Projector, projection_for
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.windows import read_windows, window_positions
 
@@ -191,7 +192,7 @@ def _blank(block: Block) -> Array:
 
 
 def _paint_projected(
-    projection: Projection, colors: Callable[..., Array], block: Block, device: str
+    projection: Projector, colors: Callable[..., Array], block: Block, device: str
 ) -> Array:
     rgba, backend = _blank(block), backend_for(device)
     block.fill_projected(

@@ -12,11 +12,12 @@ from functools import partial
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.compute import Projection, backend_for
+from napari_hsviz.compute import backend_for
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.methods.mixture import solved, span_of
-from napari_hsviz.prepare.blocks import Block, map_blocks, projection_for
+from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.distances import Space
+from napari_hsviz.prepare.projector import Projector, projection_for
 from napari_hsviz.prepare.spectra import Spectra
 
 
@@ -52,7 +53,7 @@ class _Solver:
         return result
 
 
-def _unmixed_block(solver: _Solver, projection: Projection | None, block: Block) -> Array:
+def _unmixed_block(solver: _Solver, projection: Projector | None, block: Block) -> Array:
     out = np.full((len(block.valid), len(solver.coordinates) + 1), np.nan, np.float32)
     if projection is None:
         return block.fill(out, solver.of_spectra, where=block.valid)

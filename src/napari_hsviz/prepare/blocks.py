@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import math
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.compute import STORED_TYPES, Backend, Projection, single_threaded_blas
+from napari_hsviz.compute import Backend, single_threaded_blas
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.cube import storage_of
 from napari_hsviz.prepare.decoding import Decoder
-from napari_hsviz.prepare.distances import Space
+from napari_hsviz.prepare.projector import Projector
 from napari_hsviz.prepare.spectra import Spectra
 
-_FUSED_VALUES = 1 << 23  # a smaller cube is done before the kernel would be loaded
 _PROJECTED_TILE = 16_384
+_FEW_SHARE = 1 / 64  # of a chunk; so few pixels are picked out quicker than all are put in order
 _TILE_VALUES = 1 << 22
 # In a tile whose size is a power of two, all bands of a pixel compete for one line of the cache.
 _CACHE_OFFSET = 16
@@ -29,15 +28,6 @@ _CACHE_OFFSET = 16
 def lanes_for(bands: int) -> int:
     """How many spectra to take at once: a power of two, and fewer if they are very long."""
     return int(min(Cpu.tile, 1 << (_TILE_VALUES // bands).bit_length() - 1))
-
-
-def projection_for(spectra: Spectra, space: Space, matrix: Array) -> Projection | None:
-    """``space(spectra) @ matrix`` straight from the stored values, where that is worth it."""
-    cube = spectra.cube
-    is_large = math.prod(cube.shape) > _FUSED_VALUES
-    if not (is_large and space.is_plain and storage_of(cube).window.dtype.name in STORED_TYPES):
-        return None
-    return spectra.decoder.projection(cube.shape[0], space.center, 1 / space.spread, matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +54,10 @@ class Block:
 
     def spectra(self, pixels: Array) -> Array:
         """The spectra of these pixels, whose indices ascend; float32 wherever that holds them."""
-        if pixels[-1] - pixels[0] == len(pixels) - 1:
+        is_run = pixels[-1] - pixels[0] == len(pixels) - 1
+        if len(pixels) < _FEW_SHARE * len(self.valid) and "stored" not in vars(self):
+            stored = self.values[np.divmod(pixels, len(self.cols))]
+        elif is_run:
             stored = self.stored[pixels[0] : pixels[-1] + 1]
         elif self.stored.flags.f_contiguous:
             stored = self.stored.T.take(pixels, axis=1).T
@@ -96,20 +89,21 @@ class Block:
         function: Callable[..., Array],
         *extras: Array,
         where: Array,
-        projection: Projection,
+        projection: Projector,
         backend: Backend,
     ) -> Array:
         """The same for ``function(products, squared lengths, *extras)``."""
         if not where.any():
             return out
-        projected = backend.project_stored(self.values, projection)
-        for pixels, index in _tiles(
-            where & (self.gap_counts > 0), lanes_for(len(projection.bands))
-        ):
-            x = (
-                self.decoder.uncalibrated(self.spectra(pixels)) - projection.center
-            ) * projection.gain
-            projected[index] = np.c_[x @ projection.matrix, np.square(x).sum(axis=1)]
+        if projection.linear is None:
+            shape = len(where), projection.matrix.shape[1] + 1
+            projected, remaining = np.empty(shape, np.float32, order="F"), where
+        else:
+            projected, suspects = projection.of_stored(
+                self.values, self.cols, self.decoder, backend
+            )
+            remaining = where & (suspects | (self.gap_counts > 0))
+        self.fill(projected, partial(projection.of_spectra, backend=backend), where=remaining)
         for _, index in _tiles(where, max(_PROJECTED_TILE, backend.tile)):
             parts = (projected[index, :-1], projected[index, -1], *(e[index] for e in extras))
             out[index] = function(*parts)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.compute import Projection
 from napari_hsviz.cube import FlatField
 from napari_hsviz.prepare.fill import DataRange, missing
 from napari_hsviz.prepare.mending import Mending, most_gaps
@@ -58,21 +57,6 @@ class Decoder:
                 counts += missing(part, self.nodata, self.flags).sum(axis=-1, dtype=np.uint16)
         return counts
 
-    def projection(
-        self, size: int, center: Array, scale: float, matrix: Array
-    ) -> Projection | None:
-        """``(spectra - center) * scale @ matrix`` from stored values, if it is that simple."""
-        has_spikes = self.mending is not None and self.mending.limits is not None
-        if has_spikes or self.flat_field is not None or self.resampling is not None:
-            return None
-        gain = np.ones(len(center)) if self.gain is None else self.gain[self.read]
-        offset = 0 if self.offset is None else self.offset[self.read]
-        if not gain.all():
-            return None
-        return Projection(
-            np.arange(size)[self.read], (center - offset) / gain, gain * scale, matrix
-        )
-
     @cached_property
     def _runs(self) -> list[Array | slice]:
         """The bands that are read, in pieces that need no copy unless they are very many."""
@@ -102,11 +86,6 @@ class Decoder:
             if self.offset is not None:
                 values += self.offset[self.read].astype(values.dtype)
         return values
-
-    def uncalibrated(self, spectra: Array) -> Array:
-        """Back through gain and offset."""
-        spectra = spectra if self.offset is None else spectra - self.offset[self.read]
-        return spectra if self.gain is None else spectra / self.gain[self.read]
 
     def gaps(self, stored: Array) -> Array | None:
         """Which of the values that are read are missing, or None if none is."""

@@ -36,16 +36,25 @@ class Light:
 
     def coordinates(self, shapes: Array, lengths: Array) -> Array:
         """The shapes, faded where they are dark, with the weighted lightness as a last column."""
-        black, white, gamma, dark, weight = self.levels.tolist()
         both = np.empty((len(shapes), shapes.shape[1] + 1), shapes.dtype, order="F")
         np.subtract(shapes, self.neutral.astype(shapes.dtype), out=both[:, :-1])
-        both[:, :-1] *= _shape_weights(lengths, dark)[:, None]
+        both[:, :-1] *= self.shape_weights(lengths)[:, None]
+        both[:, -1] = self.lightness(lengths)
+        return both
+
+    def shape_weights(self, lengths: Array) -> Array:
+        return _shape_weights(lengths, float(self.levels[3]))
+
+    def lightness(self, lengths: Array) -> Array:
+        """The last coordinate."""
+        black, white, gamma, _, weight = self.levels.tolist()
         lightness = (np.maximum(lengths - black, 0) / (white - black) + _TOE) ** gamma - _TOE**gamma
         lightness /= (1 + _TOE) ** gamma - _TOE**gamma
         # Above white it levels off, so that a glint keeps some order and stays in range.
         over = np.maximum(lightness - 1, 0)
-        both[:, -1] = weight * (np.minimum(lightness, 1) + over / (1 + over / (_BRIGHTEST - 1)))
-        return both
+        return np.asarray(
+            weight * (np.minimum(lightness, 1) + over / (1 + over / (_BRIGHTEST - 1)))
+        )
 
 
 def _shape_weights(lengths: Array, dark: float) -> Array:

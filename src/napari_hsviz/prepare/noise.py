@@ -65,9 +65,9 @@ class Noise:
         return 1 + _CHANCE_SPREAD * float(np.sqrt(len(self.variances) / max(self.pairs, 1)))
 
     def whitening(self) -> Array:
-        """For `whitened`: a square matrix, or for many bands its diagonal and two factors."""
+        """For `whitened`: a matrix, or its diagonal and two factors if they are smaller."""
         within = inverse_root(self.between) - np.eye(len(self.between))
-        if len(self.axes) > EXACT_SIZE:
+        if len(self.axes) > 2 * len(within) + 1:
             return np.vstack([1 / self.deviation, self.axes.T, within @ self.axes.T])
         matrix: Array = self.axes @ within @ self.axes.T
         matrix[np.diag_indices_from(matrix)] += 1

@@ -11,10 +11,11 @@ import numpy as np
 
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import srgb_to_lab
-from napari_hsviz.compute import Projection, backend_for, single_threaded_blas
+from napari_hsviz.compute import backend_for, single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths, squared_distances
-from napari_hsviz.prepare.blocks import Block, map_blocks, projection_for
+from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.distances import Space, pulled_in
+from napari_hsviz.prepare.projector import Projector, projection_for
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.training import principal_components
 from napari_hsviz.quality import scores
@@ -115,7 +116,7 @@ class PixelScorer:
             )
         return per_pixel_image(spectra, picture, self.correlation, step)
 
-    def _fill(self, projection: Projection, block: Block, rgba: Array) -> Array:
+    def _fill(self, projection: Projector, block: Block, rgba: Array) -> Array:
         backend = backend_for(self.device)
 
         def correlation(kept: Array, squares: Array, rgb: Array) -> Array:

@@ -5,7 +5,6 @@ import pytest
 
 import napari_hsviz as hsviz
 from napari_hsviz.compute.cuda.launches import Launches
-from napari_hsviz.prepare import blocks
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +50,7 @@ def test_the_picture_is_the_cpus(cuda, cube, monkeypatch, method, kernel):
 def test_a_large_cube_crosses_the_bus_as_integers(cuda, cube, monkeypatch, method):
     picture = hsviz.render(cube, method, device="cpu")
     picture.rgba.compute()
-    monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+    monkeypatch.setattr(projector, "_FUSED_VALUES", 0)
     sent, upload = [], Launches._upload
     monkeypatch.setattr(Launches, "_upload", lambda *a: sent.append(upload(*a)) or sent[-1])
     apart = levels_apart(picture.mapping.apply(cube, device="cuda"), picture)
@@ -83,7 +82,7 @@ def test_the_scores_are_the_cpus(cuda, cube, monkeypatch, exact):
 def test_the_abundances_are_the_cpus(cuda, cube, monkeypatch, is_fused):
     expected = hsviz.unmix(cube, 4, device="cpu").abundances.compute()
     if is_fused:  # as for a large cube
-        monkeypatch.setattr(blocks, "_FUSED_VALUES", 0)
+        monkeypatch.setattr(projector, "_FUSED_VALUES", 0)
     calls = spy(monkeypatch, "nonnegative")
     np.testing.assert_allclose(hsviz.unmix(cube, 4, device="cuda").abundances, expected, atol=1e-4)
     assert calls
