@@ -14,9 +14,6 @@ from scipy.ndimage import uniform_filter
 from scipy.optimize import linear_sum_assignment, nnls
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
-from sklearn.metrics import balanced_accuracy_score
-from sklearn.model_selection import cross_val_predict
-from sklearn.neighbors import KNeighborsClassifier
 
 import napari_hsviz as hsviz
 from napari_hsviz.color.spaces import srgb_to_lab
@@ -80,14 +77,14 @@ def lab_of(picture):
 
 
 def phases_told_by_color(cube, **options):
-    """The balanced accuracy of a vote by color, against two clusters of the 5 × 5 means."""
+    """The picture's class accuracy, against two clusters of the 5 × 5 means."""
     means = uniform_filter(values_of(cube), (5, 5, 1)).reshape(-1, cube.shape[0]).clip(0)
     shapes = means / np.maximum(means.sum(axis=1, keepdims=True), 1e-30)
     shapes /= np.sqrt(np.maximum(shapes.mean(axis=0), 1e-30))
     phases = KMeans(2, n_init=5, random_state=0).fit_predict(PCA(3).fit_transform(shapes))
+    labels = 1 + phases.reshape(cube.shape[1:])
     pictures = (hsviz.render(cube, seed=seed, **options) for seed in SEEDS)
-    votes = (cross_val_predict(KNeighborsClassifier(15), lab_of(p), phases) for p in pictures)
-    return f"{min(balanced_accuracy_score(phases, vote) for vote in votes):.2f}"
+    return f"{min(hsviz.assess(cube, p, labels=labels).class_accuracy for p in pictures):.2f}"
 
 
 def distance_from_black(cube, method):

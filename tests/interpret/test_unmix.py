@@ -7,6 +7,7 @@ import pytest
 import rasterio
 from made_up import Watched, cube_of, write_envi
 from mixtures import DYES, mixed_scene
+from scipy.ndimage import gaussian_filter
 from scipy.optimize import nnls
 
 import napari_hsviz as hsviz
@@ -237,3 +238,19 @@ def test_the_shell_refuses_bad_flags_and_writes_nothing(
     assert main(["unmix", write_envi(tmp_path / "scene.hdr", COUNTS), *flags.split()]) == 2
     assert cause in capsys.readouterr().err
     assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("seed", [2, 3, 6, 9])
+def test_the_shot_noise_of_a_few_bright_pixels_is_no_second_dye(seed):
+    rng = np.random.default_rng(seed)
+    field = gaussian_filter(rng.normal(size=(96, 96)), 2)
+    amounts = 60 * np.maximum(field / field.std() - 1.5, 0) + 0.05
+    dye = np.exp(-np.square((np.arange(20) - 9) / 2.5))
+    photons = rng.poisson(amounts[..., None] * dye + 0.02).astype(np.uint16)
+    assert len(hsviz.unmix(cube_of(photons))) == 1
+
+
+def test_three_dyes_are_counted_in_only_four_bands():
+    dyes = 50 * np.exp(-np.square((np.linspace(0, 1, 4) - np.array([[0.1], [0.5], [0.9]])) / 0.17))
+    photons = np.random.default_rng(0).poisson(mixed_scene(side=64)[1] @ dyes)
+    assert len(hsviz.unmix(cube_of(photons.astype(np.uint16)))) == 3

@@ -32,9 +32,12 @@ _FEW_PIXELS = 1024  # enough for a variance
 _ENOUGH = 0.18
 # If a singular value of the groups is this many times the next, the scene has that exact rank.
 _RANK_GAP = 5.0
-# An endmember must explain this many times the variance of the noise in its direction. Fitted to
-# noise alone, it would explain about half of that variance.
-_ABOVE_NOISE = 1.5
+# An endmember must explain this many times the variance of the noise in its direction. Two
+# endmembers on either side of one material would explain all of that variance, with no signal.
+_ABOVE_NOISE = 2.0
+_MOST_LEVERAGE = 0.8  # a band that is fitted more closely has too little residual to tell its noise
+# A residual with more than this many times the estimated variance of the noise holds more materials.
+_MOST_MISSED_NOISE = 4.0
 _PURIFYING_ROUNDS = 3
 _PUREST = 8  # the purity of a material is that of this many pixels, so that no single one sets it
 _PURE_DEVIATIONS = 6.0  # the width of a peak, from its purest pixels to its other side
@@ -201,8 +204,11 @@ def _beats_noise(fewer: Array, more: Array, pixels: Array, deviation: Array) -> 
     before, after = (pixels - abundances_of(pixels, some) @ some for some in (fewer, more))
     gain = (np.vdot(before, before) - np.vdot(after, after)) / len(pixels)
     direction = leading_axes(before - after, 1)[1][:, 0]
-    # Pooled neighbors share their noise, which `deviation` then misses but the residual shows.
-    variances = np.maximum(np.square(deviation), after.var(axis=0))
+    # `deviation` misses the shot noise of a few bright pixels, but the residual shows it. In each
+    # band the fit takes up a share of the noise, its leverage, which is put back here.
+    leverage = np.square(np.linalg.qr(more.T)[0]).sum(axis=1).clip(max=_MOST_LEVERAGE)
+    least = np.square(deviation)
+    variances = (after.var(axis=0) / (1 - leverage)).clip(least, _MOST_MISSED_NOISE * least)
     rounding = 1e-10 * np.vdot(pixels, pixels) / len(pixels)
     return bool(gain > _ABOVE_NOISE * np.square(direction) @ variances + rounding)
 

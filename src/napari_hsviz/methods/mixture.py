@@ -178,7 +178,7 @@ def fit_notes(endmembers: Array, spectra: Array, abundances: Array, deviation: A
     elif left > max(variance / 2, allowed):
         notes.append(
             f"The scene is not well described by {these}, because most of its variation is noise. "
-            "Pooling neighboring pixels may help."
+            "Pooling more neighboring pixels may help."
         )
     if np.linalg.matrix_rank(unit_rows(endmembers), _DEPENDENT) < count:
         notes.append(
