@@ -21,7 +21,8 @@ def texts(page):
     """All that is drawn, with the box that it takes."""
     renderer = FigureCanvasAgg(page).get_renderer()
     page.draw(renderer)
-    labels = [t for a in page.axes for t in (*a.get_xticklabels(), *a.get_yticklabels())]
+    plots = [one for axes in page.axes for one in (axes, *axes.child_axes)]
+    labels = [t for a in plots for t in (*a.get_xticklabels(), *a.get_yticklabels())]
     shown = [text for text in (*page.texts, *labels) if text.get_visible() and text.get_text()]
     return [(text, text.get_window_extent(renderer)) for text in shown]
 
@@ -50,6 +51,27 @@ def test_it_holds_the_picture_the_spectra_the_method_and_the_scores(fields):
     for part in ("pca (distance angle)", f"{correlation:.3f}", "wavelength (nm)", "50%"):
         assert part in words(page)
     assert not page.findobj(lambda artist: artist.get_gid() == "scale-bar")
+
+
+def test_each_spectrum_fills_its_plot_and_has_its_own_features_labeled(fields):
+    dips = [0.1 * np.exp(-0.5 * ((fields.nanometers - c) / 12) ** 2) for c in (520, 700, 880, 600)]
+    materials = (0.5 + fields.nanometers / 5000 - dips[3] - dips[:3]) * [[1], [1], [8]]
+    page = hsviz.figure(fields.picture, fields.cube(materials[fields.truth] + fields.noise))
+    labels = [text.get_text() for text in page.texts if text.get_text().isdigit()]
+    assert labels == ["520", "700", "880"]  # and not 600, which all three have
+    shapes = materials / np.linalg.norm(materials, axis=1, keepdims=True)
+    for index, axes in enumerate(page.axes[1:]):
+        assert np.ptp(axes.lines[0].get_ydata()) > 0.6 * np.ptp(axes.get_ylim())
+        expected = (shapes[index] - np.delete(shapes, index, 0).mean(axis=0)) / shapes[index].max()
+        np.testing.assert_allclose(axes.child_axes[0].lines[0].get_ydata(), expected, atol=2e-3)
+
+
+def test_it_shows_the_specimens_shares_and_an_entry_without_pixels(fields):
+    values = np.where((fields.truth == 0)[..., None], fields.noise, fields.values)
+    key = hsviz.legend(fields.cube(values), fields.picture)
+    assert "60% of specimen" in words(hsviz.figure(fields.picture, legend=key))
+    left = key.apply(fields.cube(values[:, :40]))
+    assert "no pixels" in words(hsviz.figure(fields.picture[:, :40], legend=left))
 
 
 def test_names_stay_text_in_every_format(fields, tmp_path):

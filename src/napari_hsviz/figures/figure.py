@@ -15,6 +15,8 @@ from napari_hsviz.mapping.declaration import Option, settings_of
 from napari_hsviz.materials.legend import (
     Legend,
     clean_names,
+    definition_of,
+    entry_distinctions,
     in_colors_of,
     input_files,
     look_alikes,
@@ -123,7 +125,6 @@ def figure(
     step = -(-max(picture.shape) // _MOST_PIXELS)
     (rgba,) = progress.compute(colors_of(picture).rgba(step), stage="Rendering")
 
-    from napari_hsviz.figures.entries import has_common_scale
     from napari_hsviz.figures.layout import compose
     from napari_hsviz.figures.marks import Marks
 
@@ -137,7 +138,7 @@ def figure(
         if marks is not None and quality is not None:
             sentences.append(_about_marks(quality.hidden_share, marks.step, marks.is_complete))
         if key is not None:
-            sentences += _about_entries(key, has_common_scale(key, view))
+            sentences += _about_entries(key)
         caption = " ".join(filter(None, [*sentences, _about_coordinates(ground)]))
     page = compose(
         inches, rgba, step, ground, marks, key, view, one_line(title), one_line(caption or "")
@@ -211,9 +212,15 @@ def _about_marks(share: float, side: int, is_complete: bool) -> str:
     return f"Outlined: spectral differences that the colors hide ({shown} of the pixels{cells})."
 
 
-def _about_entries(key: Legend, has_common_scale: bool) -> list[str]:
-    rest = "and the scene's mean (dashed)" if has_common_scale else "each on its own scale"
-    sentences = [f"Spectra: mean ± one standard deviation, {rest}."]
+def _about_entries(key: Legend) -> list[str]:
+    sentences = ["Spectra: mean ± one standard deviation, with the main peaks and dips labeled."]
+    if any(one.others is not None for one in entry_distinctions(key)):
+        sentences.append(
+            "Dashed: the mean of the other entries at the same brightness. Under each spectrum: "
+            "its difference from that mean, in percent of its highest value."
+        )
+    if excluded := definition_of(key).excluded:
+        sentences.append(f"Shares leave out: {', '.join(excluded):.200}.")
     if any(key.suggestions):
         sentences.append("“Like” suggests the library's nearest spectrum, with its angle.")
     names, confused = clean_names(key), look_alikes(key)

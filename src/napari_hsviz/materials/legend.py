@@ -22,6 +22,7 @@ from napari_hsviz.cube import Cube, as_cube, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
 from napari_hsviz.interpret.curves import Profile, band_positions, shapes_of
+from napari_hsviz.interpret.features import Distinction, distinctions
 from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library
@@ -581,6 +582,14 @@ def entry_profiles(key: Legend, view: str = "values") -> list[Profile]:
             profile = replace(profile, spread=scan.on_cube_bands(shapes.std(axis=0)[None])[0])
         profiles.append(profile)
     return profiles
+
+
+def entry_distinctions(key: Legend, view: str = "values") -> list[Distinction]:
+    """What sets each entry's spectrum apart, in one of the `VIEWS`."""
+    positions = band_positions(key.cube)
+    spectra = np.array([Profile("", row).viewed(view, positions).values for row in key.spectra])
+    is_material = np.arange(1, len(key) + 1) != key._definition.background
+    return distinctions(spectra, positions, is_material)
 
 
 def input_files(key: Legend) -> tuple[Path, ...]:
