@@ -67,11 +67,11 @@ def test_each_spectrum_fills_its_plot_and_has_its_own_features_labeled(fields):
 
 
 def test_it_shows_the_specimens_shares_and_an_entry_without_pixels(fields):
-    values = np.where((fields.truth == 0)[..., None], fields.noise, fields.values)
+    values = np.where((fields.truth == 0)[..., None], fields.noise, fields.values - 0.2)
     key = hsviz.legend(fields.cube(values), fields.picture)
     assert "60% of specimen" in words(hsviz.figure(fields.picture, legend=key))
     left = key.apply(fields.cube(values[:, :40]))
-    assert "no pixels" in words(hsviz.figure(fields.picture[:, :40], legend=left))
+    assert "not in the sample" in words(hsviz.figure(fields.picture[:, :40], legend=left))
 
 
 def test_names_stay_text_in_every_format(fields, tmp_path):

@@ -72,7 +72,7 @@ def test_a_mixture_is_named_after_its_parts_and_follows_their_names():
     np.testing.assert_array_equal(labels, truth + 1)
     assert key.names == ["material 1", "material 2", "material 3", "material 2 + material 1"]
     key.names[:2] = "soil", "tree"
-    assert "tree + soil 13%" in repr(key)
+    assert key.names[3] == "tree + soil"
     key.names[3] = "orchard"
     assert "orchard 13%" in repr(key)
 

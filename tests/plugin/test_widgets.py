@@ -445,7 +445,7 @@ def test_a_reference_is_plotted_suggested_and_found(viewer, picture, dock, wait,
     assert curve.label.endswith(" × <i>clay")
     assert np.unravel_index(layer.data.argmax(), (22, 25)) == (3, 4)
     assert "not in the cube's unit" in bench.panel.notes.text()
-    assert bench.open("legend").entries.topLevelItem(0).text(1).startswith("<i>clay?")
+    assert bench.open("legend").entries.topLevelItem(0).text(1) == "<i>clay"
 
 
 def test_what_colors_mean(viewer, cube_layer, dock, wait, drag, values):

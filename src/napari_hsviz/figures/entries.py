@@ -67,7 +67,7 @@ def draw_entries(
     title_room, gap = 1.1 * LINE, _GAP + labels_room - 0.04
     start, room = left + title_room + labels_room, room - title_room - labels_room
     hints = [[f"like {near[0][0]} ({near[0][1]:.1f}°)"] if near else [] for near in key.suggestions]
-    for i in np.flatnonzero(np.isfinite(key.specimen_shares) & has_background(key)):
+    for i in np.flatnonzero(np.isfinite(key.specimen_shares) & has_background(key)).tolist():
         hints[i].insert(0, f"{percent(key.specimen_shares[i])} of specimen")
     shares = [percent(share) for share in key.shares]
     beside = _SWATCH_WIDTH + 0.09 + max(width_of(share, SMALL_POINTS) for share in shares)
@@ -106,7 +106,7 @@ def draw_entries(
                 page, x - indent, y, width + indent, shades_of(key)[i], headings[i], shares[i]
             )
             if i not in present:
-                page.write(x, y + head, "no pixels", SMALL_POINTS, color=FAINT)
+                page.write(x, y + head, "not in the sample", SMALL_POINTS, color=FAINT)
                 continue
             own_strip = strip * (i in differences)
             axes = lowest = page.panel(x, y + head, width, plot_height - own_strip)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube
+from napari_hsviz.cube import Cube, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.materials.fitting import Pairs
 from napari_hsviz.materials.rules import Classifier
@@ -149,6 +150,19 @@ class Scan:
         if decoder.resampling is None:
             return np.asarray(spectra[:, self.source.bands.used])
         return np.asarray(spectra[:, decoder.read] @ decoder.resampling)
+
+    def checked_spectrum(self, spectrum: Any) -> Array:
+        """A spectrum of all the cube's bands on the used ones, with its gaps interpolated."""
+        values, count = np.asarray(spectrum), self.cube.shape[0]
+        if values.shape != (count,) or values.dtype.kind not in "uif":
+            raise InputError(
+                f"the spectrum must be {count} numbers, one for each band of {label_of(self.cube)}"
+            )
+        if not (known := np.flatnonzero(np.isfinite(values))).size:
+            raise InputError("the spectrum has no finite value")
+        return np.asarray(
+            self.on_used_bands(np.interp(range(count), known, values[known])[None])[0]
+        )
 
     def swatches(self, labels: Array, count: int, picture: Rendering) -> tuple[Array, Array]:
         """Each entry's median color in the picture, and its colors from dark to light."""

@@ -40,7 +40,7 @@ def examples_from(classes: Any, cube: Cube, seed: int) -> Examples | Library:
     if isinstance(classes, str | os.PathLike):
         return _from_file(Path(classes).expanduser(), cube, seed)
     if isinstance(classes, Mapping):
-        _check_count(len(classes))
+        check_count(len(classes))
         return Examples({str(n): some_pixels(cube, image, seed) for n, image in classes.items()})
     labels = np.asarray(classes)
     if labels.shape != cube.shape[1:] or labels.dtype.kind not in "buif":
@@ -51,7 +51,7 @@ def examples_from(classes: Any, cube: Cube, seed: int) -> Examples | Library:
     numbers = [n for n in np.unique(labels).tolist() if n > 0]
     if any(n % 1 for n in numbers):
         raise InputError("the label image must hold whole numbers")
-    _check_count(len(numbers))
+    check_count(len(numbers))
     return Examples({f"class {int(n)}": some_pixels(cube, labels == n, seed) for n in numbers})
 
 
@@ -70,7 +70,7 @@ def _from_file(path: Path, cube: Cube, seed: int) -> Examples | Library:
     files: tuple[Path, ...] = (path.absolute(),)
     if ending in _REGION_ENDINGS:
         placed = read_places(path, cube)
-        _check_count(len(placed.features))
+        check_count(len(placed.features))
         pixels = {one.name: _some(one.pixels(cube.shape[1:]), seed) for one in placed.features}
         return Examples(pixels, files, tuple(placed.notes))
     if ending not in _IMAGE_ENDINGS:
@@ -83,6 +83,6 @@ def _from_file(path: Path, cube: Cube, seed: int) -> Examples | Library:
     return replace(examples_from(read_plane(path), cube, seed), files=files)
 
 
-def _check_count(count: int) -> None:
+def check_count(count: int) -> None:
     if not 0 < count <= MOST_CLASSES:
         raise InputError(f"there are {count} classes, but a legend learns 1 to {MOST_CLASSES}")

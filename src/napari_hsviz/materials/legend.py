@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -18,7 +18,7 @@ from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.palettes import distinct_colors
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, as_cube, label_of
+from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret import sheets
 from napari_hsviz.interpret.curves import Profile, band_positions, shapes_of
@@ -45,10 +45,28 @@ from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering
 __all__ = ["Legend", "load_legend", "one_line"]
 
 ENDINGS = (".csv", legend_file.ENDING, *classes.ENDINGS)
+_BLACK, _GRAY = (0, 0, 0), (128, 128, 128)  # of background, and of unclassified pixels
 _SHAPED_PIXELS = 200  # of each entry
 _SAME_COLOR = 10.0  # in CIELAB
 _STRANGE_DEVIATIONS = 4.0  # of an entry's own pixels; a pixel beyond this is unlike its entry
 _STRANGE_SHARE = 0.05  # of a scan's pixels, from which a note says so
+
+
+class _Names:
+    """A legend's list of names. Reading it lets each mixture follow the names of its parts."""
+
+    def __get__(self, key: Legend | None, _: type) -> list[str]:
+        if key is None:
+            return []
+        names: list[str] = vars(key)["names"]
+        if isinstance(names, list) and len(names) == len(key):
+            parts = {n: (a, b) for n, (a, b, given) in key._mixtures.items() if names[n] == given}
+            for index, name in mixture_names(parts, list(map(one_line, names))).items():
+                names[index], key._mixtures[index] = name, (*parts[index], name)
+        return names
+
+    def __set__(self, key: Legend, names: list[str]) -> None:
+        vars(key)["names"] = names
 
 
 @dataclass(eq=False, repr=False)
@@ -68,7 +86,8 @@ class Legend:
     shares
         Of the valid pixels that are not excluded, as estimated from a sample.
     names
-        A list that you can change. Exports and figures use it.
+        A list that you can change. Exports and figures use it. A mixture such as "tree + soil"
+        follows the names of its parts until you name it.
     suggestions
         For each entry a library's nearest spectra, as (name, angle in degrees); or empty lists.
 
@@ -101,7 +120,7 @@ class Legend:
     @property
     def cube(self) -> Cube:
         """The cube whose materials these are."""
-        return _scan_of(self).cube
+        return scan_of(self).cube
 
     @cached_property
     def labels(self) -> LazyArray:
@@ -190,11 +209,11 @@ class Legend:
         """
         (index,) = _indices(self, [entry])
         with single_threaded_blas():
-            pairs = _scan_of(self).pairs(self._definition.classifier)
+            pairs = scan_of(self).pairs(self._definition.classifier)
             found = halving_rule(pairs, np.flatnonzero(self._sampled == index + 1))
         if found is None:
             raise InputError(f"{clean_names(self)[index]!r:.60} has no two different spectra")
-        return with_entries(self, found[0], [unused_name(self.names)], [index])
+        return with_entries(self, found[0], {unused_name(self.names): None}, [index])
 
     def excluded(self, entries: Iterable[int | str] | int | str) -> Legend:
         """Mask entries, such as a tray. Their pixels get the label 0 and count in no share.
@@ -258,11 +277,11 @@ class Legend:
         >>> key.extended("towers", where=hsviz.sample_labels() == 16).names[-1]
         'towers'
         """
-        scan, classifier = _scan_of(self), self._definition.classifier
+        scan, classifier = scan_of(self), self._definition.classifier
         if (spectrum is None) == (where is None):
             raise InputError("a new entry needs either a spectrum or `where`")
         if where is None:
-            target = _on_used_bands(scan, spectrum)
+            target = scan.checked_spectrum(spectrum)
         else:
             scan, own = scan.including(*some_pixels(scan.cube, where, self._definition.seed).T)
             if not len(own):
@@ -273,11 +292,8 @@ class Legend:
                 np.r_[[target], scan.sample().spectra] / classifier.unit
             )
             rule = teaching.matched_filter(values[1:], values[0])
-        key = with_entries(replace(self, _scan=scan), rule, [one_line(name)], range(len(self)))
-        if not np.isfinite(key.spectra[-1]).any():  # it is too rare for the sample
-            key.spectra[-1] = scan.on_cube_bands(target[None])[0]
-            key.spreads[-1] = 0 * key.spectra[-1]
-        return key
+        added = {one_line(name): scan.on_cube_bands(target[None])[0]}
+        return with_entries(replace(self, _scan=scan), rule, added, range(len(self)))
 
     def apply(self, cube: Cube) -> Legend:
         """Classify another cube, such as the next scan, with the same numbers, names and colors.
@@ -306,9 +322,11 @@ class Legend:
         """
         definition, before = self._definition, stored_of(self)
         scan = Scan.of(as_cube(cube), definition.read(cube), definition.seed)
-        key = _measured(replace(self, names=before.names, _scan=scan, _picture=None))
-        key._mixtures = {n: (*pair, before.names[n]) for n, pair in before.parts.items()}
-        key.colors, key._shades = before.colors.copy(), before.shades
+        mixtures = {n: (*pair, before.names[n]) for n, pair in before.parts.items()}
+        key = _measured(
+            replace(self, names=before.names, _scan=scan, _picture=None, _mixtures=mixtures)
+        )
+        key.colors, key._shades = before.colors, np.repeat(before.colors[:, None], SHADES, axis=1)
         key._notes = (*definition.misfits(scan), *_strange_pixels(key, before))
         try:
             return suggested_by(key, self._library)
@@ -368,6 +386,9 @@ class Legend:
         names = clean_names(self) if len(self.names) == len(self) else self.names
         entries = zip(names, self.shares, strict=False)
         return f"<Legend: {', '.join(f'{name} {percent(share)}' for name, share in entries)}>"
+
+
+Legend.names = _Names()  # type: ignore[assignment]
 
 
 def load_legend(path: PathLike) -> Legend:
@@ -452,19 +473,43 @@ def with_mixtures_named(key: Legend) -> Legend:
     )
 
 
-def with_entries(key: Legend, rule: Rule, names: list[str], sources: Iterable[int]) -> Legend:
-    """With new entries for the rule's cases from 1 on, which take pixels from these entries."""
-    if len(key) + len(names) > legend_file.MOST_ENTRIES:
+def with_entries(
+    key: Legend,
+    rule: Rule,
+    added: Mapping[str, Array | None],
+    sources: Iterable[int],
+    owners: Sequence[int] | None = None,
+) -> Legend:
+    """With new entries, which take pixels from the `sources` by this rule.
+
+    `added` has their names, each with the spectrum to show if it is too rare for the sample.
+    `owners` has the new entry of each of the rule's cases, from 1, or 0 to leave a pixel as it is.
+    """
+    if len(key) + len(added) > legend_file.MOST_ENTRIES:
         raise InputError(f"a legend has at most {legend_file.MOST_ENTRIES} entries")
-    targets = np.r_[-1, len(key) + 1 + np.arange(len(names))]
-    classifier = key._definition.classifier.then(rule, targets, np.add(list(sources), 1))
+    cases = np.arange(rule.case_count) if owners is None else np.array(owners)
+    classifier = key._definition.classifier
+    labels = np.add(list(sources), 1)
+    classifier = classifier.then(rule, np.where(cases > 0, len(key) + cases, -1), labels)
     definition = replace(key._definition, classifier=classifier)
-    return _edited(key, definition, list(range(len(key))), names)
+    longer = _edited(key, definition, list(range(len(key))), list(added))
+    for index, spectrum in enumerate(added.values(), len(key)):
+        if spectrum is not None and index not in present_entries(longer):
+            longer.spectra[index], longer.spreads[index] = spectrum, 0 * spectrum
+    return longer
+
+
+def carried_over(key: Legend, cube: Cube) -> Legend:
+    """The legend on a cube of the same scene, with the same list of names."""
+    later = key.apply(cube)
+    later.names, later._mixtures = key.names, key._mixtures
+    _fill_absent(later, key, range(len(key)))
+    return later
 
 
 def in_colors_of(key: Legend, picture: Picture) -> Legend:
     """The same entries, and the same list of names, with the swatches of another picture."""
-    scan = _scan_of(key)
+    scan = scan_of(key)
     if picture is key._picture:  # so the legend of a mixture keeps the colors of its endmembers
         return key
     picture = as_rendering(picture, scan.cube)
@@ -472,13 +517,12 @@ def in_colors_of(key: Legend, picture: Picture) -> Legend:
     return replace(key, colors=colors, _shades=shades, _picture=picture)
 
 
-def in_own_colors(key: Legend, colors: Array) -> Legend:
-    """The same entries, and the same list of names, in colors that follow no picture."""
+def in_class_colors(key: Legend) -> Legend:
+    """The same entries and list of names, in distinct colors that follow no picture."""
+    roles = {key._definition.background: _BLACK, key._definition.unclassified: _GRAY}
+    palette = iter(distinct_colors(len(key)))
+    colors = np.array([roles.get(n) or next(palette) for n in range(1, len(key) + 1)], np.uint8)
     return replace(key, colors=colors, _shades=np.repeat(colors[:, None], SHADES, 1), _picture=None)
-
-
-def has_own_colors(key: Legend) -> bool:
-    return key._picture is None
 
 
 def suggested_by(key: Legend, library: Library | None) -> Legend:
@@ -493,6 +537,21 @@ def suggested_by(key: Legend, library: Library | None) -> Legend:
     return replace(key, suggestions=suggestions, _library=library)
 
 
+def scan_of(key: Legend) -> Scan:
+    if key._scan is None:
+        raise InputError("a loaded legend has no cube yet; first use its apply(cube)")
+    return key._scan
+
+
+def sampled_labels(key: Legend) -> Array:
+    """Of the sample of `scan_of`."""
+    return key._sampled
+
+
+def has_excluded_pixels(key: Legend) -> bool:
+    return bool(key._definition.excluded and (key._sampled == 0).any())
+
+
 def definition_of(key: Legend) -> Definition:
     return key._definition
 
@@ -503,23 +562,14 @@ def is_legend_of(key: Legend, cube: Cube) -> bool:
 
 def thinned_labels(key: Legend, step: int) -> LazyArray:
     """`labels` at every `step`-th row and column, without reading the others."""
-    return key._definition.labels(_scan_of(key).source.thinned(step))
+    return key._definition.labels(scan_of(key).source.thinned(step))
 
 
 def clean_names(key: Legend) -> list[str]:
-    """The user's names, each on one line, with the default for an empty one.
-
-    A mixture that the user has not named follows the names of its parts.
-    """
+    """The user's names, each on one line, with the default for an empty one."""
     if isinstance(key.names, str) or len(key.names) != len(key):
         raise InputError(f"the legend has {len(key)} entries, so it needs as many names")
-    names = [one_line(name) or default_name(i) for i, name in enumerate(key.names)]
-    mixed = mixture_names(_parts(key), names)
-    return [mixed.get(index, name) for index, name in enumerate(names)]
-
-
-def is_named_after_parts(key: Legend, index: int) -> bool:
-    return index in _parts(key)
+    return [one_line(name) or default_name(i) for i, name in enumerate(key.names)]
 
 
 def shades_of(key: Legend) -> Array:
@@ -571,7 +621,7 @@ def present_entries(key: Legend) -> list[int]:
 
 def entry_profiles(key: Legend, view: str = "values") -> list[Profile]:
     """The entries as curves in one of the `VIEWS`, numbered like their labels."""
-    scan, profiles = _scan_of(key), []
+    scan, profiles = scan_of(key), []
     positions = band_positions(scan.cube)
     for i, name in enumerate(clean_names(key)):
         profile = Profile(name, key.spectra[i], key.spreads[i], i + 1).viewed(view, positions)
@@ -619,15 +669,10 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.0095 else f"{share:.1%}" if share >= 0.001 else "<0.1%"
 
 
-def _scan_of(key: Legend) -> Scan:
-    if key._scan is None:
-        raise InputError("a loaded legend has no cube yet; first use its apply(cube)")
-    return key._scan
-
-
 def _parts(key: Legend) -> dict[int, tuple[int, int]]:
     """Of the mixtures that still have the names that they were given."""
-    return {n: (a, b) for n, (a, b, given) in key._mixtures.items() if key.names[n] == given}
+    names = key.names
+    return {n: (a, b) for n, (a, b, given) in key._mixtures.items() if names[n] == given}
 
 
 def _checked_colors(key: Legend) -> Array:
@@ -661,23 +706,9 @@ def _numbers(key: Legend, kept: list[int]) -> Array:
     return numbers
 
 
-def _on_used_bands(scan: Scan, spectrum: Any) -> Array:
-    values = np.asarray(spectrum)
-    if values.shape != scan.cube.shape[:1] or values.dtype.kind not in "uif":
-        raise InputError(
-            f"the spectrum must be {scan.cube.shape[0]} numbers, one for each band of "
-            f"{label_of(scan.cube)}"
-        )
-    if not (known := np.flatnonzero(np.isfinite(values))).size:
-        raise InputError("the spectrum has no finite value")
-    return np.asarray(
-        scan.on_used_bands(np.interp(range(len(values)), known, values[known])[None])[0]
-    )
-
-
 def _measured(key: Legend) -> Legend:
     """With the labels, shares and spectra of its scan, and the colors of its picture if any."""
-    scan, count = _scan_of(key), len(key.names)
+    scan, count = scan_of(key), len(key.names)
     sampled = scan.classified(key._definition.classifier)
     spectra, spreads = map(scan.on_cube_bands, scan.statistics(sampled, count))
     shares = scan.shares(sampled, count)
@@ -708,7 +739,17 @@ def _edited(
         _shades=np.r_[key._shades[kept], np.repeat(new_colors[:, None], SHADES, axis=1)],
         _mixtures=mixtures,
     )
-    return suggested_by(_measured(edited), key._library)
+    edited = _measured(edited)
+    _fill_absent(edited, key, kept)
+    return suggested_by(edited, key._library)
+
+
+def _fill_absent(key: Legend, before: Legend, sources: Iterable[int]) -> None:
+    """An entry that has no pixel in the sample keeps the spectrum that it had."""
+    present = present_entries(key)
+    for index, source in enumerate(sources):
+        if index not in present and before.spectra.shape[1:] == key.spectra.shape[1:]:
+            key.spectra[index], key.spreads[index] = before.spectra[source], before.spreads[source]
 
 
 def _unused_colors(count: int, used: Array) -> Array:
@@ -720,7 +761,7 @@ def _unused_colors(count: int, used: Array) -> Array:
 
 def _strange_pixels(key: Legend, before: legend_file.Stored) -> list[str]:
     """A note if many pixels of a new scan are unlike the entry that they had to be given."""
-    scan, labels = _scan_of(key), key._sampled
+    scan, labels = scan_of(key), key._sampled
     own = np.flatnonzero((labels > 0) & (labels != key._definition.unclassified))[:4096]
     if not len(own):
         return []

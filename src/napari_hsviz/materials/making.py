@@ -132,6 +132,17 @@ def legend(
     return suggested_by(key, library)
 
 
+def basis_of(picture: Rendering) -> dict[str, Any]:
+    """The options that a legend takes from its picture."""
+    origin = origin_of(picture)
+    return {
+        # A look that takes shape and brightness apart needs no distance of its own here.
+        "distance": "euclidean" if origin.shaded_by else origin.distance,
+        "clean": origin.is_cleaned,
+        "pool": origin.pool_size if "method" in origin.record else None,
+    }
+
+
 def _blank_definition(
     cube: Cube,
     picture: Rendering,
@@ -141,12 +152,11 @@ def _blank_definition(
     seed: int,
 ) -> tuple[Definition, Spectra]:
     """A definition without rules, and the cube as it reads it."""
-    origin = origin_of(picture)
-    # A look that takes shape and brightness apart needs no distance of its own here.
-    distance = distance or ("euclidean" if origin.shaded_by else origin.distance)
+    basis = basis_of(picture)
+    distance = distance or basis["distance"]
     settings = settings_of(METHODS["pca"], {"seed": seed, "distance": distance})
-    clean = origin.is_cleaned if clean is None else CLEAN.checked(clean)
-    pool = POOL.checked(pool) or (origin.pool_size if "method" in origin.record else None)
+    clean = basis["clean"] if clean is None else CLEAN.checked(clean)
+    pool = POOL.checked(pool) or basis["pool"]
     source = Spectra.of(prepared(cube, clean, pool))
     space = statistics_of(source.cube, distance, settings["seed"]).space
     blank = Classifier(distance, space.unit, space.whitening, source.bands.positions)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from itertools import combinations, count
 
@@ -24,6 +25,11 @@ def default_name(index: int) -> str:
 
 def unused_name(names: Collection[str]) -> str:
     return next(name for n in count(len(names)) if (name := default_name(n)) not in names)
+
+
+def is_default(name: str) -> bool:
+    """Whether an entry has this name without anybody's choice."""
+    return name == UNCLASSIFIED or bool(re.search(r"\b(material|endmember) \d", name))
 
 
 def one_line(text: object) -> str:

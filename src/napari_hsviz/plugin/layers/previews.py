@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,13 +10,16 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import DirectLabelColormap
 
+from napari_hsviz import progress
 from napari_hsviz.arrays import Array
-from napari_hsviz.materials.legend import Legend, thinned_labels
+from napari_hsviz.errors import InputError
+from napari_hsviz.materials.legend import Legend, has_excluded_pixels, hex_color, thinned_labels
 from napari_hsviz.places.outlines import bounding_box
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.maps import label_colors, map_layer
 from napari_hsviz.plugin.layers.pictures import picture_layer
 from napari_hsviz.plugin.state import picture_parts
+from napari_hsviz.plugin.state.annotations import Region
 from napari_hsviz.plugin.state.color_samples import Brush, brushed
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.maps import MapEntry
@@ -29,6 +33,7 @@ from napari_hsviz.rendering import Rendering, as_rendering
 from napari_hsviz.rendering.map import Map, cube_map
 from napari_hsviz.rendering.styles import CLEAR, SHADE, Style
 
+_VEIL = "#808080ec"
 NEIGHBOR_COLORS = {"false": "#ff2d2d", "missed": "#00d5ff", "true": "#ffffff"}
 
 
@@ -99,7 +104,16 @@ def legend_classes(dataset: Dataset, key: Legend) -> LayerSpec:
     return tool_map(dataset, cube_map(dataset.cube, "legend", image, style), "legend")
 
 
-def spotlight(key: Legend, index: int) -> DirectLabelColormap:
-    """All but one entry turn gray, which sets off dark colors as well as light ones."""
-    veils = ["transparent" if i == index else "#808080ec" for i in range(len(key))]
-    return label_colors(["transparent", *veils])
+def spotlight(key: Legend, indices: Sequence[int], is_class_map: bool) -> DirectLabelColormap:
+    """All but these entries, if any, turn gray, which sets off both dark and light colors."""
+    colors = [hex_color(color) if is_class_map else "transparent" for color in key.colors]
+    colors = [own if i in indices or not indices else _VEIL for i, own in enumerate(colors)]
+    return label_colors([_VEIL if has_excluded_pixels(key) else "transparent", *colors])
+
+
+def classified_region(dataset: Dataset, key: Legend) -> Region:
+    """The pixels that a legend does not exclude."""
+    (mask,) = progress.compute(key.labels > 0, stage="Classifying")
+    if not mask.any():
+        raise InputError("the legend excludes every pixel")
+    return Region.of_mask(dataset, mask, "the legend's entries")

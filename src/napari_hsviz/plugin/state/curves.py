@@ -132,6 +132,7 @@ def entry_curves(key: Legend, view: str) -> list[Curve]:
     return [
         Curve(i, shown.name, hex_color(key.colors[i]), positions, shown, measured)
         for i, (shown, measured) in enumerate(zip(*pairs, strict=True))
+        if np.isfinite(measured.values).any()
     ]
 
 

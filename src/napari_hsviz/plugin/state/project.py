@@ -21,11 +21,9 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.io import sample_cube
 from napari_hsviz.io.atomic import cannot_write, check_writable, refuse_inputs
 from napari_hsviz.io.wavelengths import is_path
-from napari_hsviz.materials.making import COUNT
 from napari_hsviz.plugin.state.annotations import MASK, SHAPES, Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.geometry import LayerTransform
-from napari_hsviz.plugin.state.legends import LegendState, NamedSpectrum
 from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.project_archive import (
@@ -36,6 +34,7 @@ from napari_hsviz.plugin.state.project_archive import (
     numbers,
     optional,
 )
+from napari_hsviz.plugin.state.project_legends import legend_record, read_legend
 from napari_hsviz.plugin.state.project_maps import map_record, read_map
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
@@ -189,7 +188,7 @@ def _cube_record(
     archive: Archive, cube: CubeEntry, source: CubeSource, hidden: set[object]
 ) -> dict[str, Any]:
     assert isinstance(source.origin, Path)
-    dataset, legend = cube.dataset, cube.legend
+    dataset = cube.dataset
     pictures = [picture for picture in cube.pictures if picture.guest is None]
 
     def about(made: Picture | MapEntry) -> dict[str, Any]:
@@ -215,14 +214,7 @@ def _cube_record(
             | {"pixels": None if region.pixels is None else archive.add_array(region.pixels)}
             for region in cube.regions
         ],
-        "legend": {
-            "count": legend.count,
-            "basis": legend.basis,
-            "names": [
-                {"name": one.name, "spectrum": archive.add_array(one.spectrum)}
-                for one in legend.named
-            ],
-        },
+        "legend": legend_record(archive, cube.legend),
     }
 
 
@@ -254,7 +246,7 @@ def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -
         for pin in entry(record, "pins", list)
     ]
     cube.regions = [_region(archive, one) for one in entry(record, "regions", list)]
-    cube.legend = _legend(archive, record["legend"])
+    cube.legend = read_legend(archive, record["legend"], name, notes)
     for index, own in enumerate(entry(record, "pictures", list)):
         try:
             with checked("its entry"):
@@ -398,16 +390,6 @@ def _origin(record: Any) -> dict[str, Any]:
 
 def _options(record: dict[str, Any]) -> dict[str, Any]:
     return {name: tuple(v) if isinstance(v, list) else v for name, v in record.items()}
-
-
-def _legend(archive: Archive, record: Any) -> LegendState:
-    named = [
-        NamedSpectrum(entry(one, "name", str), archive.array(one["spectrum"]))
-        for one in entry(record, "names", list)
-    ]
-    count, basis = optional(record, "count", int), optional(record, "basis", dict)
-    basis = basis and {"method": None} | _origin(basis)
-    return LegendState(None if count is None else COUNT.checked(count), basis or None, named)
 
 
 def _region(archive: Archive, record: Any) -> Region:

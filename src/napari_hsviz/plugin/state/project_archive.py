@@ -80,7 +80,7 @@ class Archive:
 
     def add_array(self, values: Array) -> str:
         np.save(buffer := BytesIO(), values, allow_pickle=False)
-        return self._add(buffer.getvalue(), ".npy")
+        return self.add(buffer.getvalue(), ".npy")
 
     def array(self, name: str) -> Array:
         values = np.lib.format.read_array(BytesIO(self.members[name]), allow_pickle=False)
@@ -91,7 +91,7 @@ class Archive:
     def add_mapping(self, mapping: Mapping) -> str:
         with TemporaryDirectory() as folder:
             mapping.save(file := Path(folder) / "mapping.npz")
-            return self._add(file.read_bytes(), ".npz")
+            return self.add(file.read_bytes(), ".npz")
 
     def mapping(self, name: str) -> Mapping:
         with TemporaryDirectory() as folder:
@@ -160,7 +160,7 @@ class Archive:
                     own.members[name] = archive.read(name)
         return own, document
 
-    def _add(self, content: bytes, ending: str) -> str:
+    def add(self, content: bytes, ending: str) -> str:
         self.members[name := hashlib.sha256(content).hexdigest()[:20] + ending] = content
         return name
 

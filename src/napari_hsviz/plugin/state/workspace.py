@@ -58,7 +58,7 @@ class CubeEntry:
 
     @property
     def has_work(self) -> bool:
-        return bool(self.pictures or self.maps or self.annotations or self.legend.named)
+        return bool(self.pictures or self.maps or self.annotations or self.legend.has_work)
 
 
 @dataclass(eq=False, repr=False)

@@ -28,6 +28,7 @@ from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.pictures import Picture, rendered, warm_up
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry
 from napari_hsviz.plugin.widgets.runner import Runner
+from napari_hsviz.rendering import Rendering
 
 Task = tuple[Any, Callable[[], Any], Callable[[Any], object]]  # its name, the work, and its end
 _CLICK_PIXELS = 4
@@ -58,8 +59,9 @@ class Controller:
         self.available: set[str] | None = None  # the picture's overlays, once they are known
         self.rendering, self.tool, self.asking, self.studying = (Runner() for _ in range(4))
         self.plotting, self.hovering, self._warming = Runner(), Runner(), Runner()
-        self.exporting = Runner()
+        self.exporting, self.editing = Runner(), Runner()
         self.watched = [self.exporting, self.rendering, self.tool, self.asking, self.studying]
+        self.watched.append(self.editing)
         self._subject: tuple[Any, ...] = ()
         self._tried: set[Any] = set()
         self._rendered: weakref.WeakSet[CubeEntry] = weakref.WeakSet()
@@ -201,7 +203,7 @@ class Controller:
         if is_new:
             self._subject, self._tried = subject, set()
             self.legend = self.pointed = self.available = None
-            for runner in (self.studying, self.tool, self.asking):
+            for runner in (self.studying, self.tool, self.asking, self.editing):
                 runner.cancel()
             self.session.clear_helpers()
         is_ours = CubeTag.of(self.session.cube_layer(space.cube)) is not None
@@ -236,7 +238,11 @@ class Controller:
         if space.tool in _LEGEND_TOOLS or space.plots_legend:
             dataset, rendering = picture.frame(frame)
             work = partial(cube.legend.of, dataset.cube, rendering, space.library)
-            yield (cube.legend.count, space.library), work, partial(setattr, self, "legend")
+            yield (
+                (cube.legend.count, cube.legend.revision, space.library),
+                work,
+                partial(setattr, self, "legend"),
+            )
 
     def _scored(self, picture: Picture, available: set[str]) -> None:
         self.available, layer = available, self.session.layer_of(picture)
@@ -257,6 +263,32 @@ class Controller:
         if self.front is not None or topic == "tool":
             with suppress(RuntimeError):  # Qt is shutting down
                 self._timer.start()
+
+    def required_legend(self) -> Legend:
+        if self.legend is None:
+            raise InputError("there is no legend yet")
+        return self.legend
+
+    def edit_legend(self, edit: Callable[[Legend], Legend]) -> None:
+        """In the background. The result is the cube's legend from then on, and can be undone."""
+        state = self.workspace.required_cube().legend
+        self.replace_legend(
+            lambda dataset, picture: state.edited(dataset.cube, picture, edit), None
+        )
+
+    def replace_legend(
+        self, make: Callable[[Dataset, Rendering], Legend], keeps_colors: bool | None = False
+    ) -> None:
+        """Like `edit_legend`, for a new one. None leaves `keeps_colors` as it is."""
+        state = self.workspace.required_cube().legend
+        frame = self.workspace.required_picture().frame(self.frame)
+
+        def done(key: Legend) -> None:
+            state.adopt(key, keeps_colors)
+            self.legend = None
+            self.refit_legend()
+
+        self.editing.start(partial(make, *frame), done)
 
     def refit_legend(self) -> None:
         self._tried = {name for name in self._tried if isinstance(name, str)}

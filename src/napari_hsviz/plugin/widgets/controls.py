@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -135,12 +135,15 @@ def folded(title: str, *widgets: QWidget) -> QWidget:
     return column(head, content)
 
 
-def swatch(color: str) -> QIcon:
+def swatch(*colors: str, size: QSize | None = None) -> QIcon:
     """A gray edge sets it off from either theme. It keeps its color when its row is selected."""
-    square, icon = QPixmap(16, 16), QIcon()
+    square, icon = QPixmap(size or QSize(16, 16)), QIcon()
     square.fill(QColor("#909090"))
     painter = QPainter(square)
-    painter.fillRect(1, 1, 14, 14, QColor(color))
+    width, height = square.width() - 2, square.height() - 2
+    for number, color in enumerate(colors):
+        left = width * number // len(colors)
+        painter.fillRect(1 + left, 1, width - left, height, QColor(color))
     painter.end()
     for mode in (QIcon.Mode.Normal, QIcon.Mode.Selected):
         icon.addPixmap(square, mode)
