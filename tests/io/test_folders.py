@@ -128,6 +128,14 @@ def test_dead_elements_stay_finite(scan, white, dark):
     assert np.flatnonzero(~cube.good_bands).tolist() == [4]
 
 
+def test_only_the_masked_part_of_a_reference_counts(scan, white, dark):
+    beside_panel = np.concatenate([white, white // 3], axis=1)
+    on_panel = np.indices(beside_panel.shape[1:])[0] < white.shape[1]
+    reference = Cube.from_array(beside_panel, 0).masked(on_panel)
+    cube = calibrated(Cube.from_array(scan, 0), reference, Cube.from_array(dark, 0))
+    assert_allclose(reflectance(cube), expected(scan, white, dark), rtol=1e-5)
+
+
 def test_a_reference_of_another_width_gives_its_mean_spectrum(base, scan, white):
     cube = open_cube(write_envi(base, scan[..., :4]), white=write_envi(base.with_name("w"), white))
     assert_allclose(reflectance(cube), scan[..., :4] / white.mean((1, 2), keepdims=True), rtol=1e-5)

@@ -13,6 +13,7 @@ import pytest
 import napari_hsviz as hsviz
 from napari_hsviz import progress
 from napari_hsviz.cube import cleaned, is_cleaned
+from napari_hsviz.interpret.curves import region_profile
 from napari_hsviz.memo import Memo
 from napari_hsviz.prepare import statistics
 from napari_hsviz.prepare.statistics import sample_of, statistics_of
@@ -89,3 +90,13 @@ def test_a_thread_that_waits_for_another_can_be_cancelled():
             memo.get("key", lambda: 2)
         finish.set()
     assert first.result() == memo.get("key", lambda: 3) == 1
+
+
+def test_a_region_is_cleaned_as_the_whole_scene_is(cube):
+    """By itself, the region has too few pixels to tell that its peak is a cosmic ray."""
+    clean = np.moveaxis(cube.data.compute(), 0, 2)
+    values, region = clean.copy(), np.zeros((60, 60), bool)
+    values[np.arange(5, 55, 5), np.arange(5, 55, 5), np.arange(5, 35, 3)] += 30
+    region[4:7, 4:7] = True
+    profile = region_profile(hsviz.Cube.from_array(values), region)
+    np.testing.assert_allclose(profile.values, clean[region].mean(axis=0), atol=0.02)

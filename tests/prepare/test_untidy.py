@@ -128,7 +128,7 @@ def test_pixels_with_a_few_gaps_get_the_colors_that_they_would_have_had(scene, k
     assert errors.mean() < (10 if kind == "flag" else 1)  # the flag takes a tenth of the bands
 
 
-@pytest.mark.parametrize("kind", ["inner patch", "second value", "faded edge", "counts", "noise"])
+@pytest.mark.parametrize("kind", ["inner patch", "second value", "faded edge", "counts", "noise", "dark current"])
 def test_fill_is_transparent_and_costs_no_contrast(scene, tidy, kind):
     array, fill = scene.copy(), np.zeros(scene.shape[:2], bool)
     if kind == "inner patch":
@@ -137,6 +137,9 @@ def test_fill_is_transparent_and_costs_no_contrast(scene, tidy, kind):
     elif kind == "second value":
         fill[:, :10] = fill[-8:] = True
         array[:, :10], array[-8:] = 0, -9999
+    elif kind == "dark current":
+        fill[:, :6] = True
+        array[fill] = np.random.default_rng(0).poisson(12, array[fill].shape)
     elif kind in ("counts", "noise"):
         fill, rng = np.add(*np.indices(fill.shape)) > 120, np.random.default_rng(0)
         shape = array[fill].shape

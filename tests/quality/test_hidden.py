@@ -152,3 +152,12 @@ def test_outlines_are_scipys_and_have_no_hue():
     assert (rgba[ring, 3] == 255).all()
     assert not rgba[~ring & ~marked, 3].any()
     np.testing.assert_array_equal(marks.outline_distance(marked) < 0, marked)
+
+
+def test_a_weak_difference_that_is_spread_over_all_bands_is_marked():
+    """It is too small beside the scene's spread, and has no narrow feature."""
+    array = CLEAN.copy()
+    array[SPOT] += 30 * (-1) ** np.arange(60)  # the noise is 12 in each band
+    hidden = trials.hidden(array, hsviz.render(cube_of(CLEAN), "pca-lab").rgb.compute())
+    assert (hidden[SPOT] > 1).all()
+    assert (hidden > 1).mean() < 0.05

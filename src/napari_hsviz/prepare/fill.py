@@ -38,8 +38,10 @@ _LEAST_DISTINCT = 0.5  # the share of the spectra that are unique, in a cube wit
 
 # Fill of small random numbers.
 _MOST_NOISY_FILL = 0.75  # of the pixels; a diagonal flight line leaves up to this much empty
-_ZERO_DEVIATIONS = 3  # its mean is within so many of its standard deviations of zero
-_NOISY_FILL_GAP = 15  # and the data are this many of them above it
+# The next three are in standard deviations of the fill's values.
+_ZERO_DEVIATIONS = 6  # its mean is this near to zero; for counts, that is a mean of up to 36
+_FILL_DEVIATIONS = 3  # the mean of one of its pixels stays this near to that
+_NOISY_FILL_GAP = 15  # and the data lie this far above it
 _MOST_IN_NOISY_GAP = 0.002  # of the data; the edge of a real specimen has many dim pixels
 _CHANCE_MARGIN = 3  # the variance of means of random numbers stays below this times its expectation
 _LEAST_LIT_BANDS = 0.8  # a swath is bright in nearly all bands, and a dye or a Raman line in few
@@ -192,7 +194,7 @@ def noisy_fill_limit(spectra: Array, edge: Array) -> float | None:
     level, deviation = darkest.mean(), darkest.std()
     if not abs(level) < _ZERO_DEVIATIONS * deviation:
         return None
-    limit = level + _ZERO_DEVIATIONS * deviation
+    limit = level + _FILL_DEVIATIONS * deviation
     levels = spectra.mean(axis=1, dtype=np.float64)
     is_fill, edge_share = levels < limit, (edge_levels < limit).mean()
     if is_fill.mean() > _MOST_NOISY_FILL or min(edge_share, 1 - edge_share) < _LEAST_EDGE_SHARE:
