@@ -194,3 +194,26 @@ def test_refusals(fields, library_file, tmp_path):
     with pytest.raises(hsviz.InputError, match="overwrite the input"):
         page.savefig(source)
     assert source.read_bytes() == b"kept"
+
+
+def test_the_marks_are_calm_unless_all_are_asked_for(fields):
+    values = fields.values.copy()
+    values[10:18, 5:13] += 0.6 * (fields.materials[3] - fields.materials[0])
+    values[40, 20] += 0.2 * (fields.materials[2] - fields.materials[0])
+
+    def drawn(**keywords):
+        page = hsviz.figure(fields.picture, fields.cube(values), legend=False, **keywords)
+        paths = page.findobj(lambda artist: artist.get_gid() == "hidden-inside")
+        return page, [
+            any(p.get_path().contains_point(at) for p in paths) for at in [(8, 14), (20, 40)]
+        ]
+
+    page, outlined = drawn(hidden=True)
+    assert outlined == [True, False]
+    (rings,) = page.findobj(lambda artist: artist.get_gid() == "anomaly-ring-white")
+    assert [20, 40] in rings.get_offsets().tolist()
+    assert "Rings:" in words(page)
+    assert drawn(hidden="all")[1] == [True, True]
+    assert drawn(hidden="all", threshold=500)[1] == [False, False]
+    with pytest.raises(hsviz.InputError, match="'all'"):
+        drawn(hidden="some")

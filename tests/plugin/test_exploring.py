@@ -188,10 +188,10 @@ def test_the_gallery_pairs_layers_and_leaves_the_viewer_as_it_was(model, opened,
     gallery.show()
     cells = [[model.layers[i].name for i in at] for _, at in grid.iter_viewboxes(model.layers)]
     assert [sorted(cell) for cell in cells if cell] == [
-        sorted([name, f"hidden · {name}"]) for name in ("pca", "mnf", "cmf")
+        sorted([name, f"marks · {name}"]) for name in ("pca", "mnf", "cmf")
     ]
     gallery.show("mnf")
-    assert [layer.name for layer in model.layers if layer.visible] == ["mnf", "hidden · mnf"]
+    assert [layer.name for layer in model.layers if layer.visible] == ["mnf", "marks · mnf"]
     gallery.close()
     assert [layer.visible for layer in model.layers] == [True, True]
     assert (grid.enabled, grid.stride) == (False, 1)

@@ -114,7 +114,7 @@ def test_a_cube_becomes_a_picture_with_its_legend_and_exports(
     entries.topLevelItem(0).setText(0, "$oil <b>")
     verdict = bench.open("verdict")
     assert f"{picture.metadata['scores']['correlation']:.3f}" in verdict.scores.summary.text()
-    for expected in ([DEFAULT, "quality", "hidden"], [DEFAULT, "hidden"]):
+    for expected in ([DEFAULT, "quality", "marks"], [DEFAULT, "marks"]):
         verdict.overlays["quality"].click()
         wait(bench)
         assert names(viewer)[1:] == expected
@@ -132,7 +132,7 @@ def test_a_cube_becomes_a_picture_with_its_legend_and_exports(
     page = bench.open("picture")
     page.looks["pca2"].click()
     wait(bench)
-    assert names(viewer)[1:] == ["pca2", "hidden"]
+    assert names(viewer)[1:] == ["pca2", "marks"]
     page.keep_button.click()
     page.apply_mapping(tmp_path / "m.npz")
     wait(bench)
@@ -157,7 +157,7 @@ def test_a_click_on_a_mark_says_why_and_another_opens_a_lens(viewer, values, doc
     assert np.argwhere(lab_of(lens.data[..., :3])[..., 2] > 40).tolist() == [[10, 12]]
     plot.answer.clear_button.click()
     wait(bench)
-    assert names(viewer)[1:] == [DEFAULT, "hidden"]
+    assert names(viewer)[1:] == [DEFAULT, "marks"]
 
 
 @pytest.mark.parametrize("flag", ["--no-render", "--render"])
@@ -188,7 +188,7 @@ def test_each_family_offers_its_methods_in_the_one_dock(viewer, cube_layer, dock
             assert all(control.native.toolTip() for control in page.settings.controls.values())
         page.render_button.click()
         wait(bench)
-        assert names(viewer)[1:] == [methods[0].name, "hidden"]
+        assert names(viewer)[1:] == [methods[0].name, "marks"]
         assert [one for one in benches if one.isVisible()] == [bench]
 
 
@@ -279,7 +279,7 @@ def test_the_last_click_wins_over_a_rename(viewer, cube_layer, dock, wait, endle
     released.set()
     wait(bench)
     assert bench.cubes.currentText() == "renamed"
-    assert [one.name for one in viewer.layers[1:]] == ["mnf · renamed", "hidden · mnf · renamed"]
+    assert [one.name for one in viewer.layers[1:]] == ["mnf · renamed", "marks · mnf · renamed"]
 
 
 def test_cube(viewer, cube_layer, dock, wait, values, notices):
@@ -464,7 +464,7 @@ def test_what_colors_mean(viewer, cube_layer, dock, wait, drag, values):
     drag(page.cloud, (0, 0), (20, 0), (40, 10))
     assert len(before) == values[..., 0].size
     assert not np.allclose(before, page.dots.getData()[0])
-    assert names(viewer)[1:] == ["som", "hidden"]
+    assert names(viewer)[1:] == ["som", "marks"]
 
 
 def test_compare(viewer, dock, wait, values, qtbot, tmp_path):
@@ -488,11 +488,11 @@ def test_compare(viewer, dock, wait, values, qtbot, tmp_path):
     page.save(tmp_path / "report.csv")
     wait(bench)
     shown = [one.name for one in viewer.layers if one.visible]
-    assert shown == ["pca-lab", "quality · pca-lab", "hidden · pca-lab"]
+    assert shown == ["pca-lab", "quality · pca-lab", "marks · pca-lab"]
     assert len(Path(tmp_path / "report.csv").read_text().splitlines()) == 4
     page.keep()
     wait(bench)
-    assert names(viewer)[1:] == ["<i>theirs", "pca-lab", "hidden", labels.name]
+    assert names(viewer)[1:] == ["<i>theirs", "pca-lab", "marks", labels.name]
     assert all(layer.visible for layer in viewer.layers)
 
 

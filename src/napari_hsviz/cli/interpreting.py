@@ -17,7 +17,9 @@ def add_commands(commands: Commands) -> None:
     legends.add_legend_flags(parser)
     add = parser.add_argument
     add("-o", "--output", required=True, metavar="OUT", help="a .png, .pdf or .svg file")
-    add("--hidden", action="store_true", help="mark the differences that the picture hides")
+    add("--hidden", action="store_true", help="ring anomalies, and outline hidden regions")
+    add("--all-marks", action="store_true", help="the same, and outline single pixels too")
+    add("--threshold", type=float, default=1.0, metavar="T", help="outline differences above this")
     add("--no-legend", action="store_true", help="leave the legend out")
     add("--view", choices=VIEWS, default=figures.VIEW.default, help=figures.VIEW.help)
     add("--width", type=float, default=figures.WIDTH.default, metavar="MM", help=figures.WIDTH.help)
@@ -43,7 +45,8 @@ def _figure(arguments: Arguments) -> None:
         picture,
         cube,
         legend=key or False,
-        hidden=arguments.hidden,
+        hidden="all" if arguments.all_marks else arguments.hidden,
+        threshold=arguments.threshold,
         view=arguments.view,
         title=arguments.title,
         caption=True if arguments.caption is None else arguments.caption,

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from napari_hsviz import progress
 from napari_hsviz.cube import Cube, as_cube
+from napari_hsviz.detection.anomalies import anomalies
+from napari_hsviz.detection.rings import first_rings
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import VIEWS
 from napari_hsviz.interpret.ground import Ground
@@ -27,16 +29,20 @@ from napari_hsviz.materials.making import legend as fit_legend
 from napari_hsviz.materials.unmixing import Unmixing
 from napari_hsviz.methods.table import METHODS
 from napari_hsviz.quality.assessment import Quality, assessed
+from napari_hsviz.quality.marks import ALL_MARKS, Outlines
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
 from napari_hsviz.rendering.map import Map, picture_of, record_of, shade_of, step_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from napari_hsviz.figures.marks import Marks
+
 ENDINGS = (".png", ".pdf", ".svg")
 WIDTH = Option(
     "width", 89.0, "In millimeters: a journal's column is 89, and its page 183.", "float", 60, 400
 )
+THRESHOLD = Option("threshold", 1.0, "Hidden differences above it are marked.", "float", 0.1, 1000)
 VIEW = Option("view", "values", "How spectra are drawn.", "choice", choices=tuple(VIEWS))
 _MILLIMETERS_PER_INCH = 25.4
 _MOST_PIXELS = 2000  # along a side of the picture
@@ -48,7 +54,8 @@ def figure(
     cube: Cube | None = None,
     *,
     legend: Legend | bool = True,
-    hidden: bool = False,
+    hidden: bool | Literal["all"] = False,
+    threshold: float = 1.0,
     view: str = "values",
     title: str = "",
     caption: str | bool = True,
@@ -70,7 +77,10 @@ def figure(
     legend
         One that you made and named, True to make one, or False for none.
     hidden
-        Whether to mark where the picture hides a difference. This reads the whole cube.
+        True puts numbered rings on the `anomalies`, and outlines whole regions where the picture
+        hides a difference. "all" outlines single pixels too. Both read the whole cube.
+    threshold
+        The value of `Quality.hidden` above which a pixel is outlined.
     view
         The legend's spectra as "values", "normalized", or with the "continuum" removed.
     title
@@ -97,6 +107,9 @@ def figure(
     89
     """
     inches, view = WIDTH.checked(width) / _MILLIMETERS_PER_INCH, VIEW.checked(view)
+    if isinstance(hidden, str) and hidden != "all":
+        raise InputError(f"hidden must be True, False or 'all', not {hidden!r:.40}")
+    outlines = Outlines(hidden != "all", THRESHOLD.checked(threshold))
     if isinstance(picture, Unmixing):
         from napari_hsviz.figures.unmixing import unmixing_figure
 
@@ -128,20 +141,31 @@ def figure(
     from napari_hsviz.figures.layout import compose
     from napari_hsviz.figures.marks import Marks
 
-    marks = None
-    if hidden and quality is not None:
-        marks = Marks.of(quality.hidden, quality.hidden_share)
+    marks, rings = None, []
+    if hidden and quality is not None and cube is not None:
+        marks = Marks.of(quality.hidden, quality.hidden_share, outlines)
+        rings = first_rings(anomalies(cube, picture, device=origin_of(picture).device))
     progress.report("Drawing")
     ground = Ground.of(picture.shape, cube)
     if caption is True:
         sentences = [_about_colors(picture, quality)]
         if marks is not None and quality is not None:
-            sentences.append(_about_marks(quality.hidden_share, marks.step, marks.is_complete))
+            sentences.append("Rings: kinds of unusual spectra; 1 is the strongest." * bool(rings))
+            sentences.append(_about_marks(quality.hidden_share, marks, outlines))
         if key is not None:
             sentences += _about_entries(key)
         caption = " ".join(filter(None, [*sentences, _about_coordinates(ground)]))
     page = compose(
-        inches, rgba, step, ground, marks, key, view, one_line(title), one_line(caption or "")
+        inches,
+        rgba,
+        step,
+        ground,
+        marks,
+        rings,
+        key,
+        view,
+        one_line(title),
+        one_line(caption or ""),
     )
     page.inputs = (*(cube.files if cube else ()), *(input_files(key) if key else ()))
     return page
@@ -205,11 +229,23 @@ def _about_colors(picture: Rendering, quality: Quality | None) -> str:
     return " ".join(parts)
 
 
-def _about_marks(share: float, side: int, is_complete: bool) -> str:
+def _about_marks(share: float, marks: Marks, outlines: Outlines) -> str:
+    side, is_complete = marks.step, marks.is_complete
     cells = f", widened to squares of {side} pixels" if side > 1 else ""
     cells = cells if is_complete else f"; only the squares of {side} pixels with the most"
     shown = percent(share) if share else "none"
-    return f"Outlined: spectral differences that the colors hide ({shown} of the pixels{cells})."
+    if outlines == ALL_MARKS:
+        return (
+            f"Outlined: spectral differences that the colors hide ({shown} of the pixels{cells})."
+        )
+    which = "whole regions" if outlines.regions_only else "pixels"
+    above = f" above {outlines.threshold:g}" * (outlines.threshold != 1)
+    text = f"The colors hide a spectral difference in {shown} of the pixels."
+    return (
+        f"{text} Outlined: {which} with such a difference{above}{cells}."
+        if marks.cells.any()
+        else text
+    )
 
 
 def _about_entries(key: Legend) -> list[str]:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from napari_hsviz.arrays import Array
+from napari_hsviz.detection.rings import Ring
 from napari_hsviz.figures.entries import draw_entries
 from napari_hsviz.figures.marks import Marks
 from napari_hsviz.figures.page import LINE, SMALL_POINTS, Page, styled, wrapped
 from napari_hsviz.figures.picture import draw_picture
+from napari_hsviz.figures.rings import draw_rings
 from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.materials.legend import Legend
 
@@ -21,6 +25,7 @@ def compose(
     step: int,
     ground: Ground,
     marks: Marks | None,
+    rings: Sequence[Ring],
     key: Legend | None,
     view: str,
     title: str,
@@ -44,6 +49,8 @@ def compose(
         if marks is not None:
             marks.draw(axes)
         page.end(draw_caption(page, caption, y, room) + MARGIN)
+        across, down = axes.get_position().size * page.get_size_inches()
+        draw_rings(axes, rings, ground.shape, (down, across))
     return page
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +12,7 @@ from matplotlib.path import Path
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array, LazyArray
+from napari_hsviz.quality.marks import ALL_MARKS, Outlines
 
 _MOST_CELLS = 300  # along a side: smaller ones would be all outline
 _CROWDED = 0.05  # of the cells
@@ -25,14 +27,17 @@ class Marks:
     is_complete: bool
 
     @classmethod
-    def of(cls, hidden: LazyArray, share: float) -> Marks:
+    def of(cls, hidden: LazyArray, share: float, outlines: Outlines = ALL_MARKS) -> Marks:
         """Every cell with a marked pixel; but if those would bury the picture, the fullest."""
         import dask.array as da
 
         step = -(-max(hidden.shape) // _MOST_CELLS)
-        above = da.pad(
-            da.where(hidden > 1, hidden, 0), [(0, -size % step) for size in hidden.shape]
-        )
+        reach = outlines.reach(hidden.shape)
+        depth = {axis: reach * (count > 1) for axis, count in enumerate(hidden.numblocks)}
+        depth = {axis: min(size, hidden.shape[axis]) for axis, size in depth.items()}
+        heights = partial(_marked_heights, outlines, hidden.shape)
+        above = hidden.map_overlap(heights, depth, "none", meta=np.empty((0, 0)))
+        above = da.pad(above, [(0, -size % step) for size in hidden.shape])
         strips = progress.strips(
             [da.coarsen(np.sum, above, {0: step, 1: step})], "Looking for hidden differences"
         )
@@ -63,6 +68,11 @@ class Marks:
         """From (corners, x and y, shapes), counted in cells."""
         codes = np.tile([Path.MOVETO, *[Path.LINETO] * (len(corners) - 1)], corners.shape[2])
         return Path(corners.transpose(2, 0, 1).reshape(-1, 2) * self.step - 0.5, codes)
+
+
+def _marked_heights(outlines: Outlines, shape: tuple[int, int], hidden: Array) -> Array:
+    """Positive where a pixel is marked, and higher where its difference is larger."""
+    return np.where(outlines.marked(hidden, shape), np.fmax(hidden, outlines.threshold), 0.0)
 
 
 def _runs(mask: Array) -> tuple[Array, Array, Array]:

@@ -24,6 +24,7 @@ from napari_hsviz.plugin.state.pictures import rendered
 from napari_hsviz.plugin.state.project import write_project
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
+from napari_hsviz.quality.marks import ALL_MARKS
 from napari_hsviz.rendering.map import Map, as_map
 
 
@@ -49,7 +50,7 @@ def add_rendering(
     quality
         Whether to add the layer of the per-pixel correlation, switched off.
     hidden
-        Whether to add the marks of hidden differences.
+        Whether to add all the marks of hidden differences.
     options
         Those of `render`.
 
@@ -82,6 +83,8 @@ def add_rendering(
     entry = session.entry_of(layer) or CubeEntry()
     entry.name, entry.loaded = dataset.name, dataset
     layers = [session.add_picture(entry, spec)]
+    if hidden:
+        session.workspace.outlines = ALL_MARKS
     for overlay in overlays:
         is_shown = overlay.tag.role == "hidden"
         layers.append(session.add_overlay(overlay, is_shown))

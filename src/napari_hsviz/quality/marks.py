@@ -2,12 +2,54 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from napari_hsviz.arrays import Array
 
 REACH = 3  # pixels; a distance further than this from an outline is not needed
 _DOT_SPACING = 10
+_REGION_SIDES = 5, 7  # pixels; narrower marks are mostly noise, or mixed pixels along an edge
+_LARGE_IMAGE = 500  # pixels along a side, from which the second of those holds
+_REGION_FILL = 0.8  # of such a square; a region's own pixels vary, so some stay unmarked
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Which hidden differences are outlined: all above the threshold, or only whole regions."""
+
+    regions_only: bool = True
+    threshold: float = 1.0
+
+    def reach(self, shape: tuple[int, int]) -> int:
+        """From how far `marked` needs a pixel's neighbors, in an image of this shape."""
+        return _region_side(shape) - 1 if self.regions_only else 0
+
+    def marked(self, hidden: Array, shape: tuple[int, int]) -> Array:
+        """Of `Quality.hidden`, or of a part of it. `shape` is that of the whole."""
+        above: Array = hidden > self.threshold
+        if not self.regions_only:
+            return above
+        side = _region_side(shape)
+        cores = _counts(above, side) >= _REGION_FILL * side**2
+        # Small holes are closed and single pixels dropped, which gives a smooth outline.
+        counts = _counts(above, 3)
+        return np.asarray((_counts(cores, side) > 0) & (counts >= np.where(above, 4, 6)))
+
+
+ALL_MARKS = Outlines(regions_only=False)
+
+
+def _region_side(shape: tuple[int, int]) -> int:
+    return _REGION_SIDES[max(shape) >= _LARGE_IMAGE]
+
+
+def _counts(mask: Array, side: int) -> Array:
+    """How many pixels are true in the square around each."""
+    padded, (rows, cols) = np.pad(mask, side // 2).view(np.uint8), mask.shape
+    tall = sum(padded[shift : shift + rows] for shift in range(side))
+    return np.asarray(sum(np.asarray(tall)[:, shift : shift + cols] for shift in range(side)))
 
 
 def outline_distance(marked: Array, origin: tuple[int, int] = (0, 0)) -> Array:

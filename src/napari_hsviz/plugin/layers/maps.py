@@ -18,6 +18,7 @@ from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.workspace import CubeEntry
+from napari_hsviz.quality.marks import ALL_MARKS, Outlines
 from napari_hsviz.rendering.map import (
     Map,
     image_of,
@@ -31,14 +32,18 @@ from napari_hsviz.rendering.styles import POSITION, Style
 
 
 def map_layer(
-    entry: MapEntry, owner: Owner = "user", role: str = "map", picture: Picture | None = None
+    entry: MapEntry,
+    owner: Owner = "user",
+    role: str = "map",
+    picture: Picture | None = None,
+    outlines: Outlines = ALL_MARKS,
 ) -> LayerSpec:
     """This reads the cube, so call it off the main thread. `picture` is the one it describes."""
     tag = ImageTag(entry.dataset, role, entry.name, picture, owner, map=entry)
     images, first = [image_of(frame) for frame in entry.frames], entry.frames[0]
     style = style_of(first)
     if style.kind == "marks":
-        return marks_layer(tag, images)
+        return marks_layer(tag, images, outlines)
     if style.kind == "classes":
         attributes: dict[str, Any] = {"colormap": label_colors(style.colors), "opacity": 1}
         if style.meanings:

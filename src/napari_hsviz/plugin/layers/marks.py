@@ -7,6 +7,7 @@ the colormap shows only a narrow band of it, so zooming only has to move the con
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 from napari.components import ViewerModel
 from napari.layers import Layer
@@ -16,7 +17,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.plugin.layers.images import LayerSpec, image_layer
 from napari_hsviz.plugin.layers.pyramids import Finish
 from napari_hsviz.plugin.layers.tags import ImageTag
-from napari_hsviz.quality.marks import REACH, outline_distance
+from napari_hsviz.quality.marks import REACH, Outlines, outline_distance
 from napari_hsviz.rendering.map import Thinned
 
 ROLE, KEY = "hidden", "h"
@@ -29,19 +30,23 @@ _COLORMAP = Colormap(
 )
 
 
-def marks_layer(tag: ImageTag, images: Sequence[Thinned]) -> LayerSpec:
+def marks_layer(tag: ImageTag, images: Sequence[Thinned], outlines: Outlines) -> LayerSpec:
     """From images of `Quality.hidden`."""
+    tag.outlines, shape = outlines, tag.dataset.shape
+    finish = Finish(partial(_distances, outlines, shape), REACH + outlines.reach(shape))
     attributes = {
         "rgb": False,
         "colormap": _COLORMAP,
         "contrast_limits": (-_WIDEST, _WIDEST),
         "interpolation2d": "linear",
     }
-    return image_layer(tag, images, attributes, finish=Finish(_distances, REACH))
+    return image_layer(tag, images, attributes, finish=finish)
 
 
-def _distances(hidden: Array, origin: tuple[int, int]) -> Array:
-    return outline_distance(hidden > 1, origin)
+def _distances(
+    outlines: Outlines, shape: tuple[int, int], hidden: Array, origin: tuple[int, int]
+) -> Array:
+    return outline_distance(outlines.marked(hidden, shape), origin)
 
 
 def is_marks(layer: Layer) -> bool:

@@ -13,6 +13,7 @@ from napari_hsviz.plugin.state import picture_parts
 from napari_hsviz.plugin.state.maps import MapEntry, overlay_map
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.prepare.survey import survey
+from napari_hsviz.quality.marks import ALL_MARKS, Outlines
 from napari_hsviz.rendering import Rendering, as_rendering, colors_of
 
 
@@ -32,11 +33,15 @@ def overlays_of(picture: Picture) -> set[str]:
     return roles if first.outliers is None else roles | {"outliers"}
 
 
-def overlay_layer(picture: Picture, role: str, owner: Owner) -> LayerSpec:
-    """Slow."""
+def overlay_layer(
+    picture: Picture, role: str, owner: Owner, outlines: Outlines = ALL_MARKS
+) -> LayerSpec:
+    """This may score the picture and read the cube, so call it off the main thread."""
     maps = tuple(overlay_map(picture, role, frame) for frame in range(len(picture.frames)))
-    entry = MapEntry(picture.dataset, maps, f"{role} · {picture.name}")
-    return map_layer(entry, owner, role, picture)
+    # A layer that is called "hidden" would read as one that is switched off.
+    name = "marks" if role == "hidden" else role
+    entry = MapEntry(picture.dataset, maps, f"{name} · {picture.name}")
+    return map_layer(entry, owner, role, picture, outlines)
 
 
 def is_picture(layer: Layer) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from napari_hsviz.plugin.state.geometry import LayerTransform
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.project import Drawn, Project
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry
+from napari_hsviz.quality.marks import Outlines
 
 _MOST_LABELS = 1 << 28  # pixels of a Labels layer
 
@@ -58,6 +59,7 @@ def project_of(session: Session) -> Project:
         "zoom": viewer.scene.camera.zoom,
         "point": viewer.dims.point,
         "overlays": sorted(space.overlays),
+        "marks": asdict(space.outlines),
         "spectra": space.view,
         "references": list(space.references),
     }
@@ -111,6 +113,7 @@ def expect(session: Session, project: Project, layers: list[LayerData], path: Pa
     if view := project.view:
         space.view = view["spectra"] if view["spectra"] in VIEWS else space.view
         space.overlays = set(view["overlays"]) & set(OVERLAYS)
+        space.outlines = Outlines(**view["marks"])
     if project.library is not None:
         space.library_path, space.references = project.library, view["references"]
         try:

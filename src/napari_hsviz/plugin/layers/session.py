@@ -139,6 +139,8 @@ class Session:
         """Just over its picture. The workbench has one layer for each role, and fills it anew."""
         role, layers = spec.tag.role, self.viewer.layers
         earlier = self._owned("workbench", role) if spec.tag.owner == "workbench" else []
+        if (own := self.layer_of(spec.tag.picture, role)) is not None:  # with other outlines
+            earlier, spec.tag.owner = [own], own.metadata[KEY].owner
         below = [self.layer_of(spec.tag.picture, r) for r in ("picture", *OVERLAYS)]
         below = [one for one in below[: 1 + OVERLAYS.index(role)] if one is not None]
         with self._changing():

@@ -15,6 +15,7 @@ from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.plugin.state.workspace import CubeEntry
+from napari_hsviz.quality.marks import Outlines
 from napari_hsviz.rendering.map import style_of, title_of
 
 KEY = "hsviz"
@@ -82,6 +83,7 @@ class ImageTag(Tag):
     owner: Owner = "user"
     entry: CubeEntry | None = None
     map: MapEntry | None = None  # that it shows
+    outlines: Outlines | None = None  # that it draws, if it shows marks
 
     @property
     def title(self) -> str:

@@ -6,6 +6,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
 
+from napari_hsviz.plugin.state.geometry import LayerTransform
+
 
 def band_shown(viewer: ViewerModel, layer: Layer, axis: int = 0) -> int | None:
     """Where the slider stands along one of the layer's axes, or None if that is beyond it."""
@@ -29,3 +31,13 @@ def fit_layer(viewer: ViewerModel, layer: Layer) -> None:
         step = np.abs(layer.scale[-2:])
         sizes = [np.ptp(ends, axis=0) + step for ends in (viewer.layers.extent.world[:, -2:], own)]
         camera.center, camera.zoom = (0, *own.mean(axis=0)), camera.zoom * min(sizes[0] / sizes[1])
+
+
+def go_to(
+    viewer: ViewerModel, transform: LayerTransform, pixel: tuple[float, float], across: float
+) -> None:
+    """Put a pixel in the middle, and zoom in until at most so many pixels fill the canvas."""
+    camera = viewer.scene.camera
+    camera.center = (0, *transform.to_world(pixel))
+    size = across * np.abs(transform.scale).max()
+    camera.zoom = max(camera.zoom, min(viewer.canvas.size) / size)

@@ -82,8 +82,14 @@ class LayerTransform:
 
     def from_world(self, positions: Any) -> Array:
         """Data coordinates of positions, of which the last axes count."""
-        to_world = Affine(affine_matrix=self.affine).compose(self._physical)
-        return np.asarray(to_world.inverse(np.asarray(positions)[..., -len(self.scale) :]))
+        return np.asarray(self._whole.inverse(np.asarray(positions)[..., -len(self.scale) :]))
+
+    def to_world(self, positions: Any) -> Array:
+        return np.asarray(self._whole(np.asarray(positions, float)))
+
+    @property
+    def _whole(self) -> Affine:
+        return Affine(affine_matrix=self.affine).compose(self._physical)
 
     @property
     def _physical(self) -> Affine:

@@ -38,6 +38,7 @@ class Picture:
     mapping_file: str | None = None
     guest: Hashable = None  # the id of its layer, if it was made elsewhere
     qualities: dict[int, Quality] = field(default_factory=dict)  # those that are worked out
+    hidden: Array | None = None  # `Quality.hidden` of a small picture, once it is computed
 
     def __post_init__(self) -> None:
         self.name = self.name or f"{self.method or 'picture'} · {self.dataset.name}"

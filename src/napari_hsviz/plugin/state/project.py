@@ -130,6 +130,7 @@ def read_project(path: Path) -> Project:
             "zoom": float(numbers(view, "zoom").clip(1e-12)),
             "point": numbers(view, "point", -1).tolist(),
             "spectra": entry(view, "spectra", str),
+            "marks": _marks(entry(view, "marks", dict)) if "marks" in view else {},
             **{key: list(map(str, entry(view, key, list))) for key in ("overlays", "references")},
         }
     return project
@@ -182,6 +183,12 @@ def _file_source(cube: CubeEntry) -> CubeSource | None:
             if digest(frames_of(source.cube)) == digest(dataset.cubes):
                 return source
     return None
+
+
+def _marks(record: dict[str, Any]) -> dict[str, Any]:
+    """The fields of `Outlines`."""
+    threshold = float(numbers(record, "threshold"))
+    return {"regions_only": entry(record, "regions_only", bool), "threshold": threshold}
 
 
 def _cube_record(

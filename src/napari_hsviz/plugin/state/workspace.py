@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from napari_hsviz.plugin.state.legends import LegendState
 from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.tool_plot import ToolPlot
+from napari_hsviz.quality.marks import Outlines
 
 OVERLAYS = ("quality", "set aside", "outliers", "hidden")  # over a picture, from the bottom up
 MOST_REGIONS = 64
@@ -69,6 +70,7 @@ class Workspace:
     cube: CubeEntry | None = None
     tool: str = "legend"  # the one that has the mouse
     overlays: set[str] = field(default_factory=lambda: {"hidden"})
+    outlines: Outlines = field(default_factory=Outlines)  # which marks are shown
     picked: Any = None  # the pixel or region that was asked about last
     sought: Any = None  # what Find looks for
     span: tuple[float, float] | None = None  # on the spectral axis, for Measure
@@ -164,6 +166,12 @@ class Workspace:
         if shown != (role in self.overlays):
             self.overlays ^= {role}
             self.changed("overlays")
+
+    def outline(self, **changes: Any) -> None:
+        """Show the marks, with other values for fields of `Outlines`."""
+        self.outlines = replace(self.outlines, **changes)
+        self.overlays.add("hidden")
+        self.changed("overlays")
 
     def pick(self, place: Any) -> None:
         self.picked = place

@@ -21,12 +21,13 @@ from napari_hsviz.plugin.layers.datasets import corrected
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.pictures import overlay_layer, overlays_of, picture_layer
 from napari_hsviz.plugin.layers.session import Session, session_of
-from napari_hsviz.plugin.layers.tags import CubeTag
+from napari_hsviz.plugin.layers.tags import CubeTag, ImageTag
 from napari_hsviz.plugin.messages import saved, warn
 from napari_hsviz.plugin.state.annotations import Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
 from napari_hsviz.plugin.state.pictures import Picture, rendered, warm_up
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry
+from napari_hsviz.plugin.widgets.anomaly_search import AnomalySearch
 from napari_hsviz.plugin.widgets.runner import Runner
 from napari_hsviz.rendering import Rendering
 
@@ -61,7 +62,8 @@ class Controller:
         self.plotting, self.hovering, self._warming = Runner(), Runner(), Runner()
         self.exporting, self.editing = Runner(), Runner()
         self.watched = [self.exporting, self.rendering, self.tool, self.asking, self.studying]
-        self.watched.append(self.editing)
+        self.anomalies = AnomalySearch(self)
+        self.watched += [self.editing, self.anomalies.picturing, self.anomalies.searching]
         self._subject: tuple[Any, ...] = ()
         self._tried: set[Any] = set()
         self._rendered: weakref.WeakSet[CubeEntry] = weakref.WeakSet()
@@ -71,7 +73,7 @@ class Controller:
         self._timer.timeout.connect(lambda: self.update())
         for runner in (*self.watched, self.plotting):
             runner.failed.connect(lambda error: self.complain(error))
-        for runner in (self.studying, self.rendering):
+        for runner in (self.studying, self.rendering, *self.watched[-2:]):
             runner.polled.connect(lambda runner=runner: runner.busy or self._timer.start())
         self.workspace.listeners.append(self._on_state)
         self.viewer.dims.events.point.connect(lambda _: self._on_state("other"))
@@ -98,6 +100,7 @@ class Controller:
     def detach(self, is_deleted: bool = False) -> None:
         """The tool's layers go, and all work stops but the writing of files."""
         self.front, self.session.attended, self._subject = None, False, ()
+        self.anomalies.stop()
         for runner in (*self.watched[1:], self.plotting, self.hovering):
             runner.cancel()
         if not is_deleted:
@@ -215,6 +218,7 @@ class Controller:
                     self._tried.add(name)
                     self.studying.start(work, done)
                     break
+        self.anomalies.update()
         try:
             self.plot.refresh()
         finally:
@@ -233,8 +237,10 @@ class Controller:
         yield "scores", scored, partial(self._scored, picture)
         for role in reversed(OVERLAYS):
             is_wanted = role in space.overlays and role in (self.available or ())
-            if is_wanted and self.session.layer_of(picture, role) is None:
-                yield role, partial(overlay_layer, picture, role, "workbench"), self._overlaid
+            tag = ImageTag.of(self.session.layer_of(picture, role))
+            if is_wanted and (tag is None or tag.outlines not in (None, space.outlines)):
+                overlay = partial(overlay_layer, picture, role, "workbench", space.outlines)
+                yield role, overlay, self._overlaid
         if space.tool in _LEGEND_TOOLS or space.plots_legend:
             dataset, rendering = picture.frame(frame)
             work = partial(cube.legend.of, dataset.cube, rendering, space.library)
@@ -252,6 +258,7 @@ class Controller:
     def _overlaid(self, spec: LayerSpec) -> None:
         if spec.tag.picture is self.workspace.picture:
             self.session.add_overlay(spec, not self.session.gallery.is_open)
+            self._tried.discard(spec.tag.role)  # the user may have chosen other outlines by now
             self.workspace.changed("overlays")
 
     def _on_state(self, topic: str) -> None:

@@ -28,6 +28,7 @@ from napari_hsviz.plugin.widgets.controller import Controller, controller_of
 from napari_hsviz.plugin.widgets.controls import ACCENT, button, check, form, row
 from napari_hsviz.plugin.widgets.graphics import free_layers_in_their_context
 from napari_hsviz.plugin.widgets.panels.align import AlignPanel
+from napari_hsviz.plugin.widgets.panels.anomalies import AnomaliesPanel
 from napari_hsviz.plugin.widgets.panels.colors import ColorsPanel
 from napari_hsviz.plugin.widgets.panels.compare import ComparePanel
 from napari_hsviz.plugin.widgets.panels.cube import CubePanel
@@ -55,6 +56,7 @@ PAGES: dict[str, dict[str, type[Panel]]] = {
         "legend": LegendPanel,
         "unmix": UnmixPanel,
         "measure": MeasurePanel,
+        "anomalies": AnomaliesPanel,
         "pins": PinsPanel,
         "find": FindPanel,
         "library": LibraryPanel,
@@ -140,6 +142,7 @@ class Workbench(QWidget):
         wanted = self.controller.session.layer_of(shown) if is_guest else shown
         self.pictures.offer([*pictures, ("none: single bands", None)], wanted)
         self.marks.setChecked("hidden" in space.overlays)
+        self.all_marks.setChecked(not space.outlines.regions_only)
         if tool != self._shown:
             self._turn_to(tool)
         elif is_new:
@@ -172,12 +175,19 @@ class Workbench(QWidget):
         self.status, self.welcome = Status(controller.watched), Welcome(controller)
         self.cubes = Choice("The image layer that holds the spectra.")
         self.pictures = Choice("The cube's pictures, and RGB layers of its size.")
-        self.marks = check("marks", "Outline where the picture hides a difference. Key: H.")
+        self.marks = check(
+            "marks",
+            "Rings on anomalies, and outlines where the picture hides a difference. Key: H.",
+        )
+        self.all_marks = check(
+            "all", "Outline every hidden difference, however small. Check has the threshold."
+        )
+        self.all_marks.clicked.connect(lambda on: space.outline(regions_only=not on))
         self.cubes.chosen.connect(lambda: space.choose(self.cubes.value))
         self.pictures.chosen.connect(controller.guarded(self._look))
         self.marks.clicked.connect(lambda shown: space.show_overlay("hidden", shown))
         self.pictures.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self._header = form(cube=self.cubes, picture=row(self.pictures, self.marks))
+        self._header = form(cube=self.cubes, picture=row(self.pictures, self.marks, self.all_marks))
         self.tabs = QTabBar()
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setDrawBase(False)

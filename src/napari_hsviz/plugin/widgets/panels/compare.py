@@ -86,7 +86,7 @@ class ComparePanel(Panel):
         )
         self.marks = check("marks", "Outline where each picture hides a difference.", True)
         self.quality = check("correlation", "Tint where far distances are not kept.")
-        self.marks.toggled.connect(partial(self.gallery.show_role, "hidden"))
+        self.marks.toggled.connect(lambda shown: self.gallery.show_role("hidden", shown))
         self.quality.toggled.connect(self._show_correlation)
         self._outcome = column(self.table, self.plot, row(self.marks, self.quality), buttons)
         self.add(self._setup, stretch=100)

@@ -62,7 +62,7 @@ class ExportPanel(Panel):
         self.figure_width = Choice("On a page, the legend stands beside the picture.")
         self.figure_width.offer(_WIDTHS)
         self.with_legend = check("legend", "With your names, and spectra as in the plot.", True)
-        self.with_marks = check("marks", "Outline the hidden differences. It reads the whole cube.")
+        self.with_marks = check("marks", "The rings and outlines. It reads the whole cube.")
         self.add(
             _heading("The picture and its layers"), row(picture, mapping), row(hidden, quality)
         )
@@ -108,7 +108,8 @@ class ExportPanel(Panel):
         legend = space.required_cube().legend if self.with_legend.isChecked() else None
         draw = partial(
             figure,
-            hidden=self.with_marks.isChecked(),
+            hidden=self.with_marks.isChecked() and (space.outlines.regions_only or "all"),
+            threshold=space.outlines.threshold,
             view=space.view,
             title=self.figure_title.text(),
             width=self.figure_width.value,

@@ -15,7 +15,7 @@ from napari_hsviz.materials.legend import percent
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.messages import saved
-from napari_hsviz.plugin.state.targets import LegendEntry, search_for
+from napari_hsviz.plugin.state.targets import LegendEntry, NamedSpectrum, search_for
 from napari_hsviz.plugin.widgets.choices import Choice
 from napari_hsviz.plugin.widgets.controls import Text, form, path_to_save, row, tip
 from napari_hsviz.plugin.widgets.panels.panel import Panel
@@ -78,6 +78,9 @@ class FindPanel(Panel):
         items += [(f"{one.number}: {one.name}", one) for one in own]
         items += [(name, LegendEntry(i)) for i, name in enumerate(key.names if key else ())]
         items += [(name, name) for name in space.references if space.library]
+        cubes = space.cube.dataset.cubes if space.cube else ()
+        if isinstance(space.sought, NamedSpectrum) and space.sought.cube in cubes:
+            items.append((space.sought.name, space.sought))
         is_offered = any(space.sought == value for _, value in items)
         self.target.offer(items, space.sought if is_offered else None)
         target, measure = self.target.value, self.measure.value

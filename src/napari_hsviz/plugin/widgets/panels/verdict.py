@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from functools import partial
-
-from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
 from napari_hsviz.plugin.state.pictures import Picture
-from napari_hsviz.plugin.widgets.controls import Text, check, column, row, tip
+from napari_hsviz.plugin.widgets.controls import Text, check, column, form, row, tip
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.quality.assessment import score_lines
 
 MEANINGS = {
     "correlation": "Whether color differences follow spectral differences. 1 is best.",
     "separability": "The mean color difference of two pixels. 2.3 is just noticeable.",
-    "hidden share": "The share of pixels whose spectrum is not what their color promises.",
+    "hidden share": "The share of pixels whose spectrum is not typical for their color.",
     "stress": "The relative error of the color differences. 0 is best.",
     "continuity": "The share of a pixel's nearest spectra that are nearest in color too.",
     "entropy": "Bits in red, green and blue. 8 is the most.",
     "class accuracy": "How well the labeled classes can be told apart by color.",
     "seconds": "The time to fit and score.",
 }
+_THRESHOLD_TENTHS = 5, 50
 _OVERLAYS = {
     "quality": ("correlation", "Tint where a pixel's far distances are not kept."),
     "set aside": ("set aside", "Pixels without data, mended ones, and those far from the rest."),
@@ -69,15 +69,29 @@ class VerdictPanel(Panel):
         self.scores = Scores()
         self.overlays = {role: check(*texts) for role, texts in _OVERLAYS.items()}
         for role, box in self.overlays.items():
-            box.clicked.connect(partial(self.workspace.show_overlay, role))
+            # PySide6 would call a partial without the box's state.
+            box.clicked.connect(lambda on, role=role: self.workspace.show_overlay(role, on))
+        self.threshold = tip(
+            QSlider(Qt.Orientation.Horizontal), "To the right, only larger differences are marked."
+        )
+        self.threshold.setRange(*_THRESHOLD_TENTHS)
+        self.threshold.valueChanged.connect(lambda at: self.workspace.outline(threshold=at / 10))
+        self.threshold_value = QLabel()
         about = Text(
-            "Outlines, white on the inside, mark spectra that are not what their color promises. "
+            "Outlines, white on the inside, mark spectra that differ from others of their color. "
+            "Only whole regions are outlined, unless you tick “all” above. "
             "Very similar materials can share a color and stay unmarked."
         )
         self.add(row(*self.overlays.values()), self.scores.widget, about)
+        self.add(form(threshold=row(self.threshold, self.threshold_value)))
 
     def refresh(self) -> None:
         self.scores.show(self.workspace.picture, self.controller.frame)
+        threshold = self.workspace.outlines.threshold
+        self.threshold.blockSignals(True)
+        self.threshold.setValue(round(10 * threshold))
+        self.threshold.blockSignals(False)
+        self.threshold_value.setText(f"{threshold:.1f}")
         for role, box in self.overlays.items():
             box.setChecked(role in self.workspace.overlays)
             box.setVisible(role == "quality" or role in (self.controller.available or ()))
