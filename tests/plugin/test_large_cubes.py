@@ -77,6 +77,20 @@ def test_every_level_is_the_exact_picture_thinned(model, source):
         np.testing.assert_allclose(quality.data[level], scores[::step, ::step], atol=1e-4)
 
 
+def test_napari_still_slices_in_the_function_that_we_recognize(viewer, source, monkeypatch):
+    """If this fails, adapt `_layer_being_drawn`. Until then, large images block the window."""
+    recognized, find = [], pyramids._layer_being_drawn
+    layer = add_cube(viewer, source)
+    monkeypatch.setattr(
+        pyramids, "_layer_being_drawn", lambda caller: recognized.append(find(caller))
+    )
+    layer.refresh()
+    assert layer in recognized
+    recognized.clear()
+    layer.data[0][0]
+    assert recognized == [None]
+
+
 def test_the_window_draws_a_draft_while_scripts_get_exact_values(viewer, wait, source):
     layer = add_cube(viewer, source)
     spec = draft(layer, "pca2")

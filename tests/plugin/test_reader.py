@@ -64,6 +64,16 @@ def test_ordinary_images_are_declined(tmp_path):
     assert reader.get_reader([]) is None
 
 
+def test_the_reader_still_finds_the_viewer_that_calls_it(model, header, monkeypatch):
+    """If this fails, adapt `_calling_session`. Until then, a project's view is not restored."""
+    found, other = [], type(model)()
+    monkeypatch.setattr(reader, "session_of", found.append)
+    model.open(header, plugin="napari-hsviz")
+    other.open_sample("napari-hsviz", "indian_pines")
+    reader.read(header)
+    assert list(map(id, found)) == [id(model), id(other)]
+
+
 def test_a_truncated_file_is_refused_by_name(header):
     Path(header).with_suffix(".img").write_bytes(b"12")
     with pytest.raises(hsviz.InputError, match="truncated"):

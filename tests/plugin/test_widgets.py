@@ -531,8 +531,8 @@ def test_the_tools_leave_only_what_was_kept(viewer, cube_layer, picture, dock, w
     np.testing.assert_array_equal(lens.data, wanted.rgba)
 
     page = bench.open("spatial lens")
-    page.new_button.click()
     wait(bench)
+    assert page.hint.text().startswith("Drag the square")
     patch, square = session.helpers
     corner = patch.translate.copy()
     square.data = [square.data[0] + (3, -5)]

@@ -20,7 +20,7 @@ from napari_hsviz.io import open_cube
 from napari_hsviz.io.common.limits import about
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.pictures import read_picture, read_plane, read_record
-from napari_hsviz.io.ranges import parse_crop, parse_range, parse_ranges
+from napari_hsviz.io.ranges import parse_crop, parse_pixel_size, parse_range, parse_ranges
 from napari_hsviz.io.writers.place import Place
 from napari_hsviz.rendering import Rendering, as_rendering, with_origin
 
@@ -80,6 +80,12 @@ def _add_cube_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--mask", metavar="FILE", help="keep only pixels where this image is not 0")
     add(
+        "--pixel-size",
+        type=flag_type(parse_pixel_size),
+        metavar="SIZE",
+        help="for scale bars and areas, such as 30m, 0.5um or 2x3mm",
+    )
+    add(
         "--crop",
         type=flag_type(parse_crop),
         metavar="TOP:BOTTOM,LEFT:RIGHT",
@@ -119,6 +125,8 @@ def cube_from(path: str, arguments: Arguments) -> Cube:
     )
     if arguments.exclude or arguments.exclude_bands:
         cube = cube.without_bands(indices=arguments.exclude_bands, nanometers=arguments.exclude)
+    if arguments.pixel_size:
+        cube = cube.with_pixel_size(arguments.pixel_size)
     if arguments.mask:
         cube = reading(cube, arguments.mask)
         cube = blaming(arguments.mask, cube.masked, read_plane(arguments.mask))

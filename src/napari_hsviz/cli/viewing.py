@@ -102,6 +102,7 @@ def _source(path: Path, arguments: Arguments) -> CubeSource:
         detect_fill=not arguments.keep_fill,
         exclude=tuple(arguments.exclude),
         exclude_bands=tuple((run[0], run[-1]) for run in bands),
+        pixel_size=arguments.pixel_size,
         crop=None if arguments.mask else arguments.crop,
     )
     cube = source.cube  # now, so that a bad file is refused before napari is loaded

@@ -1,4 +1,4 @@
-"""Ranges and crops as users type them, in the shell and in the viewer."""
+"""Ranges, crops and pixel sizes as users type them, in the shell and in the viewer."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from napari_hsviz.errors import InputError
+from napari_hsviz.io.common.units import meters_per, size_text
 
 # Raman shifts and energy losses may be negative, and the indices of bands may not.
 _ENDS = {float: r"[-+]?(?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?", int: r"\d{1,9}"}
@@ -53,6 +54,30 @@ def parse_crop(text: str) -> tuple[slice, slice] | None:
         )
     top, bottom, left, right = (int(end) if end else None for end in found.groups())
     return slice(top, bottom), slice(left, right)
+
+
+def parse_pixel_size(text: str) -> tuple[float, float] | None:
+    """Text such as "0.5 um" or "2 x 3 mm" as meters down and across."""
+    if not text.strip():
+        return None
+    side = rf"({_ENDS[float]})\s*"
+    # No pixel is measured in thousands of a unit, so a comma is a decimal comma.
+    found = re.fullmatch(rf"{side}(?:[x×]\s*{side})?([^\W\d]+)", text.replace(",", ".").strip())
+    meters = meters_per(found[3]) if found else None
+    if not (found and meters and min(float(found[1]), float(found[2] or 1)) > 0):
+        raise InputError(
+            f"{text.strip()!r:.60} is not a pixel size with its unit, such as 30 m, 0.5 um or "
+            "2 x 3 mm"
+        )
+    return float(found[1]) * meters, float(found[2] or found[1]) * meters
+
+
+def pixel_size_text(meters: tuple[float, float] | None) -> str:
+    """The text that `parse_pixel_size` reads back, in letters that any shell passes on."""
+    if meters is None:
+        return ""
+    down, _, across, unit = size_text(meters).replace("µ", "u").split()
+    return f"{down}{unit}" if down == across else f"{down}x{across}{unit}"
 
 
 def crop_text(crop: tuple[slice, slice] | None) -> str:

@@ -58,6 +58,18 @@ def pixels_under(points: Array, shape: Sequence[int] | Array) -> Array:
     return np.asarray(pixels[((pixels >= 0) & (pixels < shape)).all(axis=1)], int)
 
 
+def edges_around(mask: Array) -> Array:
+    """The pixel edges between the mask and the rest, as (edges, start and direction, 2)."""
+    padded, found = np.pad(mask, 1), []
+    for differs, direction in (
+        (padded[1:, 1:-1] != padded[:-1, 1:-1], (0, 1)),
+        (padded[1:-1, 1:] != padded[1:-1, :-1], (1, 0)),
+    ):
+        starts = np.argwhere(differs) - 0.5
+        found.append(np.stack([starts, np.broadcast_to(direction, starts.shape)], axis=1))
+    return np.concatenate(found)
+
+
 def polygons_around(mask: Array) -> list[list[Array]]:
     """Polygons along the pixels' edges that hold just the mask. Each has its outer ring first."""
     from rasterio.features import shapes

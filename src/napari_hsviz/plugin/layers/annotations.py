@@ -1,4 +1,4 @@
-"""The current cube's pins and regions as one Points and one Shapes layer."""
+"""The current cube's pins and regions as layers: Points, Shapes, and Vectors around masks."""
 
 from __future__ import annotations
 
@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer, Points, Shapes
+from napari.layers import Layer, Points, Shapes, Vectors
+from napari.utils.colormaps.standardize_color import transform_color
 
+from napari_hsviz.places.outlines import edges_around
 from napari_hsviz.plugin.layers.tags import KEY
 from napari_hsviz.plugin.state.annotations import MASK, Pin, Region
 from napari_hsviz.plugin.state.workspace import CubeEntry, Workspace
 
-PINS, REGIONS = "pins", "regions"
+PINS, REGIONS, OUTLINES = "pins", "regions", "region outlines"
+_MOST_EDGES = 100_000  # of the outlines; more would hide the image
 _PIN_PIXELS, _LINE_PIXELS = 17, 3  # on the screen
 
 
@@ -50,6 +53,7 @@ class AnnotationLayers:
         try:
             self._show_pins()
             self._show_regions()
+            self._show_outlines()
         finally:
             self._is_writing = False
 
@@ -61,6 +65,8 @@ class AnnotationLayers:
         self._zoom = zoom
         if (layer := self.layer(PINS)) is not None:
             layer.size = self._in_data(layer, _PIN_PIXELS)
+        if (layer := self.layer(OUTLINES)) is not None:
+            layer.edge_width = self._in_data(layer, _LINE_PIXELS)
         if (layer := self.layer(REGIONS)) is not None and layer.mode == "pan_zoom":
             layer.current_edge_width = width = self._in_data(layer, _LINE_PIXELS)
             layer.edge_width = [width] * layer.nshapes
@@ -99,6 +105,23 @@ class AnnotationLayers:
         layer.text.string = {"array": [str(region.number) for region in regions]}
         layer.refresh()
 
+    def _show_outlines(self) -> None:
+        """Of the regions that are no single shape, such as polygons with holes."""
+        cube = self._workspace.cube
+        masks = [region for region in cube.regions if region.kind == MASK] if cube else []
+        layer = self._layer_for(OUTLINES, [(region, region.color) for region in masks])
+        if layer is None:
+            return
+        edges = [edges_around(region.pixels) for region in masks if region.pixels is not None]
+        edges = [own if len(own) * len(edges) <= _MOST_EDGES else own[:0] for own in edges]
+        for region, own in zip(masks, edges, strict=True):
+            own[:, 0] += region.corners[0]
+        layer.data = np.concatenate(edges)
+        if len(layer.data):
+            colors = transform_color([region.color for region in masks])
+            layer.edge_color = np.repeat(colors, list(map(len, edges)), axis=0)
+        layer.edge_width = self._in_data(layer, _LINE_PIXELS)
+
     def _layer_for(self, role: str, content: list[Any]) -> Layer | None:
         """The layer, if it must be drawn anew."""
         layer, cube = self.layer(role), self._workspace.cube
@@ -125,6 +148,8 @@ class AnnotationLayers:
         if role == PINS:
             layer = Points(text=text, **common, **transform.attributes)
             layer.events.data.connect(self._on_pins_edited)
+        elif role == OUTLINES:
+            layer = Vectors(vector_style="line", **common, **transform.attributes)
         else:
             text |= {"color": "white", "size": 10}
             layer = Shapes(face_color="transparent", text=text, **common, **transform.attributes)

@@ -50,6 +50,10 @@ class Readout:
         events.connect(lambda event: self._on_layers(event.type))
         self._on_layers("inserted")
 
+    def refresh(self) -> None:
+        """For a change of which napari sends no event, such as that of a pixel size."""
+        self._on_layers("visible")
+
     def _on_layers(self, change: str) -> None:
         if change in _RESTACKING:
             self._follow_stack()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from app_model.types import KeyCode, KeyMod
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
@@ -28,7 +29,7 @@ from napari_hsviz.plugin.layers.tiles import STORE
 from napari_hsviz.plugin.layers.view import band_shown, fit_layer, show_band
 from napari_hsviz.plugin.state.maps import MapEntry
 from napari_hsviz.plugin.state.pictures import Picture
-from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry, Topic, Workspace
+from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry, Removal, Topic, Workspace
 
 HELPER = "helper"  # in the metadata of a tool's layer that has no tag
 LAST = "hsviz last layer"  # in that of a project's, until it is in the viewer
@@ -60,7 +61,7 @@ class Session:
         self._guests: dict[Hashable, CubeEntry] = {}  # for other readers' layers
         self._own_changes = 0
         self._focused: tuple[CubeEntry | None, Any] | None = None  # the last cube, and its extent
-        self._readout = Readout(viewer)
+        self.readout = Readout(viewer)
         self._unsettled: set[Topic] = set()
         self.workspace.listeners.append(lambda topic: self._unsettled.add(topic))
         camera = viewer.scene.camera
@@ -73,6 +74,8 @@ class Session:
             emitter.connect(lambda _: STORE.view_moved())
         with suppress(ValueError):  # the user's own use of the key comes first
             viewer.bind_key(marks.KEY, lambda _: self._toggle_marks())
+        with suppress(ValueError):
+            viewer.bind_key(KeyMod.CtrlCmd | KeyCode.KeyZ, lambda _: self.undo())
         self._take_stock()
         self._on_selected()
 
@@ -152,6 +155,22 @@ class Session:
         spec.tag.entry = entry
         with self._changing():
             return self._put(spec, None)
+
+    def undo(self) -> None:
+        """Bring back what the user removed last, if there is anything."""
+        space, layers = self.workspace, self.viewer.layers
+        if not space.removals:
+            return
+        removal = space.removals.pop()
+        space.restore(removal)
+        if (tag := ImageTag.of(removal.layer)) is None or removal.layer in layers:
+            return
+        if tag.role == "picture" and tag.picture and removal.cube.draft:
+            tag.picture.kept = True  # a cube has only one picture that is not kept
+        with self._changing():
+            layers.insert(1 + max(map(layers.index, self._images()), default=-1), removal.layer)
+        if tag.role == "picture":
+            space.look_at(removal.cube, tag.picture)
 
     def exchange(self, old: Layer, new: LayerData | None) -> None:
         """Put what `corrected` gave where the old layer was."""
@@ -372,6 +391,8 @@ class Session:
             if tag.picture is space.picture and not self.gallery.stacks:
                 space.show_overlay(tag.role, change == "visible" and layer.visible)
         elif change in ("inserted", "removed"):
+            if change == "removed" and tag and tag.entry and tag.owner == "user":
+                space.remember(Removal(tag.entry, repr(layer.name), layer=layer))
             self._take_stock()
         elif change in _MOVES and isinstance(layer, Image):
             if entry := self.entry_of(layer):

@@ -35,7 +35,7 @@ class Pin:
     frame: int = 0
     number: int = 0
     name: str = ""
-    color: str = "#ffffff"
+    color: str = ""
 
     @classmethod
     def at(cls, dataset: Dataset, position: Sequence[float]) -> Pin | None:

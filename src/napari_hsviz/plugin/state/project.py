@@ -83,12 +83,14 @@ def write_project(project: Project, path: Path) -> list[str]:
     if path.suffix.lower() != ENDING:
         raise cannot_write(path, f"a project must end in {ENDING}")
     check_writable(path)
+    work: dict[CubeEntry, list[Any]] = {}
     archive, records, notes, current = Archive(path), list[Any](), [], None
     for cube in project.cubes:
         progress.report("Saving the project")
         if (source := _file_source(cube)) is not None:
             refuse_inputs(path, cube.dataset.cube.files)
             current = len(records) if cube is project.current else current
+            work[cube] = cube.work
             records.append(_cube_record(archive, cube, source, project.hidden))
         else:
             notes.append(f"{cube.name!r} is in no file, so the work on it was not saved.")
@@ -108,6 +110,8 @@ def write_project(project: Project, path: Path) -> list[str]:
     library = project.library and archive.link(project.library)
     document = {"cubes": records, "current": current, "drawings": drawings, "library": library}
     archive.write(document | {"view": project.view})
+    for cube, saved in work.items():
+        cube.saved_work = saved
     return notes
 
 
@@ -276,6 +280,7 @@ def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -
             notes.append(f"Map {index + 1} of {name!r} cannot be shown: {error}.")
     project.hidden |= hidden if entry(record, "visible", bool) else {cube, *hidden}
     project.notes += notes
+    cube.saved_work = cube.work
     return cube
 
 
@@ -325,6 +330,7 @@ def _corrections(archive: Archive, record: Any, path: Path) -> CubeSource:
     crop, nodata = optional(record, "crop", list), optional(record, "nodata", str)
     spans = [slice(*(optional(ends, i, int) for i in (0, 1))) for ends in crop or ()]
     bands = numbers(record, "exclude_bands", -1, 2).astype(int)
+    size = record.get("pixel_size") and numbers(record, "pixel_size", 2).tolist()
     return CubeSource(
         path,
         optional(record, "variable", str),
@@ -339,6 +345,7 @@ def _corrections(archive: Archive, record: Any, path: Path) -> CubeSource:
         tuple((low, high) for low, high in bands.tolist()),
         None if record["mask"] is None else archive.array(record["mask"]),
         (spans[0], spans[1]) if crop else None,
+        (size[0], size[1]) if size else None,
     )
 
 

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.ranges import crop_text, range_text, ranges_text
+from napari_hsviz.io.ranges import crop_text, pixel_size_text, range_text, ranges_text
 from napari_hsviz.methods.table import METHODS, default_options
 from napari_hsviz.plugin.state.pictures import Picture
 from napari_hsviz.plugin.state.sources import CubeSource
@@ -38,6 +38,8 @@ def python_lines(picture: Picture) -> str:
         if indices or source.exclude:
             left_out = _arguments(indices=indices, nanometers=list(source.exclude))
             lines.append(f"cube = cube.without_bands({left_out})")
+        if source.pixel_size:
+            lines.append(f"cube = cube.with_pixel_size({_arguments(source.pixel_size, 'm')})")
         if source.crop:
             lines.append(f"cube = cube.cropped({_arguments(*source.crop)})")
         if picture.mapping_file:
@@ -65,6 +67,8 @@ def shell_line(picture: Picture) -> str:
     words += [f"--exclude={range_text(low, high)}" for low, high in source.exclude]
     if source.exclude_bands:
         words.append(f"--exclude-bands={ranges_text(source.exclude_bands)}")
+    if source.pixel_size:
+        words.append(f"--pixel-size={pixel_size_text(source.pixel_size)}")
     if source.crop:
         words.append(f"--crop={crop_text(source.crop)}")
     return " ".join(map(quoted_for_windows if os.name == "nt" else shlex.quote, words))

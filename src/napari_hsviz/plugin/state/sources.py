@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
@@ -43,12 +46,24 @@ class CubeSource:
     exclude_bands: tuple[tuple[int, int], ...] = ()  # ends included
     mask: Array | None = None  # of the cube before the crop
     crop: tuple[slice, slice] | None = None
+    pixel_size: tuple[float, float] | None = None  # meters down and across
 
     @property
     def keywords(self) -> dict[str, Any]:
         """Those of `open_cube` that are not at their defaults."""
         given = [field for field in fields(self) if field.name in _KEYWORDS]
         return {f.name: getattr(self, f.name) for f in given if getattr(self, f.name) != f.default}
+
+    @property
+    def corrections(self) -> dict[str, Any]:
+        """The settings that are not at their defaults, as values that can be compared.
+
+        The variable is left out, since the reader may have chosen it.
+        """
+        mask = None if self.mask is None else zlib.crc32(np.packbits(self.mask).tobytes())
+        others = ("exclude", "exclude_bands", "crop", "pixel_size")
+        given = {name: getattr(self, name) for name in others} | {"mask": mask} | self.keywords
+        return {k: v for k, v in given.items() if v not in (None, ()) and k != "variable"}
 
     @property
     def corner(self) -> tuple[int, int]:
@@ -64,7 +79,9 @@ class CubeSource:
         return self.prepared(open_cube(self.origin, **self.keywords))
 
     def prepared(self, cube: Cube) -> Cube:
-        """With the bands left out, the mask and the crop."""
+        """With the pixel size, the bands left out, the mask and the crop."""
+        if self.pixel_size is not None:
+            cube = cube.with_pixel_size(self.pixel_size)
         if self.exclude or self.exclude_bands:
             indices = (i for low, high in self.exclude_bands for i in range(low, high + 1))
             cube = cube.without_bands(indices=indices, nanometers=self.exclude)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -19,6 +20,7 @@ from napari_hsviz.quality.marks import Outlines
 
 OVERLAYS = ("quality", "set aside", "outliers", "hidden")  # over a picture, from the bottom up
 MOST_REGIONS = 64
+_MOST_UNDO_STEPS = 20
 Topic = Literal["current", "tool", "overlays", "annotations", "other"]
 
 
@@ -38,6 +40,7 @@ class CubeEntry:
     unopened: list[Any] = field(default_factory=list)  # a project's pictures that did not fit
     unopened_maps: list[Any] = field(default_factory=list)
     loaded: Dataset | None = None
+    saved_work: list[Any] = field(default_factory=list)  # `work`, as it is in the project file
 
     @property
     def dataset(self) -> Dataset:
@@ -58,8 +61,30 @@ class CubeEntry:
         return next((picture for picture in self.pictures if not picture.kept), None)
 
     @property
+    def work(self) -> list[Any]:
+        """What the user would have to do again, as values that are equal while it is unchanged."""
+        kept = [picture for picture in self.pictures if picture.kept and picture.guest is None]
+        made: list[Picture | MapEntry] = [*kept, *self.maps]
+        return [
+            *((one, one.name) for one in made),
+            *((one, one.name, one.outline) for one in self.annotations),
+            *self.legend.named,
+            *self.dataset.source.corrections.items(),
+        ]
+
+    @property
     def has_work(self) -> bool:
         return bool(self.pictures or self.maps or self.annotations or self.legend.has_work)
+
+
+@dataclass(frozen=True, eq=False)
+class Removal:
+    """What the user removed from a cube in one step: pins and regions, or a layer."""
+
+    cube: CubeEntry
+    name: str
+    annotations: tuple[Pin | Region, ...] = ()
+    layer: Any = None  # of a picture or a map
 
 
 @dataclass(eq=False, repr=False)
@@ -84,6 +109,7 @@ class Workspace:
     project_path: Path | None = None
     absent: list[Any] = field(default_factory=list)  # a project's cubes that were not found
     notes: list[str] = field(default_factory=list)  # about the project that was opened
+    removals: list[Removal] = field(default_factory=list)  # that can be undone, the latest last
     listeners: list[Callable[[Topic], object]] = field(default_factory=list)
     _closed: dict[Path, CubeEntry] = field(default_factory=dict)
 
@@ -98,6 +124,16 @@ class Workspace:
             self.references or self.tool_plot.curves or (self.cube and self.cube.annotations)
         )
         return self.tool == "legend" or not is_chosen
+
+    @property
+    def unsaved(self) -> list[CubeEntry]:
+        """The cubes with work that a project could hold, and that none does."""
+        found = []
+        for cube in self.cubes:
+            with suppress(InputError):  # another reader's layer that is no cube after all
+                if cube.file and cube.work != cube.saved_work:
+                    found.append(cube)
+        return found
 
     def required_cube(self) -> CubeEntry:
         if self.cube is None:
@@ -125,6 +161,7 @@ class Workspace:
             if old and not new.has_work:
                 new.pins, new.regions, new.legend = old.pins, old.regions, old.legend
         self.cubes = cubes
+        self.removals = [one for one in self.removals if one.cube in cubes]
         if self.cube not in cubes:
             self.choose(cubes[0] if cubes else None)
         self.changed()
@@ -180,22 +217,39 @@ class Workspace:
     def add(self, *items: Pin | Region) -> None:
         """Each gets the next number, and unless it has its own a name and that number's color."""
         cube = self.required_cube()
-        for item in items:
-            item.number = 1 + max((other.number for other in cube.annotations), default=0)
-            if isinstance(item, Pin):
-                item.color = nth_color(item.number)
-                cube.pins.append(item)
-            else:
-                item.color = item.color or nth_color(item.number)
-                item.name = item.name or f"region {item.number}"
-                cube.regions.append(item)
-        self.changed("annotations")
+        last = max((other.number for other in cube.annotations), default=0)
+        for number, item in enumerate(items, last + 1):
+            item.number, item.color = number, item.color or nth_color(number)
+            item.name = item.name or f"{type(item).__name__.lower()} {number}"
+        self._append(*items)
 
     def remove(self, *items: Pin | Region) -> None:
         cube = self.required_cube()
+        if gone := tuple(item for item in cube.annotations if item in items):
+            name = repr(gone[0].name) if len(gone) == 1 else f"{len(gone)} pins and regions"
+            self.remember(Removal(cube, name, gone))
         cube.pins = [pin for pin in cube.pins if pin not in items]
         cube.regions = [region for region in cube.regions if region not in items]
         self.picked = None if self.picked in items else self.picked
+        self.changed("annotations")
+
+    def remember(self, removal: Removal) -> None:
+        self.removals = [*self.removals, removal][-_MOST_UNDO_STEPS:]
+
+    def restore(self, removal: Removal) -> None:
+        """Its pins and regions get their numbers back, unless newer ones have taken them."""
+        self.choose(removal.cube)
+        taken = {item.number for item in removal.cube.annotations}
+        displaced = [item for item in removal.annotations if item.number in taken]
+        self._append(*(item for item in removal.annotations if item not in displaced))
+        for item in displaced:
+            item.color = ""
+        self.add(*displaced)
+
+    def _append(self, *items: Pin | Region) -> None:
+        cube = self.required_cube()
+        cube.pins += [item for item in items if isinstance(item, Pin)]
+        cube.regions += [item for item in items if isinstance(item, Region)]
         self.changed("annotations")
 
     def set_library(self, library: Library | None, path: Path | None) -> None:

@@ -9,8 +9,10 @@ from napari.layers import Layer
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QComboBox
 
+from napari_hsviz.materials.legend import Legend
 from napari_hsviz.plugin.layers.drawings import Drawing, is_drawing
 from napari_hsviz.plugin.layers.session import Session
+from napari_hsviz.plugin.state.masks import AllBut, LegendEntry
 from napari_hsviz.plugin.widgets.controls import tip
 
 
@@ -57,12 +59,43 @@ class RegionChoice(Choice):
         self._nothing = nothing
 
     def refresh(self, session: Session) -> None:
-        cube, layers = session.workspace.cube, reversed(session.viewer.layers)
-        own = [(f"{one.number}: {one.name}", one) for one in (cube.regions if cube else ())]
-        drawn = [(f"layer {layer.name}", layer) for layer in layers if is_drawing(layer)]
-        self.offer([(self._nothing, None), *own, *drawn])
+        self.offer([(self._nothing, None), *_regions_and_drawings(session)])
 
     @property
     def place(self) -> Any:
         """A `Region`, a `Drawing` of the layer as it is now, or None."""
-        return Drawing.of(self.value) if isinstance(self.value, Layer) else self.value
+        return _as_place(self.value)
+
+
+class MaskChoice(Choice):
+    """What a cube can be masked to: a region or drawing, all but that, or all but a material."""
+
+    def __init__(self) -> None:
+        super().__init__("The pixels to keep. To remove a background, choose its legend entry.")
+
+    def refresh(self, session: Session, legend: Legend | None) -> None:
+        places, picture = _regions_and_drawings(session), session.workspace.picture
+        items: list[tuple[str, Any]] = [("as it is", None)]
+        items += [(f"only {name}", place) for name, place in places]
+        items += [(f"all but {name}", AllBut(place)) for name, place in places]
+        if legend is not None and picture is not None:
+            for index, name in enumerate(legend.names):
+                entry = LegendEntry(legend, index, picture.dataset)
+                items.append((f"all but {name}", AllBut(entry)))
+        self.offer(items)
+
+    @property
+    def place(self) -> Any:
+        """Something that can say `where` it is in a dataset, or None."""
+        value = self.value
+        return AllBut(_as_place(value.place)) if isinstance(value, AllBut) else _as_place(value)
+
+
+def _regions_and_drawings(session: Session) -> list[tuple[str, Any]]:
+    cube, layers = session.workspace.cube, reversed(session.viewer.layers)
+    own = [(f"{one.number}: {one.name}", one) for one in (cube.regions if cube else ())]
+    return [*own, *((f"layer {layer.name}", layer) for layer in layers if is_drawing(layer))]
+
+
+def _as_place(value: Any) -> Any:
+    return Drawing.of(value) if isinstance(value, Layer) else value

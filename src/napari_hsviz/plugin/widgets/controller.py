@@ -5,7 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -20,12 +20,13 @@ from napari_hsviz.plugin.layers.cubes import LayerData
 from napari_hsviz.plugin.layers.datasets import corrected
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.layers.pictures import overlay_layer, overlays_of, picture_layer
+from napari_hsviz.plugin.layers.pixel_size import share_pixel_size
 from napari_hsviz.plugin.layers.session import Session, session_of
 from napari_hsviz.plugin.layers.tags import CubeTag, ImageTag
 from napari_hsviz.plugin.messages import saved, warn
 from napari_hsviz.plugin.state.annotations import Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
-from napari_hsviz.plugin.state.pictures import Picture, rendered, warm_up
+from napari_hsviz.plugin.state.pictures import Picture, applied, rendered, warm_up
 from napari_hsviz.plugin.state.workspace import OVERLAYS, CubeEntry
 from napari_hsviz.plugin.widgets.anomaly_search import AnomalySearch
 from napari_hsviz.plugin.widgets.runner import Runner
@@ -164,12 +165,27 @@ class Controller:
             raise InputError(f"the layer of {cube.name!r} is gone; open its file again")
 
         def done(new: LayerData | None) -> None:
-            draft = cube.draft
+            draft, before = cube.draft, cube.dataset.source
             self.session.exchange(layer, new)
-            if draft and draft.method and draft.method in METHODS:
-                self.render(draft.method, draft.settings)
+            after = cube.dataset.source
+            if after.pixel_size != before.pixel_size:
+                share_pixel_size(self.session, cube)
+                self.refit_legend()
+                resized = replace(before, pixel_size=after.pixel_size)
+                if (resized.corrections, resized.variable) == (after.corrections, after.variable):
+                    return  # no value has changed
+            if draft is not None:
+                self._make_again(draft)
 
         self.tool.start(partial(corrected, layer, settings, keep), done)
+
+    def _make_again(self, draft: Picture) -> None:
+        """A picture from a saved mapping keeps that mapping, and any other is fitted again."""
+        if file := draft.mapping_file:
+            mapping = draft.frames[0].mapping
+            self.make_picture(lambda dataset: applied(dataset, mapping, "auto", file))
+        elif draft.method and draft.method in METHODS:
+            self.render(draft.method, draft.settings)
 
     def keep_only(self, region: Region) -> None:
         """Make the region the current cube's mask."""

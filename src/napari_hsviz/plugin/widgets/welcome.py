@@ -32,7 +32,9 @@ class Welcome(QWidget):
         self.locate_button = button(
             "Locate the cube…", "Until then, saving keeps the work on it.", guarded(self.locate)
         )
-        self._drop = button("Give it up", "The next save leaves out the work on it.", self._give_up)
+        self._drop = button(
+            "Remove from project", "The next save leaves out the work on it.", self._give_up
+        )
         self._dismiss = button("OK", "Hide these notes.", self._forget_notes)
         self._project = column(self.notes, row(self.locate_button, self._drop, self._dismiss))
         layout = QVBoxLayout(self)

@@ -25,7 +25,7 @@ from napari_hsviz.plugin.layers.view import fit_layer
 from napari_hsviz.plugin.widgets import docking
 from napari_hsviz.plugin.widgets.choices import Choice
 from napari_hsviz.plugin.widgets.controller import Controller, controller_of
-from napari_hsviz.plugin.widgets.controls import ACCENT, button, check, form, row
+from napari_hsviz.plugin.widgets.controls import ACCENT, button, check, form, row, tip
 from napari_hsviz.plugin.widgets.graphics import free_layers_in_their_context
 from napari_hsviz.plugin.widgets.panels.align import AlignPanel
 from napari_hsviz.plugin.widgets.panels.anomalies import AnomaliesPanel
@@ -46,6 +46,7 @@ from napari_hsviz.plugin.widgets.panels.pins import PinsPanel
 from napari_hsviz.plugin.widgets.panels.unmix import UnmixPanel
 from napari_hsviz.plugin.widgets.panels.verdict import VerdictPanel
 from napari_hsviz.plugin.widgets.runner import Status
+from napari_hsviz.plugin.widgets.saving import CloseGuard
 from napari_hsviz.plugin.widgets.spectra.dock import SpectraPlot
 from napari_hsviz.plugin.widgets.welcome import Welcome
 
@@ -143,6 +144,9 @@ class Workbench(QWidget):
         self.pictures.offer([*pictures, ("none: single bands", None)], wanted)
         self.marks.setChecked("hidden" in space.overlays)
         self.all_marks.setChecked(not space.outlines.regions_only)
+        self.undo_button.setVisible(bool(space.removals))
+        if space.removals:
+            tip(self.undo_button, f"Bring back {space.removals[-1].name}. Key: Ctrl+Z or ⌘Z.")
         if tool != self._shown:
             self._turn_to(tool)
         elif is_new:
@@ -187,7 +191,11 @@ class Workbench(QWidget):
         self.pictures.chosen.connect(controller.guarded(self._look))
         self.marks.clicked.connect(lambda shown: space.show_overlay("hidden", shown))
         self.pictures.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self._header = form(cube=self.cubes, picture=row(self.pictures, self.marks, self.all_marks))
+        self.cubes.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.undo_button = button("Undo", "", controller.guarded(controller.session.undo))
+        self._header = form(
+            cube=row(self.cubes, self.undo_button), picture=row(self.pictures, self.marks, self.all_marks)
+        )
         self.tabs = QTabBar()
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setDrawBase(False)
@@ -311,7 +319,7 @@ class Workbench(QWidget):
 
     def _hide_other_workbenches(self) -> None:
         for dock in self._window.findChildren(QDockWidget) if self._window else ():
-            if dock is not self.parent() and isinstance(dock.widget(), Workbench):
+            if isinstance(other := dock.widget(), Workbench) and other is not self:
                 dock.hide()
 
     def _arrange_docks(self) -> None:
@@ -323,6 +331,7 @@ class Workbench(QWidget):
         is_first = not plot.was_docked
         if is_first:
             plot.was_docked = True
+            CloseGuard(self.controller, window)
             docking.make_room(window)
             free_layers_in_their_context(self.viewer, window)
         if plot.parent() is None:

@@ -10,13 +10,10 @@ from qtpy.QtWidgets import QApplication, QLineEdit
 
 from napari_hsviz.figures.figure import check_destination, figure
 from napari_hsviz.plugin import writer
-from napari_hsviz.plugin.layers.projects import project_of
-from napari_hsviz.plugin.messages import caution, inform, saved
+from napari_hsviz.plugin.messages import inform, saved
 from napari_hsviz.plugin.state import script_lines
 from napari_hsviz.plugin.state.maps import overlay_map
 from napari_hsviz.plugin.state.pictures import Picture
-from napari_hsviz.plugin.state.project import write_project
-from napari_hsviz.plugin.state.project_archive import ENDING
 from napari_hsviz.plugin.widgets.choices import Choice
 from napari_hsviz.plugin.widgets.controls import (
     FIGURE_KINDS,
@@ -28,6 +25,7 @@ from napari_hsviz.plugin.widgets.controls import (
     tip,
 )
 from napari_hsviz.plugin.widgets.panels.panel import Panel
+from napari_hsviz.plugin.widgets.saving import save_project
 
 _PICTURES = {"PNG": ".png", "GeoTIFF": ".tif", "ENVI": ".hdr"}
 _MAPS = {"GeoTIFF": ".tif"} | _PICTURES
@@ -122,18 +120,7 @@ class ExportPanel(Panel):
         self.controller.export(work, lambda _: saved([path]))
 
     def save_project(self) -> None:
-        space = self.workspace
-        name = space.project_path or space.required_cube().name
-        if (path := path_to_save(self, "Save the project", name, {"Project": ENDING})) is None:
-            return
-        project = project_of(self.session)
-
-        def done(notes: list[str]) -> None:
-            space.project_path = path
-            saved([path])
-            caution(*notes, *project.notes)
-
-        self.controller.export(partial(write_project, project, path), done)
+        save_project(self.controller, self)
 
     def copy(self, line: Callable[[Picture], str]) -> None:
         clipboard = QApplication.clipboard()

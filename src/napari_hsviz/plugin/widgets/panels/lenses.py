@@ -25,13 +25,15 @@ from napari_hsviz.rendering import Rendering
 _LENS_SIDE = 128
 _QUICK_SECONDS = 0.4  # a lens that takes longer is dropped when the shape moves on
 _WIDEST_RADIUS = 2
+_DRAGGABLE = "Drag the square, or its corners. Hold the space bar to move the image."
+_NO_SQUARE = "Click New lens for a square that you can move."
 
 
 class SpatialLensPanel(Panel):
     title = "Spatial lens"
     purpose = (
-        "Fits the picture's method again inside a square that you drag, or a region, which then "
-        "uses the whole range of colors."
+        "Fits the picture's method again inside a square or a region, which then uses the whole "
+        "range of colors."
     )
 
     def build(self) -> None:
@@ -42,6 +44,10 @@ class SpatialLensPanel(Panel):
         self.new_button = self.action(
             "New lens", "Add a square that you can drag.", self.add_square
         )
+        self.hint = Text()
+        self._has_begun = False
+        self.viewer.layers.selection.events.active.connect(self._follow_selection)
+        self.add(self.hint)
         self.add(form(region=self.region), row(self.new_button, self.keeper("picture", self.keep)))
 
     @property
@@ -51,10 +57,18 @@ class SpatialLensPanel(Panel):
     def start(self) -> None:
         self.square = self._fitted = None
         self.region.offer([])
+        if self.workspace.picture is not None and not self._has_begun:
+            self._has_begun = True
+            self.add_square()
+
+    def stop(self) -> None:
+        self._has_begun = False
 
     def refresh(self) -> None:
         super().refresh()
         self.region.refresh(self.session)
+        is_active = self.square is not None and self.viewer.layers.selection.active is self.square
+        self.hint.setText(_DRAGGABLE if is_active and self.square.mode == "select" else _NO_SQUARE)
         place = self.place
         shapes = [corners.tolist() for _, corners in getattr(place, "shapes", ())]
         wanted = self.square, self.region.value, shapes, getattr(place, "outline", None)
@@ -88,6 +102,7 @@ class SpatialLensPanel(Panel):
         )
         self.square.mode = "select"
         self.square.selected_data = {0}
+        self.square.events.mode.connect(self._follow_selection)
         self.square.events.set_data.connect(lambda _: self.workspace.changed())
         self.workspace.changed()
 
@@ -106,6 +121,9 @@ class SpatialLensPanel(Panel):
             self.session.keep_helper()
 
         self.on_picture(work, done)
+
+    def _follow_selection(self, _: Any) -> None:
+        self.workspace.changed()
 
     def _use_region(self) -> None:
         self.controller.tool.cancel()

@@ -59,7 +59,8 @@ class PicturePanel(Panel):
         )
         self.mapping_button = self.action(
             "Apply a saved mapping…",
-            "Color this cube as another was colored, without a new fit.",
+            "Give this cube the same colors as an earlier scan. Mapping, on the Export page, saves "
+            "the colors of a picture.",
             self.apply_mapping,
         )
         if not self.family:
@@ -68,7 +69,8 @@ class PicturePanel(Panel):
             self.add(looks)
         self.add(form(**{"method" if self.family else "all_methods": self.methods}), self.summary)
         self.add(self._common, self.on_plot, row(self.render_button, self.keep_button))
-        self.add(self.verdict, folded("More options", self._advanced, self.mapping_button))
+        self.add(self.mapping_button)
+        self.add(self.verdict, folded("More options", self._advanced))
         self.add(self.citation)
         self.methods.currentIndexChanged.connect(self._show_method)
         self.on_plot.toggled.connect(self.controller.guarded(self._offer_bands))
@@ -98,8 +100,7 @@ class PicturePanel(Panel):
 
     def refresh(self) -> None:
         picture, controller = self.workspace.picture, self.controller
-        quality = picture and picture.qualities.get(controller.frame)
-        self.verdict.setText(quality.summary() if quality else "")
+        self._show_verdict()
         self.keep_button.setEnabled(picture is not None and not picture.kept)
         self.keep_button.setText("Kept" if picture and picture.kept else "Keep")
         for method, look in self.looks.items():
@@ -168,6 +169,17 @@ class PicturePanel(Panel):
         self.citation.setText(method.citation)
         self.on_plot.setChecked(False)
         self.on_plot.setVisible(method.name == "bands")
+        self._show_verdict()
+
+    def _show_verdict(self) -> None:
+        """Only the scores of the chosen method's own picture stand under its settings."""
+        picture, chosen = self.workspace.picture, self.methods.currentText()
+        quality = picture and picture.qualities.get(self.controller.frame)
+        if picture is not None and picture.method != chosen:
+            text = f"The picture that is shown is from {picture.method or 'elsewhere'}."
+            self.verdict.setText(f"{text} Click Render to see {chosen}.")
+        else:
+            self.verdict.setText(f"Picture from {chosen}: {quality.summary()}" if quality else "")
 
     def _offer_bands(self) -> None:
         is_on = self.on_plot.isChecked()

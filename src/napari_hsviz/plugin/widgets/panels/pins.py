@@ -14,12 +14,23 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import angle_between
 from napari_hsviz.interpret.sheets import write_profiles
 from napari_hsviz.materials.legend import one_line
+from napari_hsviz.places.files import ENDINGS
 from napari_hsviz.plugin.layers.drawings import Drawing, is_drawing
 from napari_hsviz.plugin.messages import saved
 from napari_hsviz.plugin.state.annotations import Pin, Region
-from napari_hsviz.plugin.widgets.controls import Text, named_row, path_to_save, row, table, tip
+from napari_hsviz.plugin.state.places import export_places, import_places
+from napari_hsviz.plugin.widgets.controls import (
+    Text,
+    named_row,
+    path_to_open,
+    path_to_save,
+    row,
+    table,
+    tip,
+)
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 
+_PLACE_KINDS = {"GeoJSON": ".geojson", "ImageJ ROI set": ".zip"}
 _DRAWN = {"Rectangle": "add_rectangle", "Ellipse": "add_ellipse", "Freehand": "add_polygon_lasso"}
 
 
@@ -39,10 +50,23 @@ class PinsPanel(Panel):
         self.region_button.setMenu(self._menu)
         self.remove_button = self.action("Remove", "Remove the selected rows.", self.remove)
         self.find_button = self.action("Find", "Show where else the selected one is.", self._find)
-        self.export_button = self.action("Export…", "Write all these spectra as CSV.", self.export)
+        self.import_button = self.action(
+            "Import…",
+            "Add field plots or ROIs: GeoJSON, a CSV of coordinates, or ImageJ's files.",
+            self.import_places,
+        )
+        self.export_button = self.action("Export spectra…", "Write them as CSV.", self.export)
+        self.places_button = self.action(
+            "Export places…", "Write where they are, for QGIS or ImageJ.", self.export_places
+        )
+        self.notes = Text(faint=True)
         self.add(self.rows, stretch=100)
-        self.add(self.angle, row(self.region_button, self.remove_button))
-        self.add(row(self.find_button, self.export_button))
+        self.add(self.notes, self.angle)
+        self.add(row(self.region_button, self.import_button, self.remove_button, self.find_button))
+        self.add(row(self.export_button, self.places_button))
+
+    def start(self) -> None:
+        self.notes.setText("")
 
     @property
     def selected(self) -> list[Pin | Region]:
@@ -77,6 +101,7 @@ class PinsPanel(Panel):
         self.remove_button.setEnabled(bool(selected))
         self.find_button.setEnabled(len(selected) == 1)
         self.export_button.setEnabled(bool(items))
+        self.places_button.setEnabled(bool(items))
 
     def remove(self) -> None:
         self.workspace.remove(*self.selected)
@@ -95,6 +120,24 @@ class PinsPanel(Panel):
             self.workspace.add(*regions)
 
         self.controller.tool.start(partial(drawing.regions, dataset), done)
+
+    def import_places(self) -> None:
+        dataset, patterns = self.workspace.required_cube().dataset, " *".join(["", *ENDINGS])
+        if (path := path_to_open(self, "Import places", f"Places ({patterns.strip()})")) is None:
+            return
+
+        def done(found: tuple[list[Pin | Region], list[str]]) -> None:
+            self.workspace.add(*found[0])
+            self.notes.setText(" ".join(found[1]))
+
+        frame = dataset.frame_at(self.viewer.dims.point)
+        self.controller.tool.start(partial(import_places, path, dataset, frame), done)
+
+    def export_places(self) -> None:
+        cube = self.workspace.required_cube()
+        if path := path_to_save(self, "Export places", f"{cube.name} places", _PLACE_KINDS):
+            work = partial(export_places, path, cube.dataset, cube.annotations)
+            self.controller.export(work, lambda _: saved([path]))
 
     def export(self) -> None:
         cube = self.workspace.required_cube()
