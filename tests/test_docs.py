@@ -1,6 +1,5 @@
 """The manual's examples run, and its generated tables are current."""
 
-import glob
 import inspect
 import re
 import runpy
@@ -55,8 +54,7 @@ def test_python_examples_run(page):
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if shell_lines(page)))
 def test_shell_examples_run(page):
     for words in shell_lines(page):
-        expanded = [path for word in words for path in glob.glob(word) or [word]]  # noqa: PTH207
-        assert main(expanded) == 0, words
+        assert main(words) == 0, words  # with wildcards as they are, as on Windows
 
 
 def test_the_options_in_the_reference_are_current_and_the_manual_names_every_method():

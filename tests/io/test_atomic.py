@@ -91,6 +91,21 @@ def test_ctrl_c_at_any_rename_changes_nothing(tmp_path, monkeypatch, step, momen
     assert contents(tmp_path) == later | {"a.aux.old": b"earlier a.aux"}
 
 
+def test_a_temporary_file_that_another_program_removed_costs_no_earlier_file(tmp_path):
+    def write():
+        with atomic.together():
+            for name in "ab":
+                with atomic.replacing(tmp_path / name) as temporary:
+                    temporary.write_text("later")
+            temporary.unlink()
+
+    for name in "ab":
+        (tmp_path / name).write_text("earlier")
+    with pytest.raises(hsviz.InputError, match="another program removed"):
+        write()
+    assert contents(tmp_path) == dict.fromkeys("ab", b"earlier")
+
+
 def test_a_file_that_is_held_only_for_a_moment_is_replaced(tmp_path, monkeypatch):
     def refuse_once(*_):
         if not next(attempts):

@@ -99,6 +99,9 @@ def _apply(changes: list[_Change]) -> None:
     if len(changes) == 1 and (only := changes[0]).new is not None:
         _rename(only.new, only.target, only.shown)
         return
+    for change in changes:
+        if change.new is not None and not change.new.exists():
+            raise cannot_write(change.shown, "another program removed the temporary file")
     try:
         for change in changes:
             if os.path.lexists(change.target):
