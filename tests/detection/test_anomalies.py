@@ -12,6 +12,7 @@ import napari_hsviz as hsviz
 from napari_hsviz import progress
 from napari_hsviz.detection import candidates
 from napari_hsviz.detection.features import DISTANCE, Features
+from napari_hsviz.prepare import projector
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.statistics import statistics_of
 

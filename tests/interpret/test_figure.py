@@ -199,7 +199,7 @@ def test_refusals(fields, library_file, tmp_path):
 def test_the_marks_are_calm_unless_all_are_asked_for(fields):
     values = fields.values.copy()
     values[10:18, 5:13] += 0.6 * (fields.materials[3] - fields.materials[0])
-    values[40, 20] += 0.2 * (fields.materials[2] - fields.materials[0])
+    values[40, 20] += 2 * (fields.materials[3] - fields.materials[0])[::-1]
 
     def drawn(**keywords):
         page = hsviz.figure(fields.picture, fields.cube(values), legend=False, **keywords)

@@ -131,3 +131,65 @@ CORNER = np.pad([[True]], ((0, 49), (0, 59)))
 def test_refusals_name_their_cause(fields, keywords, cause):
     with pytest.raises(hsviz.InputError, match=cause):
         hsviz.find(fields.cube(np.where(CORNER[..., None], np.nan, fields.values)), **keywords)
+
+
+@pytest.mark.parametrize("measure", ["ace", "angle", "continuum"])
+def test_a_mineral_is_found_where_it_is_and_nowhere_if_it_is_absent(fields, tmp_path, measure):
+    mineral = fields.materials[0] * (1 - 0.4 * np.exp(-(((fields.nanometers - 780) / 20) ** 2)))
+    table = np.c_[fields.nanometers, mineral]
+    np.savetxt(tmp_path / "lab.csv", table, delimiter=",", header="nm,mineral", comments="")
+    library = hsviz.open_library(tmp_path / "lab.csv")
+    keywords = {"measure": measure, "within": (700, 860), "threshold": "auto"}
+    with pytest.warns(UserWarning, match="No good match"):
+        absent = hsviz.find(fields.cube(), library, **keywords)
+    assert np.isnan(absent.compute()).all()
+    values, planted = fields.values.copy(), np.zeros((50, 60), bool)
+    planted[5:45:4, 3:9] = True
+    values[planted] += mineral - fields.materials[0]
+    found = np.isfinite(hsviz.find(fields.cube(values), library, **keywords).compute())
+    assert found[planted].mean() > 0.75
+    assert not found[~planted].any()
+
+
+def test_one_matching_pixel_that_the_sample_missed_is_a_match(fields):
+    values = np.tile(fields.values, (4, 4, 1)) + np.random.default_rng(1).normal(
+        0, 0.004, (200, 240, 60)
+    )
+    target = fields.materials[0] + 3 * (fields.materials[3] - fields.materials[0])
+    values[77, 7] += target - fields.materials[0]
+    search = Search.of(fields.cube(values), target)
+    assert search.sampled[-1] < search.start
+    assert search.verdict().startswith("At most")
+    assert np.argwhere(search.map.values.compute() >= search.start).tolist() == [[77, 7]]
+
+
+def test_a_common_material_of_the_scene_is_a_good_match(fields):
+    found = np.isfinite(hsviz.find(fields.cube(), where=fields.truth == 1, threshold="auto"))
+    assert found[fields.truth == 1].compute().mean() > 0.75
+    assert not found[fields.truth != 1].any()
+
+
+def test_only_the_range_counts_and_absorptions_are_compared_as_spectral_python_removes_them(fields):
+    inside = (fields.nanometers >= 600) & (fields.nanometers <= 900)
+    target = fields.materials[3]
+    removed, own = (
+        spectral.remove_continuum(spectra[..., inside].copy(), fields.nanometers[inside])
+        for spectra in (fields.values[:3].reshape(180, -1), target)
+    )
+    found = hsviz.find(fields.cube(), target, measure="continuum", within=(600, 900))[:3]
+    np.testing.assert_allclose(found.ravel(), np.corrcoef(own, removed)[0, 1:], atol=1e-3)
+
+
+def test_a_name_is_suggested_only_if_it_fits_in_the_range_that_is_compared(fields, tmp_path):
+    dip = 1 - 0.3 * np.exp(-(((fields.nanometers - 780) / 20) ** 2))
+    slope = np.linspace(0.2, 0.9, len(dip))
+    table = np.c_[fields.nanometers, slope * dip, fields.materials[2]]
+    np.savetxt(tmp_path / "lab.csv", table, delimiter=",", header="nm,clay,third", comments="")
+    cube = fields.cube(np.where((fields.truth == 0)[..., None], fields.values * dip, fields.values))
+
+    def names(**keywords):
+        key = hsviz.legend(cube, fields.picture, 3, tmp_path / "lab.csv", **keywords)
+        return [[name for name, _ in near] for near in key.suggestions]
+
+    assert names() == [[], [], ["third"]]
+    assert names(distance="continuum", within=(730, 830))[0][0] == "clay"

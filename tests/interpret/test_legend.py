@@ -134,9 +134,9 @@ def test_a_large_cube_is_only_sampled(fields):
 def test_a_library_suggests_names_and_gives_none(fields, library_file):
     key = hsviz.legend(fields.cube(), fields.picture, library=library_file)
     assert [near[0][0] for near in key.suggestions] == ["first", "second", "third"]
-    first, second = fields.materials[:2]
-    angle = np.degrees(np.arccos(first @ second / np.linalg.norm(first) / np.linalg.norm(second)))
-    assert dict(key.suggestions[0])["second"] == pytest.approx(angle, abs=0.2)
+    own, reference = key.spectra[0], hsviz.open_library(library_file).resampled(key.cube)[1]
+    angle = np.degrees(np.arccos(own @ reference / np.linalg.norm(own) / np.linalg.norm(reference)))
+    assert key.suggestions[0] == [("first", pytest.approx(angle))]
     assert key.names == ["material 1", "material 2", "material 3"]
     with pytest.raises(hsviz.InputError, match="overwrite the input"):
         key.save(library_file)

@@ -273,7 +273,7 @@ def test_the_shell_teaches_a_legend(fields, scans, library_file, classes):
         ("b.hdr -o b.hdr", "is one file"),
         ("b.hdr -o {name}.hdr", "overwrite the input"),
         ("--legend a.npz --count 3", "drop --count"),
-        ("--within 500:600", "--within needs a library"),
+        ("--within 500:600", "--within needs --library"),
         ("--merge 1,2 --exclude-entries 2 -o a.csv", "already merged"),
         ("--split 9 -o a.csv", "none is labelled 9"),
         ("--shares a.tif", "must end in .csv"),

@@ -15,6 +15,7 @@ from napari_hsviz import progress
 from napari_hsviz.cli import main
 from napari_hsviz.io.pictures import read_plane, read_record
 from napari_hsviz.materials.composition import Composition, PixelFit
+from napari_hsviz.prepare import projector
 
 ARRAY, AMOUNTS = mixed_scene()
 COUNTS = np.rint(ARRAY + 20).astype(np.uint16)

@@ -13,6 +13,7 @@ import napari_hsviz as hsviz
 from napari_hsviz.color.observers import VISIONS, vision_matrix
 from napari_hsviz.color.palettes import distinct_colors
 from napari_hsviz.color.spaces import srgb_to_lab
+from napari_hsviz.prepare import projector
 
 ARRAY, AMOUNTS = mixed_scene()
 RGB = ["red", "lime", "blue"]

@@ -17,7 +17,7 @@ from napari_hsviz.plugin.layers.tiles import STORE
 from napari_hsviz.plugin.state.workspace import Workspace
 
 WAVELENGTHS = [400, 420, 440, 460, 480, 500, 520, 700, 720, 740, 760, 780, 800, 820]
-PATIENCE = 180_000  # milliseconds, enough to compile kernels on a busy machine
+PATIENCE = 90_000  # milliseconds, enough to compile kernels on a busy machine
 
 
 @pytest.fixture(scope="session", autouse=True)

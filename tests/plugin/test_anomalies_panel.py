@@ -49,6 +49,7 @@ def test_the_list_leads_to_each_place_and_on_to_find_and_export(
     assert panel.rows.item(0).text().startswith("1:  3 places, 12 pixels")
     assert not panel.rows.item(1).icon().isNull()
     panel.next_button.click()
+    wait(bench)
     visited = set()
     for _ in FIRST:
         visited.add(tuple(viewer.scene.camera.center[1:]))

@@ -42,7 +42,7 @@ def test_the_layers_hold_what_the_functions_give(model, opened, header):
     quality.visible = True
     model.cursor.position = (0, 3, 4)
     assert model.canvas.overlays[SCALE_TITLE].text == "correlation"
-    assert f"correlation {quality.data[3, 4]:.3f}" in model.canvas.overlays[CAPTION].text
+    assert f"correlation: {quality.data[3, 4]:.3f}" in model.canvas.overlays[CAPTION].text
 
 
 def test_the_marks_keep_their_width_on_the_screen_and_one_key_hides_them(model, opened, tmp_path):

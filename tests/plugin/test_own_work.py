@@ -7,6 +7,7 @@ import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QCloseEvent, QMouseEvent
+from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 import napari_hsviz as hsviz
@@ -57,6 +58,7 @@ def drag_in_image(viewer, start, end):
         places = QPointF(at), QPointF(canvas.mapToGlobal(at))
         event = QMouseEvent(kind, *places, *buttons, Qt.KeyboardModifier.NoModifier)
         QApplication.sendEvent(canvas, event)
+        QTest.qWait(30)  # napari drops a move that follows another too quickly
 
 
 def test_places_are_imported_shown_and_exported(bench, values, answer, wait, tmp_path):
@@ -212,7 +214,7 @@ def test_a_drawn_crop_keeps_a_saved_mapping(viewer, bench, header, answer, wait,
         wait(bench)
         page.draw_button.click()
         drag_in_image(viewer, start, end)
-        wait(lambda crop=crop: page.fields["crop"].text() == crop)
+        wait(lambda: "crop" not in viewer.layers)
         wait(bench)
         assert page.fields["crop"].text() == crop
     colors = np.asarray(bench.workspace.picture.frames[0].rgb, int)

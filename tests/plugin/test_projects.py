@@ -80,12 +80,13 @@ def test_all_the_work_comes_back_without_a_fit(model, opened, tmp_path, monkeypa
         patch.delattr(Fitter, "fit")
         viewer, space = reopened(tmp_path / "work.hsviz")
     kept = [
-        layer for layer in model.layers if not layer.name.startswith(("hid", "qua", "pin", "reg"))
+        layer for layer in model.layers if not layer.name.startswith(("marks", "qua", "pin", "reg"))
     ]
     assert [layer.name for layer in viewer.layers] == [
         *(one.name for one in kept),
         "pins",
         "regions",
+        "region outlines",
     ]
     for layer in viewer.layers:
         own = model.layers[layer.name]

@@ -128,7 +128,9 @@ def test_pixels_with_a_few_gaps_get_the_colors_that_they_would_have_had(scene, k
     assert errors.mean() < (10 if kind == "flag" else 1)  # the flag takes a tenth of the bands
 
 
-@pytest.mark.parametrize("kind", ["inner patch", "second value", "faded edge", "counts", "noise", "dark current"])
+@pytest.mark.parametrize(
+    "kind", ["inner patch", "second value", "faded edge", "counts", "noise", "dark current"]
+)
 def test_fill_is_transparent_and_costs_no_contrast(scene, tidy, kind):
     array, fill = scene.copy(), np.zeros(scene.shape[:2], bool)
     if kind == "inner patch":

@@ -9,6 +9,7 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import napari_hsviz as hsviz
+from napari_hsviz.prepare.noise import whitened
 from napari_hsviz.quality.scoring_sample import ScoringSample
 
 ARRAY = counts(30, 34)
@@ -22,7 +23,7 @@ def coordinates(distance):
         "euclidean": table,
         "angle": table / np.linalg.norm(table, axis=1, keepdims=True),
         "gradient": np.diff(np.log(table), axis=1),
-        "noise": table @ ScoringSample.of(CUBE, "noise").space.whitening.T,
+        "noise": whitened(table.copy(), ScoringSample.of(CUBE, "noise").space.whitening),
     }[distance]
 
 

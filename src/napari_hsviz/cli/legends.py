@@ -31,11 +31,12 @@ from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.ranges import parse_range
 from napari_hsviz.materials import legend as legends
 from napari_hsviz.materials.examples import examples_from
-from napari_hsviz.materials.legend import Legend, clean_names, hex_color, percent
-from napari_hsviz.materials.making import legend
+from napari_hsviz.materials.legend import Legend, clean_names, hex_color
+from napari_hsviz.materials.making import legend, matching_for
 from napari_hsviz.materials.shares import Tally, write_shares
 from napari_hsviz.methods.table import DEFAULT
 from napari_hsviz.rendering import Rendering, load_mapping, render, with_origin
+from napari_hsviz.wording import percent
 
 _FITTING_FLAGS = ("count", "classes", "within", "distance")
 LEGEND_FLAGS = (*_FITTING_FLAGS, "legend", "library", "split", "name", "merge", "exclude_entries")
@@ -80,12 +81,12 @@ def add_legend_flags(parser: argparse.ArgumentParser) -> None:
         "--within",
         type=flag_type(parse_range),
         metavar="A:B",
-        help="compare a library of --classes in this range only",
+        help="compare the spectra of --library or --classes in this range only",
     )
     add(
         "--distance",
         metavar="NAME",
-        help="by default the picture's; for a library of --classes, angle or continuum",
+        help="by default the picture's; with continuum, a library is compared by its absorptions",
     )
     add = parser.add_argument_group(
         "edits", "They can be repeated, and are made in this order. N is a label, as it is listed."
@@ -156,10 +157,14 @@ def new_legend(arguments: Arguments, cube: Cube, picture: Callable[[], Rendering
             raise InputError("--classes decides the number of entries; drop --count")
         classes = blaming(arguments.classes, examples_from, arguments.classes, cube, 0)
         say_notes(classes.notes if isinstance(classes, Library) else ())
-    if arguments.within and not isinstance(classes, Library):
-        raise InputError("--within needs a library as --classes")
-    keywords = {"classes": classes, "within": arguments.within, "distance": arguments.distance}
-    return legend(cube, picture(), arguments.count, **keywords)
+    is_taught_by_library = isinstance(classes, Library)
+    if arguments.within and not (is_taught_by_library or arguments.library):
+        raise InputError("--within needs --library, or a library as --classes")
+    within, made = arguments.within if is_taught_by_library else None, picture()
+    key = legend(
+        cube, made, arguments.count, classes=classes, within=within, distance=arguments.distance
+    )
+    return legends.suggested_by(key, None, matching_for(made, arguments.within, arguments.distance))
 
 
 def edited(arguments: Arguments, key: Legend, library: Library | None) -> Legend:

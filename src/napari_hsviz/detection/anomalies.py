@@ -28,8 +28,9 @@ from napari_hsviz.mapping.declaration import CLEAN, SEED, Option
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.statistics import sample_of, statistics_of
 from napari_hsviz.prepare.survey import band_ranges, survey
-from napari_hsviz.quality.band_runs import described, listed, span_of, span_text
+from napari_hsviz.quality.band_runs import described, span_of, span_text
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, origin_of
+from napari_hsviz.wording import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -318,11 +319,6 @@ def check_destination(path: PathLike, cube: Cube) -> None:
         atomic.check_writable(Path(path))
     else:
         raise atomic.cannot_write(path, "anomalies are written as .csv, .geojson, .tif or .hdr")
-
-
-def counted(count: int, thing: str) -> str:
-    """Such as "1 place" or "3 places"."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def _sample(source: Spectra, seed: int) -> Array:

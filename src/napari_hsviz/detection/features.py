@@ -212,11 +212,17 @@ def _without_sharpest_peak(points: Array) -> tuple[Array, Array]:
     bands = points.shape[1]
     reach = 1 if bands < 32 else 2 if bands < 512 else 3  # finer sampling widens a cosmic ray
     padded = np.pad(points, ((0, 0), (reach, reach)), mode="reflect")
-    above_left, above_right = points - padded[:, : -2 * reach], points - padded[:, 2 * reach :]
-    peaks, dips = np.minimum(above_left, above_right), -np.maximum(above_left, above_right)
+    peaks = points - np.maximum(padded[:, : -2 * reach], padded[:, 2 * reach :])
+    # A value that the detector dropped is one band wide. A wider dip is an absorption.
+    before, after = (padded[:, start : start + bands] for start in (reach - 1, reach + 1))
+    dips = np.minimum(before, after) - points
     sharpest = np.maximum(peaks, dips).argmax(axis=1)
     pixels = np.arange(len(points))
-    left, right = padded[pixels, sharpest], padded[pixels, sharpest + 2 * reach]
+    is_dip = dips[pixels, sharpest] > peaks[pixels, sharpest]
+    dropped = pixels[is_dip], sharpest[is_dip]
+    padded[dropped[0], dropped[1] + reach] = (before[dropped] + after[dropped]) / 2
+    pixels, struck = pixels[~is_dip], sharpest[~is_dip]
+    left, right = padded[pixels, struck], padded[pixels, struck + 2 * reach]
     for step in range(1, 2 * reach):
-        padded[pixels, sharpest + step] = left + (right - left) * step / (2 * reach)
+        padded[pixels, struck + step] = left + (right - left) * step / (2 * reach)
     return sharpest, padded[:, reach:-reach]

@@ -30,6 +30,7 @@ _LISTED_SHARE = 0.016  # of the pixels; other places are listed only up to it, f
 _ROOM_FOR_WEAK = 0.25  # of that, which is left to weak places however many clear ones there are
 _FEWEST_LISTED = 64  # pixels that the list of a small image may always cover
 _COMMON_SHARE = 0.02  # of the pixels; wide areas of a commoner material belong in the legend
+_COMMON_PIXELS = 200  # in a small image it takes this many, but at most twice that share
 _FALSE_ALARMS = 1e-3  # in a scene of Gaussian noise
 _MARGIN = 1.15  # on that limit, since the covariance and the local noise are estimates
 _MATERIAL_OFFSET = 1.5  # how far the mean of an ordinary material may lie from the scene's
@@ -217,7 +218,8 @@ class _Grouping:
         is_seed &= found.strength >= _JOINING_STRENGTH * self.found.strength[founder]
         has_seed = np.bincount(summits[is_seed], minlength=len(members))[summits] > 0
         self.is_free[members[has_seed]] = False
-        if self.usual.share_like(self.found.coordinates[founder]) > _COMMON_SHARE:
+        common = np.clip(_COMMON_PIXELS / self.found.valid_pixels, _COMMON_SHARE, 2 * _COMMON_SHARE)
+        if self.usual.share_like(self.found.coordinates[founder]) > common:
             least = np.maximum(found.distance / 2, self.any_direction * found.noise)
             has_seed &= (found.isolation > least)[summits]  # only its small patches are listed
         kept = np.flatnonzero(has_seed & (found.distance >= found.distance[summits] / 2))

@@ -26,10 +26,10 @@ from napari_hsviz.materials.legend import (
     entry_distinctions,
     entry_profiles,
     has_background,
-    percent,
     present_entries,
     shades_of,
 )
+from napari_hsviz.wording import percent
 
 _NARROWEST, _GAP = 0.68, 0.14  # of a plot, in inches
 _LOWEST, _USUAL_HEIGHT, _HIGHEST = 0.44, 0.65, 1.6  # of a plot with its strip of differences

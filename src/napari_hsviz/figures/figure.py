@@ -23,7 +23,6 @@ from napari_hsviz.materials.legend import (
     input_files,
     look_alikes,
     one_line,
-    percent,
 )
 from napari_hsviz.materials.making import legend as fit_legend
 from napari_hsviz.materials.unmixing import Unmixing
@@ -32,6 +31,7 @@ from napari_hsviz.quality.assessment import Quality, assessed
 from napari_hsviz.quality.marks import ALL_MARKS, Outlines
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, colors_of, origin_of
 from napari_hsviz.rendering.map import Map, picture_of, record_of, shade_of, step_for
+from napari_hsviz.wording import percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,6 +12,7 @@ from napari_hsviz.prepare.distances import pulled_in
 
 MEDIAN_STEP = 0.954  # between two draws of Gaussian noise, in its standard deviations
 _STUDIED = 1024
+_CHANCE_DEVIATIONS = 3
 _MOST_AXES = 512
 _POINTS_PER_AXIS = 8
 _FLOOR = 1e-8  # of the largest variance: below it lies the rounding of float32
@@ -98,7 +99,10 @@ def without_noise(
         expected = len(target) * (np.median(np.abs(np.diff(rests[0]))) / MEDIAN_STEP) ** 2
     else:
         expected = np.median(squares[1:]) / pixels
-    shrunk: Array = target - min(1, expected / (squares[0] or 1)) * rests[0] * deviation
+    # The square of noise varies too. What it can explain by chance is removed completely.
+    is_noise = squares[0] < expected * (1 + _CHANCE_DEVIATIONS * np.sqrt(2 / len(target)))
+    share = 1 if is_noise else expected / (squares[0] or 1)
+    shrunk: Array = target - share * rests[0] * deviation
     return shrunk
 
 

@@ -28,7 +28,7 @@ def cannot_write(path: object, cause: object) -> InputError:
 class _Change:
     """One file of a set: it is replaced by `new`, or else it is only moved to `old`."""
 
-    shown: object  # the path as the user gave it, for messages
+    shown: str | os.PathLike[str]  # the path as the user gave it, for messages
     target: Path
     new: Path | None
     old: Path

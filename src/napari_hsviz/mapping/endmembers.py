@@ -36,7 +36,7 @@ _RANK_GAP = 5.0
 # endmembers on either side of one material would explain all of that variance, with no signal.
 _ABOVE_NOISE = 2.0
 _MOST_LEVERAGE = 0.8  # a band that is fitted more closely has too little residual to tell its noise
-# A residual with more than this many times the estimated variance of the noise holds more materials.
+# A residual above this many times the estimated variance of the noise holds more materials.
 _MOST_MISSED_NOISE = 4.0
 _PURIFYING_ROUNDS = 3
 _PUREST = 8  # the purity of a material is that of this many pixels, so that no single one sets it

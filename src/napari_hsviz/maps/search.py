@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from numbers import Real
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,17 +20,41 @@ from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.cube import Cube, as_cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.background import Background, measurable_axes, without_noise
-from napari_hsviz.interpret.curves import pixel_profile, reference_profile, region_profile
+from napari_hsviz.interpret.curves import (
+    band_positions,
+    pixel_profile,
+    reference_profile,
+    region_profile,
+)
+from napari_hsviz.interpret.matching import (
+    FEWEST_FOR_ABSORPTIONS,
+    absorptions_of,
+    bands_within,
+    checked_range,
+)
 from napari_hsviz.io.libraries import Library, Spectrum
 from napari_hsviz.mapping.declaration import SEED
+from napari_hsviz.maps import matches
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.prepare.statistics import sample_of
-from napari_hsviz.rendering.map import Map, cube_map
+from napari_hsviz.rendering.map import Map, at_least, cube_map
 from napari_hsviz.rendering.styles import SHADE, Style
+from napari_hsviz.wording import percent
 
-MEASURES = {"ace": "signed ACE", "angle": "minus the spectral angle in degrees"}
-_TITLES = {"ace": ("ACE", ""), "angle": ("−angle", "°")}
+MEASURES = {
+    "ace": "signed ACE",
+    "angle": "minus the spectral angle in degrees",
+    "continuum": "the correlation of continuum-removed spectra",
+}
+_TITLES = {"ace": ("ACE", ""), "angle": ("−angle", "°"), "continuum": ("correlation", "")}
+_RULES = {
+    "ace": "have an ACE of {:.3f} or more",
+    "angle": "are within {:.2f}° of the target",
+    "continuum": "have absorptions that correlate with the target's by {:.2f} or more",
+}
+_Fit = tuple[str, Callable[[Array], Array], float]  # the measure, its function, its threshold
+_STUDIED = 4096  # pixels of the sample
 _STYLE = Style(("#e8590c", "#ffd43b", "#ffffff"), below=SHADE)
 _IS_MEAN = "the spectrum is the scene's mean, from which ACE measures"
 _OTHER_UNIT = 10  # times brighter or darker than any pixel
@@ -41,6 +68,8 @@ def find(
     pixel: tuple[int, int] | None = None,
     where: ArrayLike | None = None,
     measure: str | None = None,
+    within: tuple[float, float] | None = None,
+    threshold: float | Literal["auto"] | None = None,
     seed: int = 0,
 ) -> LazyArray:
     """How much each pixel is like a spectrum. Give one of `spectrum`, `pixel` and `where`.
@@ -58,8 +87,14 @@ def find(
         A mask (rows, cols), to look for the mean of its pixels. ACE takes the noise out of it.
     measure
         "ace" is the adaptive cosine estimator with its sign, from −1 to 1. "angle" is minus the
-        spectral angle in degrees. The default is "ace", but "angle" for a single pixel and for a
-        library's spectrum that is not in the cube's unit.
+        spectral angle in degrees. "continuum" is the correlation of the absorptions, after the
+        continuum is removed; it suits minerals. The default is "ace", but "angle" for a single
+        pixel and for a library's spectrum that is not in the cube's unit.
+    within
+        Compare only this range, in the unit of the cube's axis.
+    threshold
+        Pixels that are less similar become NaN. "auto" keeps only matches that chance does not
+        explain, and warns if there is none. To be sure of that, it may read the whole cube.
     seed
         Chooses the sample from which ACE learns the background.
 
@@ -81,17 +116,27 @@ def find(
     >>> int(classes.flat[likeness.argmax()])
     16
     """
-    return Search.of(cube, spectrum, pixel, where, measure, seed).map.values
+    is_number = isinstance(threshold, Real) and math.isfinite(threshold)
+    if not (threshold is None or is_number or threshold == "auto"):
+        raise InputError(f"threshold must be a number or 'auto', not {threshold!r:.40}")
+    search = Search.of(cube, spectrum, pixel, where, measure, seed, within)
+    if threshold is None:
+        return search.map.values
+    if threshold == "auto" and not search.has_match:
+        warnings.warn(search.verdict(), stacklevel=2)
+    return at_least(search.map, search.start if threshold == "auto" else float(threshold)).values
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """A fitted measure of likeness, and its values on the sample in ascending order."""
+    """A fitted measure of similarity, and its values on the sample in ascending order."""
 
     source: Spectra
     measure: str
     score: Callable[[Array], Array]
     sampled: Array
+    start: float  # the threshold from which a pixel is a good match
+    within: tuple[float, float] | None
     notes: tuple[str, ...]
 
     @classmethod
@@ -103,52 +148,94 @@ class Search:
         where: Any = None,
         measure: str | None = None,
         seed: int = 0,
+        within: Any = None,
     ) -> Search:
-        source, seed = Spectra.of(as_cube(cube)), SEED.checked(seed)
+        source, seed, within = Spectra.of(as_cube(cube)), SEED.checked(seed), checked_range(within)
         if measure not in (None, *MEASURES):
             raise InputError(f"unknown measure {measure!r:.40}; choose from {', '.join(MEASURES)}")
         target, notes = _target(cube, spectrum, pixel, where)[source.bands.used], []
-        known = np.isfinite(target)
-        if known.sum() < min(2, len(known)):
-            raise InputError(f"the spectrum has values at {known.sum()} of the cube's usable bands")
-        if not known.all():
-            notes.append(f"The spectrum covers {known.sum()} of the {len(known)} usable bands.")
+        positions = band_positions(cube)[source.bands.used]
+        wanted = bands_within(positions, within)
+        known = np.isfinite(target) & wanted
+        least = FEWEST_FOR_ABSORPTIONS if measure == "continuum" else min(2, len(known))
+        if known.sum() < least:
+            raise InputError(
+                f"the spectrum has values at {known.sum()} of the cube's usable bands"
+                f"{' in this range' * (within is not None)}, and {least} are needed"
+            )
+        if known.sum() < wanted.sum():
+            notes.append(f"The spectrum covers {known.sum()} of the {wanted.sum()} usable bands.")
         scene = sample_of(cube, seed)
         sample, ordinary = scene.drawn[0], ~scene.is_outlier[0]
-        spectra, target = sample.spectra[:, known], target[known]
+        spectra, target, positions = sample.spectra[:, known], target[known], positions[known]
         unit = float(np.abs(spectra[ordinary]).mean()) or 1.0
         spectra, target = spectra / unit, target / unit
+        few, pixels = spectra[:_STUDIED], math.prod(cube.shape[1:])
         progress.report("Learning the background")
         with single_threaded_blas():
             is_reference = isinstance(spectrum, Spectrum | Library)
-            is_checked = spectrum is not None and measure != "angle"
+            is_checked = spectrum is not None and measure in (None, "ace")
             if is_checked and (misfit := _misfit(target, spectra, is_reference)):
                 if measure or not is_reference:
                     raise InputError(f"{misfit}; convert it, or search by the measure 'angle'")
                 measure = "angle"
                 notes.append(f"The angle was used, since {misfit}.")
             # ACE weighs all directions alike, and in most of them one pixel is only noise.
-            compare = None
+            fit = None
             if measure == "ace" or (measure is None and pixel is None):
                 usual, sought = spectra[ordinary], target
                 # A given spectrum is taken as it is, wherever ACE as published is defined.
                 if spectrum is None or measurable_axes(*usual.shape) < len(target):
-                    noise = scene.noise.deviation[known] / unit, scene.noise.axes[known]
+                    noise = scene.noise.deviation[known] / unit, scene.noise.signal_axes[known]
                     sought = without_noise(target, usual, *noise, _pixel_count(pixel, where))
-                if (compare := _ace_to(sought, usual)) is None:
+                if (fit := _by_ace(sought, usual, few, pixels, spectrum is None)) is None:
                     if measure:
                         raise InputError(f"{_IS_MEAN}; search by the measure 'angle'")
                     notes.append(f"The angle was used, since {_IS_MEAN}.")
-            measure, compare = ("ace", compare) if compare else ("angle", _angle_to(target))
-            sampled = np.sort(compare(spectra[:4096].astype(np.float32)))
+            elif measure == "continuum":
+                fit = _by_absorptions(target, positions, pixels)
+            if fit is None:
+                compare, beside = _angle_to(target), sample.differences(_STUDIED)[:, known] / unit
+                limit = matches.angle_limit(target, few, few + beside, positions, is_reference)
+                fit = "angle", compare, -limit
+            measure, compare, start = fit
+            sampled = np.sort(compare(few.astype(np.float32)))
         score = partial(_scored, compare, None if known.all() else known, unit)
-        return cls(source, measure, score, sampled, tuple(notes))
+        return cls(source, measure, score, sampled, start, within, tuple(notes))
+
+    @cached_property
+    def best(self) -> float:
+        """The highest similarity of any pixel. It reads the whole cube."""
+        import dask.array as da
+
+        values = self.map.values
+        (best,) = progress.compute(
+            da.where(da.isnan(values), -np.inf, values).max(), stage="Looking for any match"
+        )
+        return float(best)
+
+    @property
+    def has_match(self) -> bool:
+        """It reads the whole cube if the sample has no match."""
+        return bool(self.sampled[-1] >= self.start or self.best >= self.start)
+
+    def verdict(self, threshold: float | None = None) -> str:
+        """How many pixels pass a threshold, by default `start`. Like `has_match`, it may read."""
+        at = self.start if threshold is None else threshold
+        share, is_angle = self.share_above(at), self.measure == "angle"
+        rule = _RULES[self.measure].format(-at if is_angle else at)
+        if at >= self.start and not self.has_match:
+            best = f"is {-self.best:.2f}° away" if is_angle else f"has {self.best:.3f}"
+            return f"No good match: no pixels {rule}. The best pixel {best}."
+        text = f"About {percent(share)}" if share else f"At most {percent(3 / len(self.sampled))}"
+        doubt = " At this threshold, many of them may be other materials." * (at < self.start)
+        return f"{text} of the pixels {rule}.{doubt}"
 
     @property
     def limits(self) -> tuple[float, float]:
         """The ends of a slider for the threshold: from the sample's least to a perfect match."""
-        best = 1.0 if self.measure == "ace" else 0.0
-        return min(float(self.sampled[0]), best - 1e-3), best
+        best = 0.0 if self.measure == "angle" else 1.0
+        return min(float(self.sampled[0]), self.start, best - 1e-3), best
 
     def threshold(self, share: float = 0.02) -> float:
         """The likeness that this share of the valid pixels reaches, as far as the sample tells."""
@@ -162,8 +249,10 @@ class Search:
     def map(self) -> Map:
         """The likeness. Under the lower limit of its color scale, it shades the picture."""
         name, unit = _TITLES[self.measure]
-        style = replace(_STYLE, limits=self.limits)
-        record = {"layer": "likeness", "measure": MEASURES[self.measure]}
+        best = self.limits[1]
+        style = replace(_STYLE, limits=(min(self.start, best - 1e-3), best))
+        record: dict[str, Any] = {"layer": "likeness", "measure": MEASURES[self.measure]}
+        record |= {"range": list(self.within)} if self.within else {}
         return cube_map(
             self.source.cube, name, self._image, style, unit=unit, record=record, notes=self.notes
         )
@@ -248,12 +337,30 @@ def _misfit(target: Array, spectra: Array, is_reference: bool) -> str | None:
     )
 
 
-def _ace_to(target: Array, spectra: Array) -> Callable[[Array], Array] | None:
-    background = Background.of(spectra)
+def _by_ace(target: Array, usual: Array, few: Array, pixels: int, is_own: bool) -> _Fit | None:
+    background = Background.of(usual)
     direction = background.whitened(target[None])[0]
-    if not (length := np.linalg.norm(direction)) > 1e-6:
+    if not (length := float(np.linalg.norm(direction))) > 1e-6:
         return None
-    return partial(_ace, background, (direction / length).astype(np.float32))
+    direction = (direction / length).astype(np.float32)
+    whitened = background.whitened(few.astype(np.float32))
+    start = matches.ace_threshold(
+        whitened @ direction, row_lengths(whitened), length, pixels, is_own
+    )
+    return "ace", partial(_ace, background, direction), start
+
+
+def _by_absorptions(target: Array, positions: Array, pixels: int) -> _Fit:
+    (absorptions,) = absorptions_of(target[None], positions)
+    if not absorptions.any():
+        raise InputError("the spectrum has no absorption in this range; choose another measure")
+    start = matches.correlation_threshold(absorptions, positions, pixels)
+    return "continuum", partial(_correlation, absorptions, positions), start
+
+
+def _correlation(absorptions: Array, positions: Array, spectra: Array) -> Array:
+    own = absorptions_of(spectra, positions)
+    return np.asarray((own @ absorptions.astype(own.dtype)).clip(-1, 1))
 
 
 def _ace(background: Background, direction: Array, spectra: Array) -> Array:

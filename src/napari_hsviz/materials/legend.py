@@ -24,6 +24,7 @@ from napari_hsviz.interpret import sheets
 from napari_hsviz.interpret.curves import Profile, band_positions, shapes_of
 from napari_hsviz.interpret.features import Distinction, distinctions
 from napari_hsviz.interpret.ground import Ground
+from napari_hsviz.interpret.matching import Matching
 from napari_hsviz.io import atomic
 from napari_hsviz.io.libraries import Library
 from napari_hsviz.io.writers import classes
@@ -41,6 +42,7 @@ from napari_hsviz.materials.naming import (
 from napari_hsviz.materials.rules import Rule
 from napari_hsviz.materials.suggestions import suggested_names
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering
+from napari_hsviz.wording import percent
 
 __all__ = ["Legend", "load_legend", "one_line"]
 
@@ -89,7 +91,7 @@ class Legend:
         A list that you can change. Exports and figures use it. A mixture such as "tree + soil"
         follows the names of its parts until you name it.
     suggestions
-        For each entry a library's nearest spectra, as (name, angle in degrees); or empty lists.
+        For each entry, up to three spectra of a library that fit it, as (name, angle in degrees).
 
     Examples
     --------
@@ -114,6 +116,7 @@ class Legend:
     # For each mixture, its two parts and the name that it was given after them.
     _mixtures: dict[int, tuple[int, int, str]] = field(default_factory=dict)
     _library: Library | None = None
+    _matching: Matching = field(default_factory=Matching)  # of its suggestions
     _files: tuple[Path, ...] = ()  # other inputs
     _notes: tuple[str, ...] = ()
 
@@ -281,17 +284,15 @@ class Legend:
         if (spectrum is None) == (where is None):
             raise InputError("a new entry needs either a spectrum or `where`")
         if where is None:
-            target = scan.checked_spectrum(spectrum)
+            target, count = scan.checked_spectrum(spectrum), None
         else:
             scan, own = scan.including(*some_pixels(scan.cube, where, self._definition.seed).T)
             if not len(own):
                 raise InputError(f"{name!r:.60} has no valid pixel")
-            target = scan.source.decoded(scan.drawn[own]).spectra.mean(axis=0)
+            target, count = scan.source.decoded(scan.drawn[own]).spectra.mean(axis=0), len(own)
         with single_threaded_blas():
-            values = classifier.coordinates(
-                np.r_[[target], scan.sample().spectra] / classifier.unit
-            )
-            rule = teaching.matched_filter(values[1:], values[0])
+            (own_values,) = classifier.coordinates(target[None] / classifier.unit)
+            rule = teaching.matched_filter(scan.pairs(classifier), own_values, count)
         added = {one_line(name): scan.on_cube_bands(target[None])[0]}
         return with_entries(replace(self, _scan=scan), rule, added, range(len(self)))
 
@@ -525,16 +526,17 @@ def in_class_colors(key: Legend) -> Legend:
     return replace(key, colors=colors, _shades=np.repeat(colors[:, None], SHADES, 1), _picture=None)
 
 
-def suggested_by(key: Legend, library: Library | None) -> Legend:
+def suggested_by(key: Legend, library: Library | None, matching: Matching | None = None) -> Legend:
     """The same entries, and the same list of names, with another library's suggestions."""
     suggestions: list[list[tuple[str, float]]] = [[] for _ in range(len(key))]
+    matching = matching or key._matching
     roles = key._definition.background - 1, key._definition.unclassified - 1
     asked = [n for n in range(len(key)) if np.isfinite(key.spectra[n]).any() and n not in roles]
     if library is not None and asked:
-        found = suggested_names(key.spectra[asked], library, key.cube)
+        found = suggested_names(key.spectra[asked], library, key.cube, matching)
         for index, near in zip(asked, found, strict=True):
             suggestions[index] = near
-    return replace(key, suggestions=suggestions, _library=library)
+    return replace(key, suggestions=suggestions, _library=library, _matching=matching)
 
 
 def scan_of(key: Legend) -> Scan:
@@ -660,13 +662,6 @@ def check_destination(path: PathLike, cube: Cube) -> None:
 
 def hex_color(rgb: Array) -> str:
     return "#{:02x}{:02x}{:02x}".format(*rgb)
-
-
-def percent(share: float) -> str:
-    """With a decimal for a small share, 0% only for none at all, and no text for NaN."""
-    if not share > 0:
-        return "0%" if share == 0 else ""
-    return f"{share:.0%}" if share >= 0.0095 else f"{share:.1%}" if share >= 0.001 else "<0.1%"
 
 
 def _parts(key: Legend) -> dict[int, tuple[int, int]]:

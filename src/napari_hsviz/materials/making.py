@@ -11,6 +11,7 @@ from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import Cube, as_cube, pool_size_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import band_positions
+from napari_hsviz.interpret.matching import Matching, bands_within, checked_range
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.mapping.declaration import CLEAN, POOL, Option, settings_of
 from napari_hsviz.materials import teaching
@@ -70,10 +71,10 @@ def legend(
         name, or a `Library`; or the path of a label image, a library, or GeoJSON or ImageJ regions.
         A last entry, "unclassified", takes what is far from all.
     within
-        With a library as `classes`, the range that is compared, in the unit of the cube's axis.
+        The range in which a library is compared, in the unit of the cube's axis.
     distance
-        By default the picture's own. With a library as `classes`, spectra are compared by their
-        angle, or with "continuum" by their absorptions, which suits minerals.
+        By default the picture's own. A library is compared by the spectral angle, or with
+        "continuum" by the absorptions, which suits minerals.
     clean, pool
         As for `render`. By default as the picture was made.
     seed
@@ -111,15 +112,17 @@ def legend(
     classes = None if classes is None else examples_from(classes, cube, seed)
     if classes is not None and count is not None:
         raise InputError("the classes decide the number of entries, so give no count with them")
-    if within is not None and not isinstance(classes, Library):
-        raise InputError("`within` is the range in which a library is compared; give it as classes")
+    within = checked_range(within)
+    if within is not None and library is None and not isinstance(classes, Library):
+        raise InputError("`within` is the range in which a library is compared; give a library")
+    matching = matching_for(picture, within, distance)
     if isinstance(classes, Library) and distance not in (None, "angle", "continuum"):
         raise InputError(f"a library is compared by angle or continuum, not by {distance!r:.40}")
     if isinstance(classes, Library):
         distance = "continuum" if distance == "continuum" else "euclidean"
     is_left_open = all(one is None for one in (count, classes, distance, clean, pool))
     if is_left_open and (mix := unmixing_of(picture, cube)) is not None:
-        return suggested_by(_from_unmixing(mix, picture, seed), library)
+        return suggested_by(_from_unmixing(mix, picture, seed), library, matching)
     definition, source = _blank_definition(cube, picture, distance, clean, pool, seed)
     scan = Scan.of(cube, source, definition.seed)
     with single_threaded_blas():
@@ -129,7 +132,15 @@ def legend(
             key = _from_library(definition, scan, picture, classes, within)
         else:
             key = _from_pixels(definition, scan, picture, classes)
-    return suggested_by(key, library)
+    return suggested_by(key, library, matching)
+
+
+def matching_for(
+    picture: Rendering | None, within: tuple[float, float] | None, distance: str | None
+) -> Matching:
+    """How names are suggested. Without a distance, that of the picture counts."""
+    own = None if picture is None else origin_of(picture).distance
+    return Matching(within, (distance or own) == "continuum")
 
 
 def basis_of(picture: Rendering) -> dict[str, Any]:
@@ -227,16 +238,7 @@ def _from_library(
     within: tuple[float, float] | None,
 ) -> Legend:
     used, blank = definition.bands.used, definition.classifier
-    counted = np.ones(len(used), bool)
-    if within is not None:
-        try:
-            low, high = sorted(map(float, within))
-        except (TypeError, ValueError):
-            raise InputError(f"within must be two numbers, not {within!r:.60}") from None
-        positions = band_positions(scan.cube)[used]
-        counted = (positions >= low) & (positions <= high)
-        if not counted.any():
-            raise InputError(f"the cube has no usable band from {low:g} to {high:g}")
+    counted = bands_within(band_positions(scan.cube)[used], within)
     references = library.resampled(scan.cube)[:, used]
     # The rules for a library take spectra, so the coordinates of a distance are not needed.
     plain = replace(blank, distance="euclidean")

@@ -17,7 +17,8 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.compute.cpu import Cpu
-from napari_hsviz.mapping.endmembers import abundances_of, unit_rows
+from napari_hsviz.interpret.matching import absorptions_of
+from napari_hsviz.mapping.endmembers import abundances_of
 from napari_hsviz.methods.mixture import solved, span_of
 from napari_hsviz.prepare.distances import Space
 
@@ -202,14 +203,6 @@ class Absorptions(Rule):
         fits = own @ self.references[:, counted].T.astype(own.dtype)
         is_matched = fits.max(axis=1) >= self.least_correlation
         return np.where(is_matched, fits.argmax(axis=1), len(self.references))
-
-
-def absorptions_of(spectra: Array, positions: Array) -> Array:
-    """Continuum-removed rows, centered and of length 1, so that products are correlations."""
-    from napari_hsviz.compute.hull import continuum_removed
-
-    removed = continuum_removed(spectra.copy(), positions)
-    return unit_rows(removed - removed.mean(axis=1, keepdims=True))
 
 
 RULE_KINDS: dict[str, type[Rule]] = {

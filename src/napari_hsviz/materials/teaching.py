@@ -11,7 +11,8 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.errors import InputError
-from napari_hsviz.interpret.background import Background
+from napari_hsviz.interpret.background import Background, without_noise
+from napari_hsviz.interpret.matching import FAR_RADIANS, LEAST_CORRELATION, absorptions_of
 from napari_hsviz.mapping.clusters import k_means, median_cut
 from napari_hsviz.mapping.endmembers import unit_rows
 from napari_hsviz.materials.fitting import SOFTNESS, Pairs
@@ -23,10 +24,9 @@ from napari_hsviz.materials.rules import (
     Nearest,
     Rule,
     Unexplained,
-    absorptions_of,
     on_sphere,
 )
-from napari_hsviz.prepare.noise import inverse_root, leading_axes
+from napari_hsviz.prepare.noise import fit_noise, inverse_root, leading_axes
 
 _STUDIED_PIXELS = 4096
 _COMPONENTS = 24
@@ -36,11 +36,9 @@ _PRIOR_PIXELS = 20
 _PRIOR_BRIGHTNESS = 0.1  # a standard deviation, as a share of the brightness
 _RIDGE = 0.01  # of the mean variance within classes; it keeps a noisier scan's labels the same
 _CENTERS_PER_CLASS, _PIXELS_PER_CENTER = 3, 30
-_FAR_RADIANS = 0.1  # the customary limit of the spectral angle mapper
 _FAR_FROM_OWN = 2.0  # times the residual that 95% of a class's own pixels stay under
 _SMOOTH = 0.5  # the correlation between neighboring bands from which spectra count as smooth
 _LEAST_COVERAGE = 0.8  # of the bands of the best-covering reference
-_LEAST_CORRELATION = 0.6  # of a pixel's absorptions with those of its reference
 _FEWEST_BANDS = 3
 _SMALL_LIBRARY = 24  # every spectrum of a library up to this size gets an entry
 _MOST_FOUND = 16  # materials, from a larger library
@@ -109,8 +107,8 @@ def _far_rule(pairs: Pairs, references: Array, counted: Array, own: Array | None
     rule = Unexplained(references, counted.astype(float), np.array(0.0), np.array(0.0), is_smooth)
     residuals, lengths = rule.residuals(scene), row_lengths(scene[:, counted])
     # The best-explained pixels show how much is left by noise alone.
-    sine, floor = _FAR_RADIANS, _FAR_FROM_OWN * np.quantile(residuals, 0.05)
-    floor = min(floor, _FAR_RADIANS * np.median(lengths)) if is_smooth else floor
+    sine, floor = FAR_RADIANS, _FAR_FROM_OWN * np.quantile(residuals, 0.05)
+    floor = min(floor, FAR_RADIANS * np.median(lengths)) if is_smooth else floor
     if own is not None:
         residuals, lengths = rule.residuals(pairs.scaled[own]), row_lengths(pairs.scaled[own])
         # Where all spectra share a strong background, a far smaller angle is another material.
@@ -174,7 +172,7 @@ def _matching_rule(blank: Classifier, references: Array, counted: Array) -> Rule
         return Linear(unit_rows(references).T, np.zeros(len(references)))
     shapes = np.zeros(references.shape)
     shapes[:, counted] = absorptions_of(references[:, counted], blank.positions[counted])
-    return Absorptions(shapes, counted.astype(float), blank.positions, np.array(_LEAST_CORRELATION))
+    return Absorptions(shapes, counted.astype(float), blank.positions, np.array(LEAST_CORRELATION))
 
 
 def _found_references(
@@ -201,9 +199,15 @@ def _found_references(
         chosen = chosen[stays]
 
 
-def matched_filter(values: Array, target: Array) -> Linear:
-    """Case 1 is over halfway from the scene's mean to the target, after whitening."""
-    background = Background.of(values[: 3 * _STUDIED_PIXELS])
+def matched_filter(pairs: Pairs, target: Array, pixels: int | None) -> Linear:
+    """Case 1 is over halfway from the scene's mean to the target, after whitening.
+
+    The target is the mean of so many `pixels`, if that is known. Its noise is removed first.
+    """
+    values, few = pairs.values[: 3 * _STUDIED_PIXELS], slice(_STUDIED_PIXELS)
+    noise = fit_noise(pairs.values[few], pairs.beside[few] - pairs.values[few])
+    target = without_noise(target, values, noise.deviation, noise.signal_axes, pixels)
+    background = Background.of(values)
     whitened = background.whitened(target[None])[0]
     weights = background.filter_for(whitened) / (whitened @ whitened or 1)
     offset = -weights @ background.mean - 0.5

@@ -57,11 +57,6 @@ class Survey:
         )
 
 
-def share_text(chosen: Array | np.bool) -> str:
-    """The share of true values, such as "2.5%"."""
-    return f"{100 * chosen.mean():.2g}%" if chosen.mean() < 0.99 else "100%"
-
-
 def band_ranges(indices: Array) -> str:
     """Band indices as text, such as "0–3, 7"."""
     runs = np.split(indices, np.flatnonzero(np.diff(indices) != 1) + 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube, storage_of
-from napari_hsviz.prepare.decisions import Survey, band_ranges, share_text
+from napari_hsviz.prepare.decisions import Survey, band_ranges
 from napari_hsviz.prepare.fill import (
     DataRange,
     border_fill,
@@ -20,6 +20,7 @@ from napari_hsviz.prepare.fill import (
     noisy_fill_limit,
 )
 from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw, first_draw
+from napari_hsviz.wording import percent
 
 _ENOUGH_PIXELS = 200  # with fewer that hold data, more of the cube is searched
 _KEPT_PIXELS = 64  # that the survey keeps, to recognize a cube in another unit
@@ -136,7 +137,7 @@ def _with_noisy_fill(cube: Cube, found: Survey, pixels: Draw, edge: Draw) -> Sur
     spectra = _complete(pixels.stored, found, cube.nodata)
     if (limit := noisy_fill_limit(spectra, outer)) is None:
         return found
-    share = share_text(spectra.mean(axis=1) < limit)
+    share = percent((spectra.mean(axis=1) < limit).mean())
     note = (
         f"An undeclared border of fill (small random numbers, in {share} of the pixels) was made "
         "transparent."
@@ -159,7 +160,7 @@ def _with_faded_edge(cube: Cube, found: Survey, pixels: Draw, everything: Draw) 
     for fill in dict.fromkeys([*fills, *found.flags, cube.nodata or 0.0]):
         if (limit := faded_limit(cube, pixels, levels, edge_levels, fill, has_data)) is not None:
             low, high = (limit, np.inf) if fill < limit else (-np.inf, limit)
-            share = share_text((levels < low) | (levels > high))
+            share = percent(((levels < low) | (levels > high)).mean())
             note = f"An edge that fades into the fill ({share} of the pixels) was made transparent."
             return replace(found, data_range=DataRange(found.varying, low, high)).noting(note)
     return found

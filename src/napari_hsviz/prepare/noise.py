@@ -52,6 +52,11 @@ class Noise:
         shares: Array = 1 - 1 / np.maximum(self.variances, 1 + 1e-3)
         return shares
 
+    @property
+    def signal_axes(self) -> Array:
+        """`axes` always has three columns or more. These are the ones that hold more than noise."""
+        return self.axes[:, self.variances > _ABOVE_CHANCE]
+
     @cached_property
     def fractions(self) -> tuple[Array, Array]:
         """Variances, in units of the noise, and axes of the minimum noise fraction transform."""

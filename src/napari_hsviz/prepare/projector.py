@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Projector:
         else:
             rows, width, bands = values.shape
             by_pixel = values.strides[2] < values.strides[1]
-            order = "C" if by_pixel else "F"
+            order: Literal["C", "F"] = "C" if by_pixel else "F"
             dark, scale = (
                 np.asarray(part[:, cols[0] : cols[-1] + 1].T, np.result_type(values, "f4"), order)
                 for part in (field.dark, field.scale)

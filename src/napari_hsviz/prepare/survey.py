@@ -11,7 +11,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import Cube, cleaned, findings_of, is_cleaned, storage_of
 from napari_hsviz.prepare.clipping import clipped_values
-from napari_hsviz.prepare.decisions import Survey, band_ranges, share_text
+from napari_hsviz.prepare.decisions import Survey, band_ranges
 from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.distances import pulled_in
 from napari_hsviz.prepare.fill_survey import pixels_with_data, survey_fill
@@ -20,6 +20,7 @@ from napari_hsviz.prepare.noise import Noise, fit_noise, rows_for
 from napari_hsviz.prepare.outliers import Ordinary, ordinary_radius
 from napari_hsviz.prepare.screening import loud_noise
 from napari_hsviz.prepare.spikes import spike_limits
+from napari_hsviz.wording import percent
 
 __all__ = ["Survey", "band_ranges", "sharing_survey", "survey"]
 
@@ -83,7 +84,7 @@ def _survey_spectra(cube: Cube, found: Survey) -> Survey:
     limits = spike_limits(cube, decoder, values[:count], values[count:], center)
     if limits is not None:
         spikes = find_spikes(values, center, limits)
-        share = share_text(spikes[:count].any(axis=1))
+        share = percent(spikes[:count].any(axis=1).mean())
         found = found.noting(f"Spikes were removed from {share} of the pixels.")
         values = _predicted(values, spikes, center)
     if limits is not None or decoder.may_lack(stored):
@@ -139,11 +140,11 @@ def _noting_gaps(found: Survey, gaps: Array) -> Survey:
     too_many = counts > most_gaps(gaps.shape[1])
     if (few := (counts > 0) & ~too_many).any():
         found = found.noting(
-            f"{share_text(few)} of the pixels lack a few values, which were estimated from their "
-            "other bands."
+            f"{percent(few.mean())} of the pixels lack a few values, which were estimated from "
+            "their other bands."
         )
     if too_many.any():
-        note = f"{share_text(too_many)} of the pixels lack too many bands to be drawn."
+        note = f"{percent(too_many.mean())} of the pixels lack too many bands to be drawn."
         found = found.noting(note)
     return found
 
@@ -155,7 +156,8 @@ def _noting_clipping(found: Survey, bands: Array, stored: Array, gaps: Array | N
     at = f" at {ceilings[0]:.6g}" if len(ceilings) == 1 else ""
     named = band_ranges(bands[clipped.any(axis=0)])
     return found.noting(
-        f"{share_text(clipped.any(axis=1))} of the pixels are clipped (saturated){at}, so the true "
+        f"{percent(clipped.any(axis=1).mean())} of the pixels are clipped (saturated){at}, "
+        "so the true "
         f"shape of their spectra is not known. Clipped bands: {named}.",
         of_pixels=False,
     )
@@ -165,6 +167,6 @@ def _noting_outliers(found: Survey, is_outlier: Array) -> Survey:
     if not is_outlier.any():
         return found
     return found.noting(
-        f"{share_text(is_outlier)} of the pixels are outliers: they lie far from the rest, as "
+        f"{percent(is_outlier.mean())} of the pixels are outliers: they lie far from the rest, as "
         "clouds and glints do. They are drawn, but the colors are fitted and scored without them."
     )

@@ -34,6 +34,7 @@ from napari_hsviz.quality.scoring_sample import PAIR_PIXELS, ScoringSample
 from napari_hsviz.rendering import PathLike, Picture, Rendering, as_rendering, origin_of
 from napari_hsviz.rendering.map import Map, cube_map
 from napari_hsviz.rendering.styles import CORRELATION, MARKS
+from napari_hsviz.wording import percent
 
 SCORES = (
     *("correlation", "separability", "stress", "continuity", "entropy", "class_accuracy"),
@@ -42,7 +43,7 @@ SCORES = (
 _SHOWN: dict[str, Callable[[Any], str]] = {
     "correlation": "{:.3f}".format,
     "separability": "{:.1f}".format,
-    "hidden_share": lambda share: verdict.percent(share) if share else "0%",
+    "hidden_share": percent,
     "stress": "{:.3f}".format,
     "continuity": "{:.3f}".format,
     "entropy": lambda bits: " ".join(map("{:.2f}".format, bits)),

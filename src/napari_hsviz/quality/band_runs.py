@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from napari_hsviz.arrays import Array
@@ -74,8 +72,3 @@ def described(cube: Cube, run: Run, spectrum: Array, other: Array) -> str:
     if own >= 1.995 * expected:  # or it would be rounded to 100%
         return f"{own / expected:.1f} times as high {where}"
     return f"{min(100 * abs(own / expected - 1), 99):.2g}% {way} {where}"
-
-
-def listed(parts: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

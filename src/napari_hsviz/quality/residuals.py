@@ -11,11 +11,12 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.errors import InputError
 from napari_hsviz.prepare.spectra import Spectra, within_mask
-from napari_hsviz.quality.band_runs import Run, described, differing_runs, listed, with_floor
+from napari_hsviz.quality.band_runs import Run, described, differing_runs, with_floor
 from napari_hsviz.quality.hidden import Detector
 from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.rendering import Rendering, colors_of
 from napari_hsviz.rendering.sources import Pixels
+from napari_hsviz.wording import listed
 
 _REGION_PIXELS = 2048
 _USUAL_PIXELS = 1024

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from napari_hsviz.wording import percent
+
 _FAITHFULNESS = (
     (0.95, "follow {} closely"),
     (0.85, "follow {} fairly well"),
@@ -43,8 +45,3 @@ def what_is_hidden(share: float, is_default: bool) -> str:
     if share > _MUCH_HIDDEN:
         advice = "try a lens on a region" if is_default else "try the default method, or a lens"
     return f"At {percent(share)} of the pixels it hides a difference: {advice}."
-
-
-def percent(share: float) -> str:
-    """With two digits, but never rounded to nothing."""
-    return f"{share:.0%}" if share >= 0.0995 else f"{share:.1%}" if share > 5e-4 else "under 0.1%"

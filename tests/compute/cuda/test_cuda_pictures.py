@@ -5,6 +5,7 @@ import pytest
 
 import napari_hsviz as hsviz
 from napari_hsviz.compute.cuda.launches import Launches
+from napari_hsviz.prepare import projector
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
+from napari_hsviz.interpret.matching import Matching
 from napari_hsviz.io.libraries import Library
 from napari_hsviz.materials.legend import (
     Legend,
@@ -67,15 +68,21 @@ class LegendState:
         """The one to save in a project. That of a mixture picture follows from its mapping."""
         return self.own or (self._fits[False][1] if False in self._fits else self.stored)
 
-    def of(self, cube: Cube, picture: Rendering, library: Library | None = None) -> Legend:
-        """Slow. The legend as it is shown."""
+    def of(
+        self,
+        cube: Cube,
+        picture: Rendering,
+        library: Library | None = None,
+        matching: Matching | None = None,
+    ) -> Legend:
+        """The legend as it is shown. It may read the cube, so call it off the main thread."""
         key = self._entries(cube, picture)
         if not self.shows_classes:
             key = in_colors_of(key, picture)
         elif not self.keeps_colors:
             key = in_class_colors(key)
         try:
-            key = suggested_by(key, library)
+            key = suggested_by(key, library, matching)
         except InputError:  # the library is for another of the open cubes
             key = suggested_by(key, None)
         self.shown = key

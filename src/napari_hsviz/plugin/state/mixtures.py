@@ -59,7 +59,7 @@ class Mixture:
     def fit_at(self, pixel: tuple[int, int]) -> PixelFit | None:
         """Of the spectrum as it is mended and pooled for the maps, so that the two agree."""
         profile = pixel_profile(source_of(self.unmixing).cube, pixel)
-        return profile and PixelFit.of(self.unmixing, profile.values)
+        return None if profile is None else PixelFit.of(self.unmixing, profile.values)
 
     def curves(self) -> list[ToolCurve]:
         """A curve for each endmember, in its color. A black one gets the color of text."""
@@ -87,8 +87,9 @@ def is_mixture(picture: Picture | None) -> bool:
     if picture is None:
         return False
     origin = origin_of(picture.frames[0])
-    is_plain = origin.mapping is not None and not origin.record.get("edits")
-    return is_plain and holds_endmembers(pipeline_of(origin.mapping))
+    if origin.mapping is None or origin.record.get("edits"):
+        return False
+    return holds_endmembers(pipeline_of(origin.mapping))
 
 
 def settings_after(picture: Picture | None) -> dict[str, Any]:

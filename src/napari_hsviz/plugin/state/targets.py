@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube
+from napari_hsviz.interpret.matching import Matching
 from napari_hsviz.io.libraries import Library
 from napari_hsviz.maps.search import Search
 from napari_hsviz.materials.legend import Legend
@@ -29,16 +31,25 @@ class NamedSpectrum:
 
 
 def search_for(
-    target: Any, dataset: Dataset, key: Legend | None, library: Library | None, measure: str | None
+    target: Any,
+    dataset: Dataset,
+    key: Legend | None,
+    library: Library | None,
+    measure: str | None,
+    matching: Matching,
 ) -> Search:
-    """Slow. The target is a pin, a region, a `LegendEntry` or the name of a reference."""
-    cube = dataset.cube
+    """The target is a pin, a region, a `LegendEntry`, a `NamedSpectrum` or a reference's name.
+
+    It reads the cube, so call it off the main thread.
+    """
+    search = partial(Search.of, dataset.cube, measure=measure, within=matching.within)
     if isinstance(target, Pin):
-        return Search.of(cube, pixel=target.where(dataset), measure=measure)
+        return search(pixel=target.where(dataset))
     if isinstance(target, NamedSpectrum):
-        return Search.of(cube, target.values, measure=measure)
+        return search(target.values)
     if isinstance(target, LegendEntry) and key is not None:
-        return Search.of(cube, key.spectra[target.index], measure=measure)
+        return search(key.spectra[target.index])
     if isinstance(target, str) and library is not None:
-        return Search.of(cube, library[target], measure=measure)
-    return Search.of(cube, where=target.where(dataset), measure=measure)
+        default = "continuum" if matching.by_absorptions else None
+        return search(library[target], measure=measure or default)
+    return search(where=target.where(dataset))

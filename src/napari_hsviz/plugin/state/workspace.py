@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from napari_hsviz.errors import InputError
+from napari_hsviz.interpret.matching import Matching
 from napari_hsviz.io.libraries import Library
 from napari_hsviz.plugin.state.annotations import Pin, Region, nth_color
 from napari_hsviz.plugin.state.datasets import Dataset
@@ -69,6 +70,7 @@ class CubeEntry:
             *((one, one.name) for one in made),
             *((one, one.name, one.outline) for one in self.annotations),
             *self.legend.named,
+            *[self.legend.own] * (self.legend.own is not None),
             *self.dataset.source.corrections.items(),
         ]
 
@@ -99,6 +101,8 @@ class Workspace:
     picked: Any = None  # the pixel or region that was asked about last
     sought: Any = None  # what Find looks for
     span: tuple[float, float] | None = None  # on the spectral axis, for Measure
+    matches_span: bool = False  # whether Find and the suggested names compare only that range
+    matches_absorptions: bool = False  # whether references are compared without their continuum
     tool_plot: ToolPlot = field(default_factory=ToolPlot)
     library: Library | None = None
     library_path: Path | None = None
@@ -116,6 +120,11 @@ class Workspace:
     @property
     def picture(self) -> Picture | None:
         return self.cube.picture if self.cube else None
+
+    @property
+    def matching(self) -> Matching:
+        has_range = self.matches_span and self.span is not None and self.span[0] < self.span[1]
+        return Matching(self.span if has_range else None, self.matches_absorptions)
 
     @property
     def plots_legend(self) -> bool:

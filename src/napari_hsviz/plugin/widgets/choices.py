@@ -7,12 +7,13 @@ from typing import Any
 
 from napari.layers import Layer
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QComboBox
+from qtpy.QtWidgets import QCheckBox, QComboBox
 
 from napari_hsviz.materials.legend import Legend
 from napari_hsviz.plugin.layers.drawings import Drawing, is_drawing
 from napari_hsviz.plugin.layers.session import Session
 from napari_hsviz.plugin.state.masks import AllBut, LegendEntry
+from napari_hsviz.plugin.state.workspace import Workspace
 from napari_hsviz.plugin.widgets.controls import tip
 
 
@@ -99,3 +100,28 @@ def _regions_and_drawings(session: Session) -> list[tuple[str, Any]]:
 
 def _as_place(value: Any) -> Any:
     return Drawing.of(value) if isinstance(value, Layer) else value
+
+
+class RangeBox(QCheckBox):
+    """Whether spectra are compared only in the range that was dragged on the plot."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.clicked.connect(self._choose)
+        tip(self, "Drag over a peak or an absorption on the plot, to compare only that range.")
+
+    def refresh(self) -> None:
+        span = self._workspace.span
+        is_range = span is not None and span[0] < span[1]
+        self.setEnabled(is_range)
+        self.setChecked(self._workspace.matching.within is not None)
+        self.setText(
+            "only from {:.5g} to {:.5g}".format(*span)
+            if span and is_range
+            else "only a range (drag on the plot)"
+        )
+
+    def _choose(self, is_checked: bool) -> None:
+        self._workspace.matches_span = is_checked
+        self._workspace.changed()

@@ -231,6 +231,8 @@ class Controller:
         if not self.studying.busy:
             for name, work, done in self._tasks():
                 if name not in self._tried:  # so that one that fails is not tried forever
+                    if not isinstance(name, str):  # it replaces the legend of earlier settings
+                        self._tried = {one for one in self._tried if isinstance(one, str)}
                     self._tried.add(name)
                     self.studying.start(work, done)
                     break
@@ -259,9 +261,10 @@ class Controller:
                 yield role, overlay, self._overlaid
         if space.tool in _LEGEND_TOOLS or space.plots_legend:
             dataset, rendering = picture.frame(frame)
-            work = partial(cube.legend.of, dataset.cube, rendering, space.library)
+            matching = None if space.library is None else space.matching
+            work = partial(cube.legend.of, dataset.cube, rendering, space.library, matching)
             yield (
-                (cube.legend.count, cube.legend.revision, space.library),
+                (cube.legend.count, cube.legend.revision, space.library, matching),
                 work,
                 partial(setattr, self, "legend"),
             )

@@ -194,7 +194,8 @@ class Workbench(QWidget):
         self.cubes.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.undo_button = button("Undo", "", controller.guarded(controller.session.undo))
         self._header = form(
-            cube=row(self.cubes, self.undo_button), picture=row(self.pictures, self.marks, self.all_marks)
+            cube=row(self.cubes, self.undo_button),
+            picture=row(self.pictures, self.marks, self.all_marks),
         )
         self.tabs = QTabBar()
         self.tabs.setUsesScrollButtons(False)

@@ -11,7 +11,6 @@ from qtpy.QtGui import QColor, QIcon, QImage, QPainter, QPen, QPixmap
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.detection.anomalies import counted
 from napari_hsviz.errors import InputError
 from napari_hsviz.plugin.layers.rings import LEAST_RADIUS
 from napari_hsviz.plugin.layers.view import fit_layer, go_to
@@ -21,6 +20,7 @@ from napari_hsviz.plugin.state.targets import NamedSpectrum
 from napari_hsviz.plugin.state.tool_plot import ToolCurve, ToolPlot
 from napari_hsviz.plugin.widgets.controls import ACCENT, Text, path_to_save, rich, row
 from napari_hsviz.plugin.widgets.panels.panel import Panel
+from napari_hsviz.wording import counted
 
 _THUMBNAIL = 2 * THUMBNAIL_SIDE
 _VIEW_PIXELS = 70  # of the cube, across the canvas, when the view goes to a place

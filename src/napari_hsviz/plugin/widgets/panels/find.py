@@ -1,4 +1,4 @@
-"""Where else is this? A layer of likeness, with a threshold to drag."""
+"""Where else is this? A layer of similarity, with a threshold to drag."""
 
 from __future__ import annotations
 
@@ -11,20 +11,24 @@ from qtpy.QtWidgets import QSlider
 
 from napari_hsviz.errors import InputError
 from napari_hsviz.maps.search import Search
-from napari_hsviz.materials.legend import percent
 from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.messages import saved
 from napari_hsviz.plugin.state.targets import LegendEntry, NamedSpectrum, search_for
-from napari_hsviz.plugin.widgets.choices import Choice
+from napari_hsviz.plugin.widgets.choices import Choice, RangeBox
 from napari_hsviz.plugin.widgets.controls import Text, form, path_to_save, row, tip
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.rendering.map import at_least
 
-_MEASURES = [("automatic", None), ("ACE", "ace"), ("spectral angle", "angle")]
-# The slider runs through the sample's shares, which spreads the few alike ones, then to a match.
+_MEASURES = [
+    ("automatic", None),
+    ("ACE", "ace"),
+    ("spectral angle", "angle"),
+    ("absorptions", "continuum"),
+]
+# The slider first runs through shares of the sample, with most room for the few similar pixels.
+# Its last steps lead from the best sampled pixel to a perfect match.
 _SHARES, _BEYOND = np.geomspace(1, 1 / 2000, 160), 40
-_FIRST_SHARE = 0.02
 
 
 class FindPanel(Panel):
@@ -35,29 +39,33 @@ class FindPanel(Panel):
         self.search: Search | None = None
         self.layer: Any = None
         self._searched: Any = None
+        self._stops = np.zeros(1)  # the threshold at each position of the slider
         self.target = Choice("A pixel, a region, an entry of the legend or a plotted reference.")
-        self.measure = Choice("ACE weighs bands against the scene. The angle ignores brightness.")
+        self.measure = Choice(
+            "ACE finds faint differences from the scene. The angle ignores brightness. "
+            "Absorptions are compared without the continuum, which suits minerals."
+        )
         self.measure.offer(_MEASURES)
-        self.slider = tip(QSlider(Qt.Orientation.Horizontal), "To the right, only the most alike.")
+        self.slider = tip(
+            QSlider(Qt.Orientation.Horizontal), "To the right, only the most similar."
+        )
         self.slider.setRange(0, len(_SHARES) + _BEYOND - 1)
-        self.slider.setValue(int(np.abs(_SHARES - _FIRST_SHARE).argmin()))
+        self.range = RangeBox(self.workspace)
         self.outcome, self.notes = Text(), Text(faint=True)
         self.export_button = self.action(
-            "Export…", "The likeness above the threshold.", self.export
+            "Export…", "The similarity above the threshold.", self.export
         )
         self.add(form(like=self.target, measure=self.measure, threshold=self.slider))
-        self.add(self.outcome, self.notes, row(self.keeper("layer"), self.export_button))
+        self.add(
+            self.range, self.outcome, self.notes, row(self.keeper("layer"), self.export_button)
+        )
         self.target.chosen.connect(lambda: self._seek(self.target.value))
         self.measure.chosen.connect(lambda: self._seek(self.target.value))
         self.slider.valueChanged.connect(self._show_threshold)
 
     @property
     def threshold(self) -> float:
-        assert self.search is not None
-        low, best = self.search.limits
-        stops = [self.search.threshold(share) for share in _SHARES]
-        stops += list(np.linspace(stops[-1], best, _BEYOND + 1)[1:])
-        return float(min(stops[self.slider.value()], best - 1e-4 * (best - low)))
+        return float(self._stops[self.slider.value()])
 
     def start(self) -> None:
         self._searched = None
@@ -85,7 +93,10 @@ class FindPanel(Panel):
         self.target.offer(items, space.sought if is_offered else None)
         target, measure = self.target.value, self.measure.value
         self.export_button.setEnabled(self.search is not None)
-        if (wanted := (target, getattr(target, "outline", None), measure)) == self._searched:
+        self.range.refresh()
+        matching = space.matching
+        wanted = target, getattr(target, "outline", None), measure, matching
+        if wanted == self._searched:
             return
         self._searched, self.search, self.layer = wanted, None, None
         self.controller.tool.cancel()
@@ -97,7 +108,8 @@ class FindPanel(Panel):
         dataset = series.frame(series.frame_at(self.viewer.dims.point))
 
         def work() -> tuple[Search, LayerSpec]:
-            search = search_for(target, dataset, key, library, measure)
+            search = search_for(target, dataset, key, library, measure, matching)
+            search.verdict()  # this may read the whole cube, and the search keeps the answer
             return search, previews.tool_map(dataset, search.map, "likeness", f"like {name}")
 
         self.controller.tool.start(work, self._show)
@@ -106,7 +118,7 @@ class FindPanel(Panel):
         if (search := self.search) is None:
             raise InputError("nothing has been looked for yet")
         kinds, threshold = {"GeoTIFF": ".tif", "ENVI": ".hdr"}, self.threshold
-        if path := path_to_save(self, "Export the likeness", self.layer.name, kinds):
+        if path := path_to_save(self, "Export the similarity", self.layer.name, kinds):
             work = partial(at_least(search.map, threshold).save, path)
             self.controller.export(work, lambda _: saved([path]))
 
@@ -115,7 +127,15 @@ class FindPanel(Panel):
         self.workspace.changed()
 
     def _show(self, found: tuple[Search, LayerSpec]) -> None:
-        self.search, self.layer = found[0], self.show_layer(found[1])
+        search, self.layer = found[0], self.show_layer(found[1])
+        low, best = search.limits
+        stops = [search.threshold(share) for share in _SHARES]
+        stops += list(np.linspace(stops[-1], best, _BEYOND + 1)[1:])
+        first = int(np.abs(np.subtract(stops, search.start)).argmin())
+        stops[first] = search.start
+        self._stops = np.minimum(stops, best - 1e-4 * (best - low))
+        self.search = search
+        self.slider.setValue(first)
         self._show_threshold()
 
     def _show_threshold(self) -> None:
@@ -127,9 +147,4 @@ class FindPanel(Panel):
         threshold = self.threshold
         self.layer.contrast_limits_range = search.limits
         self.layer.contrast_limits = threshold, search.limits[1]
-        rule = f"ACE of {threshold:.3f} or more"
-        if search.measure == "angle":
-            rule = f"Within {-threshold:.2f}°"
-        self.outcome.setText(
-            f"{rule}: about {percent(search.share_above(threshold))} of the pixels."
-        )
+        self.outcome.setText(search.verdict(threshold))

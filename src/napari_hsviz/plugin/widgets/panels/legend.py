@@ -13,7 +13,7 @@ from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import band_positions
 from napari_hsviz.interpret.features import Distinction, position_text
 from napari_hsviz.materials import legend as legends
-from napari_hsviz.materials.legend import Legend, hex_color, percent
+from napari_hsviz.materials.legend import Legend, hex_color
 from napari_hsviz.materials.making import COUNT
 from napari_hsviz.materials.naming import is_default
 from napari_hsviz.plugin.layers import previews
@@ -33,6 +33,7 @@ from napari_hsviz.plugin.widgets.controls import (
 )
 from napari_hsviz.plugin.widgets.panels.legend_menus import ScansMenu, TeachMenu
 from napari_hsviz.plugin.widgets.panels.panel import Panel
+from napari_hsviz.wording import percent
 
 _KINDS = {
     "Table with spectra": ".csv",

@@ -10,7 +10,8 @@ from qtpy.QtWidgets import QFileDialog, QLineEdit, QListWidget, QListWidgetItem,
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import reference_profile
 from napari_hsviz.io.libraries import ENDINGS, Library, open_library
-from napari_hsviz.plugin.widgets.controls import Text, path_to_open, row, tip
+from napari_hsviz.plugin.widgets.choices import RangeBox
+from napari_hsviz.plugin.widgets.controls import Text, check, path_to_open, row, tip
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 
 _ON, _OFF = Qt.CheckState.Checked, Qt.CheckState.Unchecked
@@ -19,7 +20,7 @@ _MOST_ROWS = 500
 
 class LibraryPanel(Panel):
     title = "Reference spectra"
-    purpose = "Tick one to lay it over the plot. The legend suggests the nearest as names."
+    purpose = "Tick one to lay it over the plot. The legend suggests those that fit as names."
 
     def build(self) -> None:
         self._listed: tuple[Library | None, str] = None, ""
@@ -37,7 +38,13 @@ class LibraryPanel(Panel):
         self.add(row(opener, self.action("Open a folder…", "All its spectra.", self._open_folder)))
         self.add(self.words)
         self.add(self.names, stretch=100)
-        self.add(self.notes, self.find_button)
+        self.by_absorptions = check(
+            "compare absorptions",
+            "Remove the continuum before spectra are compared. This suits minerals.",
+        )
+        self.by_absorptions.clicked.connect(self._compare_absorptions)
+        self.range = RangeBox(self.workspace)
+        self.add(self.notes, self.by_absorptions, self.range, self.find_button)
 
     def open(self, path: Path | None = None) -> None:
         kinds = f"Spectra ({' '.join(f'*{ending}' for ending in (*ENDINGS, '.hdr'))});;All (*)"
@@ -59,6 +66,8 @@ class LibraryPanel(Panel):
     def refresh(self) -> None:
         library, text = listed = self.workspace.library, self.words.text()
         self.find_button.setEnabled(library is not None)
+        self.by_absorptions.setChecked(self.workspace.matches_absorptions)
+        self.range.refresh()
         if listed == self._listed:
             return
         self._listed, words = listed, text.casefold().split()
@@ -70,6 +79,10 @@ class LibraryPanel(Panel):
             self.names.addItem(item)
         more = [f"Search to see the other {len(names) - _MOST_ROWS}."] * (len(names) > _MOST_ROWS)
         self.notes.setText(" ".join([*more, *(library.notes[:3] if library else ())]))
+
+    def _compare_absorptions(self, is_checked: bool) -> None:
+        self.workspace.matches_absorptions = is_checked
+        self.workspace.changed()
 
     def _open_folder(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, "Open a folder of spectra"):

@@ -14,7 +14,6 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.errors import InputError
 from napari_hsviz.figures.figure import check_destination, figure
 from napari_hsviz.materials.composition import PixelFit
-from napari_hsviz.materials.legend import percent
 from napari_hsviz.materials.unmixing import are_given, names_of
 from napari_hsviz.methods.mixture import COUNT, MOST_ENDMEMBERS
 from napari_hsviz.plugin.layers import previews
@@ -40,6 +39,7 @@ from napari_hsviz.plugin.widgets.controls import (
 )
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.rendering import origin_of, render
+from napari_hsviz.wording import percent
 
 _SOURCES = [
     ("found in the image", "image"),
@@ -256,7 +256,7 @@ class UnmixPanel(Panel):
             return
         fit = self._fitted[1]
         for index, item in enumerate(self._items):
-            text = "" if fit is None else _share([*fit.fractions, fit.residual][index])
+            text = "" if fit is None else percent([*fit.fractions, fit.residual][index])
             item.setText(_CURSOR_COLUMN, text)
 
     def _show_map(self) -> None:
@@ -285,14 +285,10 @@ class UnmixPanel(Panel):
         self._show_map()
 
 
-def _share(fraction: float) -> str:
-    return percent(fraction) if fraction else "0%"
-
-
 def _rows_of(mixture: Mixture) -> list[QTreeWidgetItem]:
     composition = mixture.composition
     parts = zip(mixture.hex_colors, names_of(mixture.unmixing), composition.fractions, strict=True)
-    rows = [named_row(color, name, _share(fraction), "") for color, name, fraction in parts]
+    rows = [named_row(color, name, percent(fraction), "") for color, name, fraction in parts]
     residual = named_row("#000000", "residual", percent(composition.residual), "")
     residual.setIcon(0, QIcon())
     residual.setFlags(residual.flags() & ~Qt.ItemFlag.ItemIsEditable)

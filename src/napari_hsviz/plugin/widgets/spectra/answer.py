@@ -51,7 +51,8 @@ class Answer(QWidget):
     def curves(self) -> list[ToolCurve]:
         """The mean spectrum of the place's color, if there is a picture, and its own spectrum."""
         found, residual = [], self.residual
-        own = self._measured.values if self._measured else residual and residual.spectrum
+        own = None if residual is None else residual.spectrum
+        own = self._measured.values if self._measured else own
         if residual is not None:
             found.append(ToolCurve("mean of this color", residual.promised, style="dashed"))
         if own is not None and self._space.picked is not None:

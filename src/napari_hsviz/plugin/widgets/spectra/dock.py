@@ -71,7 +71,8 @@ class SpectraPlot(QWidget):
     def hover(self) -> None:
         """Draw the spectrum of the pixel under the cursor."""
         dataset, size = self._dataset, self._space.neighborhood
-        pin = dataset and Pin.at(dataset, self._controller.viewer.cursor.position)
+        position = self._controller.viewer.cursor.position
+        pin = None if dataset is None else Pin.at(dataset, position)
         if dataset is None or pin is None:
             self._controller.hovering.cancel()
             self.plot.show_cursor_lines(())
@@ -114,7 +115,9 @@ class SpectraPlot(QWidget):
         lines = self._compared(lines or self._lines_of(self._scene_mean))
         plot.show_lines(lines, self._titles, bool(space.comparison and space.comparison.is_ratio))
         residual = self.answer.residual
-        differing = [plot.positions[list(run)] for run in residual.runs] if residual else []
+        differing = (
+            [plot.positions[list(run)].tolist() for run in residual.runs] if residual else []
+        )
         plot.shade([*differing, *space.tool_plot.ranges])
         self._show_key()
 
@@ -149,7 +152,7 @@ class SpectraPlot(QWidget):
         self.view = combo(_VIEW_HELP, ["as measured", "normalized", "continuum removed"])
         self.view.setFixedWidth(self.fontMetrics().horizontalAdvance("continuum removed") + 50)
         self.view.activated.connect(self._choose_view)
-        actions = {
+        actions: dict[str, Callable[[], object]] = {
             "Show all": self.plot.show_all,
             "Save as a figure…": self.export_figure,
             "Save the values as CSV…": self.export_table,

@@ -1,4 +1,4 @@
-"""Choosing a range of the spectral axis with the mouse, for the tools Measure and Find."""
+"""Choosing a range of the spectral axis with the mouse, to measure it or to compare it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from napari_hsviz.plugin.widgets.controller import Controller
 from napari_hsviz.plugin.widgets.controls import ACCENT
 from napari_hsviz.plugin.widgets.plots import Plot, point_of
 
-_SPAN_TOOLS = ("measure", "find")
+_MATCHING_TOOLS = ("find", "library")
 
 
 class SpanSelector:
@@ -47,7 +47,9 @@ class SpanSelector:
     def refresh(self, positions: Array | None) -> None:
         """`positions` are those of the current cube's bands, or None if there is no cube."""
         self._positions, span = positions, self._space.span
-        is_shown = positions is not None and span is not None and self._space.tool in _SPAN_TOOLS
+        tool = self._space.tool
+        is_used = tool == "measure" or (tool in _MATCHING_TOOLS and self._space.matches_span)
+        is_shown = positions is not None and span is not None and is_used
         self.region.setVisible(is_shown)
         if is_shown and positions is not None and not self._is_held:
             self.region.blockSignals(True)
@@ -62,7 +64,9 @@ class SpanSelector:
             point_of(self._plot, at)[0] for at in (event.buttonDownScenePos(), event.scenePos())
         ]
         low, high = np.clip(ends, self._positions.min(), self._positions.max())
-        self._select(*self._rounded(low, high), "find" if self._space.tool == "find" else "measure")
+        is_matching = self._space.tool in _MATCHING_TOOLS
+        self._space.matches_span |= is_matching
+        self._select(*self._rounded(low, high), self._space.tool if is_matching else "measure")
 
     def click(self, event: Any) -> None:
         self._clicked_at = point_of(self._plot, event.scenePos())[0]
