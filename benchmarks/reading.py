@@ -1,26 +1,19 @@
-"""How well `legend` and `find` do against ground truth, and what they cost beside `render`.
+"""How well `legend` and `find` do against ground truth.
 
     python benchmarks/reading.py [CUBE[=LABELS] ...]
 
 LABELS is an image of classes or targets, with 0 for none.
 """
 
-import time
-
 import numpy as np
 import spectral
 from scenes import given_scenes, print_row
 from skimage.color import rgb2lab
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import adjusted_rand_score, roc_auc_score
 
 import napari_hsviz as hsviz
 
 SEEDS = range(3)
-
-
-def timed(function, *arguments, **keywords):
-    start = time.perf_counter()
-    return function(*arguments, **keywords), time.perf_counter() - start
 
 
 def calibrated(cube):
@@ -29,11 +22,19 @@ def calibrated(cube):
     return values if cube.offset is None else values + cube.offset[:, None, None]
 
 
-def purity(entries, classes):
-    """The share of labelled pixels that are of their entry's most common class."""
-    known = (classes > 0) & (entries > 0)
-    entries, classes = entries[known], classes[known].astype(int)
-    return sum(np.bincount(classes[entries == e]).max() for e in np.unique(entries)) / known.sum()
+def agreement(key, classes):
+    """The adjusted Rand index of the entries and the true classes, where those are known."""
+    return adjusted_rand_score(classes[classes > 0], key.labels.compute()[classes > 0])
+
+
+def taught_and_applied(cube, picture, classes):
+    """The index of a legend taught by 2% of the pixels, and how many labels survive more noise."""
+    rng = np.random.default_rng(0)
+    taught = hsviz.legend(cube, picture, classes=classes * (rng.random(classes.shape) < 0.02))
+    key, values = hsviz.legend(cube, picture), calibrated(cube)
+    noise = rng.normal(0, 0.01 * np.abs(values).mean(), values.shape)
+    copy = hsviz.Cube.from_array(values + noise, 0, wavelengths=cube.wavelengths)
+    return agreement(taught, classes), (key.apply(copy).labels == key.labels).mean().compute()
 
 
 def worst_entry(cube, picture, key, entries):
@@ -49,29 +50,22 @@ def worst_entry(cube, picture, key, entries):
 
 
 def legends(scenes):
-    titles = "scene", "entries", "purity", "worst spectrum", "worst swatch", "time over render"
-    print_row(*titles, header=True)
+    titles = "scene", "classes", "entries", "index", "its range", "taught", "same on a noisy copy"
+    print_row(*titles, "worst spectrum", "worst swatch", header=True)
     for cube, classes in scenes:
-        hsviz.render(cube)  # compiles the kernels
-        picture, rendering = timed(hsviz.render, cube)
-        counts, purities, errors, seconds = [], [], [], []
-        for seed in SEEDS:
-            key, spent = timed(hsviz.legend, cube, picture, seed=seed)
-            entries = key.labels.compute()
-            counts.append(len(key))
-            seconds.append(spent)
-            errors.append(worst_entry(cube, picture, key, entries))
-            if classes is not None and classes.max() > 1:
-                purities.append(purity(entries, classes))
-        spectrum, swatch = np.max(errors, axis=0)
-        print_row(
-            cube.name,
-            "–".join(map(str, sorted({min(counts), max(counts)}))),
-            f"{min(purities):.0%}" if purities else "",
-            f"{spectrum:.1%}",
-            f"{swatch:.1f}",
-            f"{np.median(seconds) / rendering:.1f}",
-        )
+        picture = hsviz.render(cube)
+        keys = [hsviz.legend(cube, picture, seed=seed) for seed in SEEDS]
+        spectrum, swatch = worst_entry(cube, picture, keys[0], keys[0].labels.compute())
+        count, scores = "", [""] * 4
+        if classes is not None and classes.max() > 1:
+            count, indices = (
+                len(np.unique(classes[classes > 0])),
+                [agreement(k, classes) for k in keys],
+            )
+            taught, same = taught_and_applied(cube, picture, classes)
+            spread = f"{min(indices):.2f}–{max(indices):.2f}"
+            scores = [f"{indices[0]:.3f}", spread, f"{taught:.2f}", f"{same:.1%}"]
+        print_row(cube.name, count, len(keys[0]), *scores, f"{spectrum:.1%}", f"{swatch:.1f}")
 
 
 def areas(cube, targets, judged, seed):
@@ -90,7 +84,7 @@ def searches(scenes):
     titles = "from a region", "from its mean spectrum", "by angle", "Spectral Python's ACE"
     print_row("scene", "sought", *titles, header=True)
     for cube, classes in scenes:
-        if classes is None:
+        if classes is None or classes.size < 4 * cube.shape[0]:  # too few for the peer's ACE
             continue
         numbers = np.unique(classes[classes > 0])
         # Unlabelled pixels of a map of classes may be of any class.

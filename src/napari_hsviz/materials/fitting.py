@@ -38,7 +38,7 @@ USUAL_COUNT = 12  # without a count, only large and plainly different regions ma
 _LARGE = 0.02  # of the pixels
 _MOST_RARE, _MOST_OUTLIERS = 8, 3
 _CLUSTERED_PIXELS, _NOISE_PIXELS = 10_000, 4096
-_GROUPS = 24
+_GROUPS = 28  # they must outnumber the materials, yet each needs enough pixels to show a valley
 # In lengths of a typical spectrum. At the first, brightness counts nearly in full, and at the
 # second it counts only in the darkest pixels.
 SOFTNESS, _SHAPE_SOFTNESS = 3.0, 0.1
@@ -58,7 +58,7 @@ _LEAST_SHADE = 1.15  # a smaller ratio of brightness is no shadow, but a faint d
 _TINT, _TINT_DEGREES = 0.5, 5.0
 _SMOOTH = 0.5  # the share of a difference that must follow a smooth surface for it to be the light
 _FEWEST_LIT = 50  # pixels on each side; such a surface would fit fewer by chance
-_PURE = 0.6  # the abundance from which an entry is its largest endmember, and not a mixture
+_PURE = 2 / 3  # the abundance from which an entry is its largest endmember, and not a mixture
 
 
 @dataclass(frozen=True, eq=False)

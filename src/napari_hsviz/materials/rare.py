@@ -15,6 +15,9 @@ _FEWEST_RARE = 3  # pixels of the sample; fewer may be spikes that happen to agr
 _RARE = 0.05  # of the pixels, at most
 _ALIKE = 0.5  # the cosine of two whitened pixels of one rare material
 _SAME_WAY = 0.9  # the cosine of two outliers of one material
+_AGREEING_NEIGHBORS = 0.3  # the share of a small object's pixels whose neighbor is in it too
+_LEAST_PAIRED = 0.7  # of the pixels; with fewer, most neighbors are exactly equal, unlike noise
+_STRAY_SHARE = 0.5  # of a difference; stray counts have more than this in just two bands
 _STANDS_OUT = 10.0  # in standard deviations of the scene
 
 
@@ -88,9 +91,11 @@ def _is_material(
     """
     paired = differences.any(axis=1)
     beside = (points + differences)[paired] @ weights > reach / 2
-    if (beside.sum() >= 2 and beside.mean() >= 0.3) or paired.mean() < 0.7:
+    if beside.sum() >= 2 and beside.mean() >= _AGREEING_NEIGHBORS:
         return True
     if is_pooled:
         return False
+    if paired.mean() < _LEAST_PAIRED:
+        return True
     by_band = np.sort(points.mean(axis=0) * weights)
-    return bool(by_band[-2:].sum() < 0.5 * by_band[by_band > 0].sum())
+    return bool(by_band[-2:].sum() < _STRAY_SHARE * by_band[by_band > 0].sum())
