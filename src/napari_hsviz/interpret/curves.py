@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube, checked_mask, storage_of
+from napari_hsviz.cube import Cube, checked_mask, quantity_of, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.libraries import Spectrum
 from napari_hsviz.io.libraries.resampling import resampled, unbroken
@@ -92,10 +92,7 @@ def axis_title(cube: Cube) -> str:
 
 def value_title(cube: Cube, view: str = "values") -> str:
     """The title of the axis of values: the quantity and its unit, as far as they are known."""
-    if view != "values":
-        return VIEWS[view]
-    flat_field = storage_of(cube).flat_field
-    return "reflectance" if flat_field is not None else VIEWS[view]
+    return (quantity_of(cube) if view == "values" else "") or VIEWS[view]
 
 
 def runs(positions: Array, values: Array) -> list[Array]:

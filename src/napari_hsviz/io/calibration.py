@@ -48,6 +48,7 @@ def flat_fielded(
     kinds = (("white", white), ("dark", dark))
     used = " and ".join(f"the {kind} {one.name}" for kind, one in kinds if one is not None)
     cube = replace(cube, _flat_field=FlatField(floor, scale), good_bands=good)
+    cube = cube if white is None else replace(cube, _quantity="reflectance")
     cube = metadata.with_files(cube, *(file for one in references for file in one.files))
     return metadata.noted(cube, f"Calibrated with {used}, averaged over rows.", *notes)
 

@@ -18,10 +18,10 @@ from napari_hsviz.maps.chance import Chance
 RANGE_MEASURES = {
     "mean": "the mean of the bands",
     "area": "the area above the straight line between the range's ends",
-    "peak-height": "the height of the highest point above that line",
-    "peak-position": "the position of that highest point",
+    "peak-height": "the height of the highest peak above the line between the range's ends",
+    "peak-position": "the position of the highest peak",
     "absorption-depth": "the depth of the deepest absorption, with the continuum removed",
-    "absorption-position": "the position of that absorption",
+    "absorption-position": "the position of the deepest absorption",
 }
 STRENGTH_OF = {"peak-position": "peak-height", "absorption-position": "absorption-depth"}
 _FEWEST_BANDS = 3  # two ends, and one between

@@ -15,7 +15,14 @@ import numpy as np
 
 from napari_hsviz.arrays import Array, Window, is_dask
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, cleaned, findings_of, is_cleaned, pool_size_of, storage_of
+from napari_hsviz.cube import (
+    Cube,
+    cleaned,
+    findings_of,
+    is_cleaned,
+    pool_size_of,
+    storage_of,
+)
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.noise import inverse_root, leading_axes

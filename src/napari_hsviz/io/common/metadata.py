@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from napari_hsviz.arrays import Array
-from napari_hsviz.cube import Cube, SpectralAxis, header_of, storage_of
+from napari_hsviz.cube import Cube, SpectralAxis, header_of, quantity_of, storage_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import gdal
 from napari_hsviz.io.common.limits import MAX_SIDE
@@ -27,6 +27,11 @@ from napari_hsviz.io.common.units import (
 )
 
 _NO_POSITION = ", so exports have no map position"
+_QUANTITIES = re.compile(
+    "reflectance|irradiance|radiance|absorbance|transmittance|emissivity|intensity|counts"
+)
+_NO_UNIT = re.compile(r"|-+|[\d.]+|none|n/a|unknown|undefined|unitless\.?|dimensionless")
+_LONGEST_UNIT = 40  # letters; a longer text is a remark
 
 
 def new_cube(source: Any, *files: Path) -> Cube:
@@ -116,6 +121,19 @@ def with_pixel_size(cube: Cube, height: Any, width: Any, meters: float | None = 
     if header_of(cube).pixel_size is not None or not (1e-15 < down < 1e9 and 1e-15 < across < 1e9):
         return cube
     return replace(cube, _pixel_size=(down, across))
+
+
+def with_quantity(cube: Cube, description: Any, unit: Any = None) -> Cube:
+    """Say what the values are, if the description names a known quantity or there is a unit."""
+    name = _QUANTITIES.search(as_text(description).lower())
+    unit = " ".join(as_text(unit).split())
+    if _NO_UNIT.fullmatch(unit.lower()) or len(unit) > _LONGEST_UNIT:
+        unit = ""
+    if name is None or unit.lower() == name[0]:
+        text = unit
+    else:
+        text = f"{name[0]} ({unit})" if unit else name[0]
+    return replace(cube, _quantity=text) if text and not quantity_of(cube) else cube
 
 
 def with_good_bands(cube: Cube, flags: Any) -> Cube:

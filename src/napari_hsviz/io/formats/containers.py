@@ -91,6 +91,8 @@ def _described(cube: Cube, variable: Variable) -> Cube:
     attrs = variable.attrs
     cube = metadata.with_fill(metadata.noted(cube, *variable.notes), attrs.get("_fillvalue"))
     cube = metadata.with_good_bands(cube, attrs.get("good_wavelengths", attrs.get("bbl")))
+    names = f"{variable.text('standard_name')} {variable.text('long_name')} {variable.leaf}"
+    cube = metadata.with_quantity(cube, names, variable.text("units", "unit"))
     if cube.gain is not None:
         return cube
     keys = ("scale_factor", "add_offset", "reflectance_scale_factor")

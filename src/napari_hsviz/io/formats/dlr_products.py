@@ -52,6 +52,8 @@ def with_product_metadata(cube: Cube, image: Path) -> Cube:
     if cube.gain is None and len(bands) == cube.shape[0]:
         gains = [band.get("gainofband", 1) for band in bands]
         cube = metadata.with_scaling(cube, gains, [band.get("offsetofband", 0) for band in bands])
+    if level := re.search("L(1[BC]|2A)", image.stem):
+        cube = metadata.with_quantity(cube, "reflectance" if level[1] == "2A" else "radiance")
     return metadata.with_fill(cube, root.findtext(".//backgroundValue"))
 
 

@@ -73,6 +73,10 @@ def described(cube: Cube, header: Header) -> Cube:
     if cube.gain is None:
         keys = ("data gain values", "data offset values", "reflectance scale factor")
         cube = metadata.with_scaling(cube, *map(header.get, keys))
+    cube = metadata.with_quantity(cube, header.get("z plot titles", "").partition(",")[2])
+    # Some programs write a factor of 1 for any quantity.
+    if (number(header.get("reflectance scale factor")) or 1) > 1:
+        cube = metadata.with_quantity(cube, "reflectance")
     return with_position(cube, header)
 
 

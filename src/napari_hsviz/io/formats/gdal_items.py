@@ -76,7 +76,7 @@ def described(cube: Cube, items: Items) -> Cube:
     if cube.gain is None:
         divisor = items.get("reflectance scale factor", {}).get(None)
         cube = metadata.with_scaling(cube, divisor=divisor)
-    return cube
+    return metadata.with_quantity(cube, "", items.get("unittype", {}).get(0))
 
 
 def _width_key(wavelength_key: str) -> str:

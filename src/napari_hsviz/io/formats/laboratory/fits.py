@@ -91,6 +91,7 @@ def _variable(path: Path, file: Any, index: int, name: str) -> Variable:
     is_unsigned = stored.kind == "i" and list(attrs.values()) == [1, half]
     dtype = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
     attrs = {} if is_unsigned else attrs
+    attrs["units"] = str(header.get("BUNIT", ""))
     if "BLANK" in header and stored.kind != "f":
         attrs["_fillvalue"] = header["BLANK"] + half * is_unsigned
 

@@ -15,8 +15,9 @@ from napari_hsviz.plugin.layers import previews
 from napari_hsviz.plugin.layers.images import LayerSpec
 from napari_hsviz.plugin.messages import saved
 from napari_hsviz.plugin.state.targets import LegendEntry, NamedSpectrum, search_for
+from napari_hsviz.plugin.state.tool_plot import ToolCurve, ToolPlot
 from napari_hsviz.plugin.widgets.choices import Choice, RangeBox
-from napari_hsviz.plugin.widgets.controls import Text, form, path_to_save, row, tip
+from napari_hsviz.plugin.widgets.controls import ACCENT, Text, form, path_to_save, row, tip
 from napari_hsviz.plugin.widgets.panels.panel import Panel
 from napari_hsviz.rendering.map import at_least
 
@@ -101,6 +102,9 @@ class FindPanel(Panel):
         self._searched, self.search, self.layer = wanted, None, None
         self.controller.tool.cancel()
         self._show_threshold()
+        # The plot has every other kind of target already.
+        named = [target] if isinstance(target, NamedSpectrum) else []
+        space.show_on_plot(ToolPlot([ToolCurve(one.name, one.values, ACCENT) for one in named]))
         if target is None or space.cube is None:
             self.session.clear_helpers()
             return
