@@ -284,3 +284,21 @@ def test_the_shell_refuses_and_writes_nothing(scans, capsys, flags, cause):
     assert run(f"legend a.hdr {flags} --picture picture.png") == 2
     assert cause in capsys.readouterr().err
     assert set(Path().iterdir()) == before
+
+
+@pytest.mark.parametrize("distance", ["angle", "continuum"])
+def test_a_large_library_names_no_mineral_that_only_resembles_a_mixture(tmp_path, distance):
+    rng, nanometers = np.random.default_rng(0), np.linspace(2000, 2450, 60)
+    dips = np.exp(-(((nanometers - np.linspace(2040, 2410, 30)[:, None]) / 12) ** 2))
+    references = np.r_[0.6 - 0.2 * dips, [0.6 - 0.1 * (dips[5] + dips[20] + 0.3 * dips[12])]]
+    header = ",".join(["nm", *(f"mineral {n}" for n in range(30)), "lookalike"])
+    table = np.c_[nanometers, references.T]
+    np.savetxt(tmp_path / "lab.csv", table, delimiter=",", header=header, comments="")
+    amount = np.tile(np.linspace(-1, 2, 50).clip(0, 1), (30, 1))[..., None]
+    values = amount * references[5] + (1 - amount) * references[20]
+    cube = hsviz.Cube.from_array(
+        values + rng.normal(0, 0.002, values.shape), wavelengths=nanometers
+    )
+    picture = hsviz.render(cube, "pca")
+    key = hsviz.legend(cube, picture, classes=tmp_path / "lab.csv", distance=distance)
+    assert sorted(key.names) == ["mineral 20", "mineral 5", "unclassified"]

@@ -195,8 +195,35 @@ def _found_references(
         stays = np.flatnonzero((ranks < kept) & (wins > 0))
         stays = stays[np.argsort(ranks[stays], kind="stable")]
         if len(stays) == len(chosen):
-            return np.asarray(chosen[stays])
+            break
         chosen = chosen[stays]
+    shapes, own = (_shapes(blank, rows, counted) for rows in (scene, references[chosen]))
+    needed: list[int] = []
+    for rank in np.unique(ranks):
+        members = np.flatnonzero(ranks == rank)
+        mean = unit_rows(shapes[np.isin(cases, members)].mean(axis=0, keepdims=True))[0]
+        if _best_mixture(mean, own[needed]) < (own[members] @ mean).max():
+            needed += members.tolist()
+    return np.asarray(chosen[needed])
+
+
+def _shapes(blank: Classifier, spectra: Array, counted: Array) -> Array:
+    """Rows of length 1, whose products say how well two spectra match."""
+    if blank.distance == "continuum":
+        return absorptions_of(spectra[:, counted], blank.positions[counted])
+    return unit_rows(spectra[:, counted])
+
+
+def _best_mixture(shape: Array, references: Array) -> float:
+    """How well the best mixture of two references matches. All rows have a length of 1.
+
+    A large library has some spectrum that resembles any mixture, and its name would mislead.
+    """
+    fits, overlaps = references @ shape, references @ references.T
+    gains = fits - overlaps * fits[:, None]  # what the second reference adds to the first
+    squares = fits[:, None] ** 2 + gains**2 / (1 - overlaps**2).clip(1e-9)
+    is_mixture = (gains > 1e-9) & (gains.T > 1e-9)
+    return float(np.sqrt(squares[is_mixture].max(initial=fits.max(initial=0) ** 2)))
 
 
 def matched_filter(pairs: Pairs, target: Array, pixels: int | None) -> Linear:

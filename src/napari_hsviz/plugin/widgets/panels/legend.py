@@ -118,7 +118,6 @@ class LegendPanel(Panel):
             self._show_entries(key)
         self.classes.setChecked(bool(cube and cube.legend.shows_classes))
         self._show_notes(key)
-        selected = len(self._selected)
         for widget in (self.export_button, self.count, self.classes):
             widget.setEnabled(key is not None)
         for widget in (self.teach_button, self.scans_button):
@@ -126,6 +125,10 @@ class LegendPanel(Panel):
         self.auto_button.setEnabled(bool(cube and (cube.legend.own or cube.legend.count)))
         self.undo_button.setEnabled(bool(cube and cube.legend.can_undo))
         self.mask_button.setVisible(bool(key and legends.has_excluded_pixels(key)))
+        self._enable_edits()
+
+    def _enable_edits(self) -> None:
+        selected = len(self._selected)
         self.merge_button.setEnabled(selected > 1)
         for widget in (self.split_button, self.find_button):
             widget.setEnabled(selected == 1)
@@ -202,6 +205,8 @@ class LegendPanel(Panel):
             lambda item, _: self.point_at(entries.indexOfTopLevelItem(item))
         )
         entries.viewportEntered.connect(lambda: self.point_at(None))
+        # The buttons are enabled at once, since napari may take a while to show the first labels.
+        entries.itemSelectionChanged.connect(self._enable_edits)
         entries.itemSelectionChanged.connect(self._spotlight)
         entries.itemChanged.connect(self._rename)
         entries.installEventFilter(self)  # type: ignore[arg-type]
