@@ -24,6 +24,18 @@ from scipy.ndimage import zoom
 import napari_hsviz as hsviz
 
 ROWS, COLS, BANDS = 512, 614, 200
+# How many times as fast as the peer each job should be.
+SMALL_TARGETS = {"default picture": 1.2, "whole answer": 1 / 3.5}
+LARGE_TARGETS = {
+    "default picture": 4,
+    "with a white reference": 3,
+    "materials": 3,
+    "legend": 2.5,
+    "hidden": 1,
+    "unmix": 2,
+    "anomalies": 1,
+    "absorption-depth": 6,
+}
 
 
 def best_time(job, repeats=5):
@@ -58,9 +70,39 @@ def rendering(method, header):
     return lambda: hsviz.render(hsviz.open_cube(header), method).rgb.compute()
 
 
-def assessment(header, layer="per_pixel"):
-    rgb = rendering("perceptual", header)()
-    return lambda: getattr(hsviz.assess(hsviz.open_cube(header), rgb), layer).compute()
+def with_white(header):
+    """The same cube, with a white reference that differs from column to column."""
+    bands, _, cols = hsviz.open_cube(header).shape
+    white = header.with_name("white.npy")
+    np.save(white, np.random.default_rng(0).normal(9000, 50, (bands, 8, cols)).astype("u2"))
+    return {"white": hsviz.open_cube(white, band_axis=0)}
+
+
+def jobs_on(header):
+    """Each opens the file anew, so that it makes its own survey and fit."""
+    white, rgb = with_white(header), rendering("perceptual", header)()
+    opened = partial(hsviz.open_cube, header)
+
+    def whole_answer():
+        cube = opened()
+        picture = hsviz.render(cube)
+        labels, hidden = hsviz.legend(cube, picture).labels, hsviz.assess(cube, picture).hidden
+        dask.compute(picture.rgb, labels, hidden)
+        hsviz.anomalies(cube, picture)
+
+    return {
+        "default picture": rendering("perceptual", header),
+        "with a white reference": lambda: hsviz.render(opened(**white)).rgb.compute(),
+        "materials": rendering("materials", header),
+        "legend": lambda: hsviz.legend(opened(), rgb).labels.compute(),
+        "hidden": lambda: hsviz.assess(opened(), rgb).hidden.compute(),
+        "unmix": lambda: hsviz.unmix(opened(), 5).abundances.compute(),
+        "anomalies": lambda: hsviz.anomalies(opened()),
+        "absorption-depth": lambda: hsviz.measure(
+            opened(), "absorption-depth", (2100, 2300)
+        ).values.compute(),
+        "whole answer": whole_answer,
+    }
 
 
 def targets(header):
@@ -69,20 +111,14 @@ def targets(header):
     with large.with_suffix(".bil").open("rb+") as written:
         os.fsync(written.fileno())  # or the first jobs would share the machine with its writing
     print_row("job", "cube", "seconds", "the peer's", "times as fast", "target", header=True)
-    for name, file, target in (
-        ("pca2", header, 4),
-        ("perceptual", header, 1.2),
-        ("pca2", large, 10),
-        ("perceptual", large, 4),
-        ("assess", large, 3),
-    ):
-        job = assessment(file) if name == "assess" else rendering(name, file)
-        before, theirs, after = best_time(job, 4), scikit_learn_pca(file), best_time(job, 4)
-        ours, size = min(before, after), "{1} × {2}".format(*hsviz.open_cube(file).shape)
-        verdict = f"{target:g}" + " (missed)" * (theirs / ours < target)
-        print_row(name, size, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.2f}", verdict)
-    hidden, plain = (best_time(assessment(header, layer)) for layer in ("hidden", "per_pixel"))
-    print(f"\nassess with hidden: {hidden:.2f} s, {hidden / plain:.2f} times that with per_pixel")
+    for file, goals in ((header, SMALL_TARGETS), (large, LARGE_TARGETS)):
+        jobs, size = jobs_on(file), "{1} × {2}".format(*hsviz.open_cube(file).shape)
+        before = {name: best_time(jobs[name], 2) for name in goals}
+        theirs = scikit_learn_pca(file)
+        for name, goal in goals.items():
+            ours = min(before[name], best_time(jobs[name], 2))
+            verdict = f"{goal:.2g}" + " (missed)" * (theirs / ours < goal)
+            print_row(name, size, f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.2f}", verdict)
 
 
 def layouts(header):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from made_up import counts, levels_apart, write_envi
+from odd_scenes import noisy, patchwork, plant
 
 import napari_hsviz as hsviz
 from napari_hsviz.cli import main
@@ -83,6 +84,24 @@ def test_abundances_are_the_same_and_no_value_is_read_by_the_client(client, head
         expected = results()
     source = type(hsviz.open_cube(header)._window.source)
     monkeypatch.setattr(source, "__getitem__", lambda *_: pytest.fail("read by the client"))
+    for got, wanted in zip(results(), expected, strict=True):
+        np.testing.assert_array_equal(got, wanted)
+
+
+def test_maps_labels_and_anomalies_are_the_same(client, tmp_path):
+    light = patchwork((300, 120), 24)
+    plant(light, [(150, 60), (20, 30)], 0.4, depth=0.5)
+    header = write_envi(tmp_path / "odd.hdr", (1000 * noisy(light)).astype(np.uint16))
+
+    def results():
+        cube = hsviz.open_cube(header)
+        depth = hsviz.measure(cube, "absorption-depth", (5, 15)).values
+        labels = hsviz.legend(cube, hsviz.render(cube, "pca")).labels
+        return dask.compute(depth, labels, hsviz.anomalies(cube).labels)
+
+    with dask.config.set(scheduler="threads"):
+        expected = results()
+    assert expected[2][150, 60] > 0
     for got, wanted in zip(results(), expected, strict=True):
         np.testing.assert_array_equal(got, wanted)
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from made_up import counts, cube_of, levels_apart
+from odd_scenes import patchwork, plant
 
 import napari_hsviz as hsviz
 from napari_hsviz.compute import Projection, fused
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.cube import FlatField
+from napari_hsviz.materials.legend import definition_of, thinned_labels
 from napari_hsviz.prepare import projector
 from napari_hsviz.prepare.distances import DISTANCES
 from napari_hsviz.prepare.survey import survey
@@ -116,3 +118,19 @@ def test_every_distance_gives_the_colors_and_scores_of_the_plain_path(fuse, meth
     assert levels_apart(again, plain) <= 1
     np.testing.assert_allclose(hsviz.assess(cube, again).per_pixel, layer, atol=5e-3)
     assert calls
+
+
+@pytest.mark.parametrize("offset", [0, 5000])
+def test_a_legends_labels_are_the_same_by_the_fused_path(monkeypatch, offset):
+    """With mixtures, a rare material, and empty background that sits on the detector's offset."""
+    rng = np.random.default_rng(0)
+    light = patchwork((80, 90), 120, blur=2) * 300
+    plant(light, [(30, 40)], 0.5, side=5, depth=0.6)
+    light[:, :25] = 0
+    cube = hsviz.Cube.from_array(rng.poisson(light + 2).astype(np.uint16) + np.uint16(offset))
+    key = hsviz.legend(cube, hsviz.render(cube, "pca"))
+    assert definition_of(key).classifier.reduced() is not None
+    plain = key.labels.compute()
+    monkeypatch.setattr(projector, "_FUSED_VALUES", 0)
+    assert len(np.unique(plain)) > 4
+    assert (thinned_labels(key, 1).compute() == plain).mean() > 0.999

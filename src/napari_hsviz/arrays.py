@@ -85,7 +85,7 @@ class Window:
             key[axis] = slice(extent.start, extent[-1] + 1, extent.step)
         if is_dask(self.source) or isinstance(self.source, Window):
             return self.source[tuple(key)].transpose(self.axes)
-        return decoded.read(self.source, tuple(key)).transpose(self.axes)
+        return decoded.read(self.source, tuple(key), self.axes[0]).transpose(self.axes)
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> Array:
         # dask folds a user's integer index into the slices that it asks for.

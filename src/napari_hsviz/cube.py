@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_hsviz.arrays import Array, LazyArray, Source, Window, is_dask
+from napari_hsviz.decoded import LARGEST_CHUNK_BYTES
 from napari_hsviz.errors import InputError
 from napari_hsviz.memo import Memo
 
@@ -19,7 +20,6 @@ MAX_BANDS = 16_384
 _CHUNK_PIXELS = 1 << 15
 _CHUNK_VALUES = 1 << 23
 _CHUNK_COLS = 2048
-_LARGEST_CHUNK_BYTES = 1 << 27
 _METERS_PER = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "um": 1e-6, "nm": 1e-9}
 _PIXEL_METERS = (1e-15, 1e9)  # the smallest and the largest size that is taken seriously
 _xarray_readers: list[Callable[[Any, int, Any], Cube]] = []
@@ -477,6 +477,7 @@ def cleaned(cube: Cube, clean: bool) -> Cube:
     twin = replace(cube, _clean=clean)
     # Findings are stored by `clean`, so the two cubes can share them.
     object.__setattr__(twin, "_findings", cube._findings)
+    vars(twin)["data"] = cube.data  # so that results of both read each chunk once
     return twin
 
 
@@ -507,7 +508,7 @@ def chunk_of(cube: Cube) -> tuple[int, int]:
     if not is_dask(cube._window.source):
         width = min(cols, width * max(1, _CHUNK_COLS // 8 // width))
         height = min(rows, height * max(1, pixels // (height * width)))
-    most = _LARGEST_CHUNK_BYTES // (bands * cube._window.dtype.itemsize)
+    most = LARGEST_CHUNK_BYTES // (bands * cube._window.dtype.itemsize)
     return min(height, max(1, most // width)), min(width, most)
 
 

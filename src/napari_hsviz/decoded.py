@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import itertools
 import math
+import os
+import shutil
+import tempfile
 import threading
 import weakref
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 BUDGET_BYTES = 512 << 20
+LARGEST_CHUNK_BYTES = 1 << 27
 _PIECE_BYTES = 1 << 20  # smaller blocks are kept in groups
 
 
@@ -22,26 +27,75 @@ class _Piece:
         self.values: NDArray[Any] | None = None
 
 
+class _Spill:
+    """Decoded pieces in a temporary file, which the system removes when it is closed."""
+
+    def __init__(self) -> None:
+        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
+        self._places: dict[tuple[int, ...], tuple[int, tuple[int, ...]]] = {}
+        self._decoding: defaultdict[tuple[int, ...], threading.Lock] = defaultdict(threading.Lock)
+        weakref.finalize(self, self._file.close)
+
+    def piece(self, source: Any, index: tuple[int, ...], sides: list[int]) -> NDArray[Any]:
+        with self._lock:
+            decoding = self._decoding[index]
+        with decoding:
+            if index not in self._places:
+                values = np.ascontiguousarray(_piece_of(source, index, sides), source.dtype)
+                with self._lock, suppress(OSError):  # on a full disk, it is decoded again
+                    offset = self._file.seek(0, os.SEEK_END)
+                    self._file.write(values.data)
+                    self._file.flush()
+                    self._places[index] = offset, values.shape
+                return values
+        offset, shape = self._places[index]
+        with self._lock:
+            return np.memmap(self._file, source.dtype, "r", offset, shape)
+
+
 _lock = threading.RLock()  # a source may be collected while this is held
 _pieces: OrderedDict[tuple[int, tuple[int, ...]], _Piece] = OrderedDict()
+_spills: dict[int, _Spill | None] = {}
 _finalizers: dict[int, Any] = {}
 
 
-def read(source: Any, key: tuple[slice, ...]) -> NDArray[Any]:
+def read(source: Any, key: tuple[slice, ...], band_axis: int = 0) -> NDArray[Any]:
     """``source[key]``, through the cache if the source is compressed and fits it whole.
 
-    Of a larger one, each block would be pushed out before it was needed again.
+    Of a larger one, each block would be pushed out before it was needed again. Chunks hold whole
+    blocks, so a pass decodes each block once anyway. Only blocks that are too wide for one chunk,
+    such as whole bands, are kept in a temporary file.
     """
     chunks, itemsize = getattr(source, "chunks", None), np.dtype(source.dtype).itemsize
-    if not chunks or math.prod(source.shape) * itemsize > BUDGET_BYTES or not _is_followed(source):
+    if not chunks or not _is_followed(source):
         return np.asarray(source[key])
-    sides = _sides(source.shape, [int(np.max(sizes)) for sizes in chunks], itemsize)
+    block, spill = [int(np.max(sizes)) for sizes in chunks], None
+    if math.prod(source.shape) * itemsize > BUDGET_BYTES:
+        column = math.prod(block) // block[band_axis] * source.shape[band_axis] * itemsize
+        if column <= LARGEST_CHUNK_BYTES or (spill := _spill_for(source, itemsize)) is None:
+            return np.asarray(source[key])
+    sides = _sides(source.shape, block, itemsize)
     picks = [range(size)[part] for size, part in zip(source.shape, key, strict=True)]
     result = np.empty([len(pick) for pick in picks], source.dtype)
     for parts in itertools.product(*map(_parts, picks, sides)):
         index, inside, target = zip(*parts, strict=True)
-        result[target] = _decoded(source, index, sides, itemsize)[inside]
+        if spill is None:
+            result[target] = _decoded(source, index, sides, itemsize)[inside]
+        else:
+            result[target] = spill.piece(source, index, sides)[inside]
     return result
+
+
+def _spill_for(source: Any, itemsize: int) -> _Spill | None:
+    """None if the decoded values would take over half of the free space for temporary files."""
+    with _lock:
+        if id(source) not in _spills:
+            _spills[id(source)] = None
+            with suppress(OSError):
+                free = shutil.disk_usage(tempfile.gettempdir()).free
+                if 2 * math.prod(source.shape) * itemsize < free:
+                    _spills[id(source)] = _Spill()
+        return _spills[id(source)]
 
 
 def _sides(shape: tuple[int, ...], block: list[int], itemsize: int) -> list[int]:
@@ -75,10 +129,14 @@ def _decoded(source: Any, index: tuple[int, ...], sides: list[int], itemsize: in
         _pieces.move_to_end(name)
     with piece.lock:
         if piece.values is None:
-            spans = zip(index, sides, source.shape, strict=True)
-            key = tuple(slice(i * side, min((i + 1) * side, size), 1) for i, side, size in spans)
-            piece.values = np.asarray(source[key])
+            piece.values = _piece_of(source, index, sides)
         return piece.values
+
+
+def _piece_of(source: Any, index: tuple[int, ...], sides: list[int]) -> NDArray[Any]:
+    spans = zip(index, sides, source.shape, strict=True)
+    key = tuple(slice(i * side, min((i + 1) * side, size), 1) for i, side, size in spans)
+    return np.asarray(source[key])
 
 
 def _is_followed(source: Any) -> bool:
@@ -95,5 +153,6 @@ def _is_followed(source: Any) -> bool:
 def _forget(identity: int) -> None:
     with _lock:
         del _finalizers[identity]
+        _spills.pop(identity, None)
         for name in [name for name in list(_pieces) if name[0] == identity]:
             del _pieces[name]

@@ -22,6 +22,18 @@ def test_nearest_agrees_with_sorting_all_distances(seed):
     np.testing.assert_allclose(np.take_along_axis(everything, indices, 1), expected, atol=2e-3)
 
 
+@pytest.mark.parametrize(("anchors", "count"), [(2, 2), (100, 1), (256, 4)])
+def test_the_nearest_colors_agree_with_sorting_all_distances(anchors, count):
+    rng = np.random.default_rng(0)
+    points, anchors = 50 * rng.normal(size=(1100, 3)), 50 * rng.normal(size=(anchors, 3))
+    points[0], points[-1] = anchors[1], np.nan
+    indices, gaps = CPU.nearest(points, anchors, count)
+    everything = cdist(points[:-1], anchors)
+    np.testing.assert_allclose(gaps[:-1], np.sort(everything)[:, :count], 1e-4)
+    np.testing.assert_allclose(np.take_along_axis(everything, indices[:-1], 1), gaps[:-1], 1e-4)
+    assert set(indices[-1]) <= set(range(len(anchors)))
+
+
 def test_a_row_of_nan_does_not_spoil_the_search_for_the_next():
     rng = np.random.default_rng(0)
     points, anchors = rng.normal(size=(6, 4)), rng.normal(size=(40, 4))

@@ -22,13 +22,23 @@ from napari_hsviz.compute import backend_for
 from napari_hsviz.cube import Cube, findings_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import atomic
-from napari_hsviz.io.export import ENDINGS, check_destination, check_distinct, export
+from napari_hsviz.io.export import (
+    ENDINGS,
+    check_classes_destination,
+    check_destination,
+    check_distinct,
+    export,
+)
 from napari_hsviz.mapping.declaration import option_of
+from napari_hsviz.maps.measure import measure
+from napari_hsviz.materials.legend import labels_output
+from napari_hsviz.materials.making import legend
+from napari_hsviz.materials.unmixing import abundance_output, unmix, unmixing_of
 from napari_hsviz.methods.table import DEFAULT, method_for
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.quality.assessment import assessed, quality_map
-from napari_hsviz.rendering import Mapping, load_mapping, output_of, render
+from napari_hsviz.rendering import Mapping, load_mapping, origin_of, output_of, render
 from napari_hsviz.rendering.map import map_output
 from napari_hsviz.rendering.picture_maps import set_aside_map
 
@@ -36,8 +46,11 @@ NAME = "{name}"
 _LAYERS = {
     "hidden": "the hidden differences: .tif floats, marked above 1, or .png, black where marked",
     "quality": "the per-pixel correlation: .tif floats or .png colors",
-    "set_aside": "a .tif that is 1 for no data, 2 for gaps, 3 for spikes and 4 for far pixels",
+    "set_aside": "a .tif that is 1 for no data, 2 for gaps, 3 for spikes and 4 for outliers",
+    "labels": "each pixel's entry of the legend, as a classified .tif or .hdr",
+    "abundances": "a .tif or .hdr with the abundance of each endmember that is found",
 }
+_MEASURE = "measure {}"  # the key of each --measure among a job's outputs
 
 
 def add_commands(commands: Commands) -> None:
@@ -62,6 +75,15 @@ def add_commands(commands: Commands) -> None:
     for layer, help in _LAYERS.items():
         add(f"--{layer.replace('_', '-')}", metavar="OUT", help=f"also write {help}")
     add(
+        "--measure",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("WHAT", "OUT"),
+        help='also write an index or a formula, such as NDVI or "depth(2120, 2260)"; '
+        "can be repeated",
+    )
+    add(
         "--shared",
         action="store_true",
         help="fit one mapping on all files, so that a color means the same in each; "
@@ -85,6 +107,13 @@ def _render(arguments: Arguments) -> int:
     method, options = method_and_options(arguments)
     backend_for(arguments.device)
     mapping = load_mapping(arguments.mapping) if arguments.mapping else None
+    if len(arguments.files) > 1 and (arguments.labels or arguments.abundances):
+        say_notes(
+            [
+                "Each file gets its own materials. For the same ones in all, use `hsviz legend` "
+                "with all the files, or `hsviz unmix --mapping`."
+            ]
+        )
     failures: list[str] = []
 
     def attempt(path: str, function: Any, *args: Any) -> Any:
@@ -111,7 +140,7 @@ def _render(arguments: Arguments) -> int:
             mapping = render(cubes, method, device=arguments.device, **options)[0].mapping
     used = None
     for job in jobs:
-        used = attempt(job.path, _write, job, mapping, method, options, arguments.device) or used
+        used = attempt(job.path, _write, job, mapping, method, options, arguments) or used
         findings_of(job.cube).forget_samples()
     if arguments.save_mapping and used:
         used.save(arguments.save_mapping)
@@ -145,14 +174,20 @@ def _opened(path: str, arguments: Arguments) -> Cube:
     return cube
 
 
+def _given_outputs(arguments: Arguments) -> dict[str, str]:
+    given = {flag: path for flag in ("output", *_LAYERS) if (path := getattr(arguments, flag))}
+    measures = enumerate(arguments.measure, 1)
+    return given | {_MEASURE.format(number): path for number, (_, path) in measures}
+
+
 def _destinations(arguments: Arguments) -> list[dict[str, Path]]:
     """The outputs of each file. Files of one name are told apart by their folders."""
     files = [Path(path).absolute() for path in arguments.files]
     names = distinct_names(files)
-    patterns = {"output": output_pattern(arguments.output, f"{NAME}.png", len(files))}
-    for layer in _LAYERS:
-        if given := getattr(arguments, layer):
-            patterns[layer] = output_pattern(given, f"{NAME}_{layer}.tif", len(files))
+    patterns = {}
+    for flag, given in _given_outputs(arguments).items():
+        in_folder = f"{NAME}.png" if flag == "output" else f"{NAME}_{flag.replace(' ', '_')}.tif"
+        patterns[flag] = output_pattern(given, in_folder, len(files))
     return [{flag: Path(p.replace(NAME, name)) for flag, p in patterns.items()} for name in names]
 
 
@@ -179,36 +214,54 @@ def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
     paths = [path for job in jobs for path in job.outputs.values()]
     extra = [Path(arguments.save_mapping)] if arguments.save_mapping else []
     check_distinct([*paths, *extra])
-    for flag in jobs[0].outputs:
-        given = getattr(arguments, flag)
+    for flag, given in _given_outputs(arguments).items():
         if len(arguments.files) > 1 or NAME in given or given.endswith(("/", "\\")):
             for folder in {job.outputs[flag].parent for job in jobs}:
                 with atomic.writing(folder):
                     folder.mkdir(parents=True, exist_ok=True)
-    for path in paths:
-        check_destination(path, [everything])
+    for flag, path in (output for job in jobs for output in job.outputs.items()):
+        if flag == "labels":
+            check_classes_destination(path, [everything])
+        else:
+            check_destination(path, [everything], floats=flag == "abundances")
     for path in extra:
         atomic.refuse_inputs(path, inputs)
         atomic.check_writable(path)
 
 
 def _write(
-    job: _Job, mapping: Mapping | None, method: str, options: dict[str, Any], device: str
+    job: _Job, mapping: Mapping | None, method: str, options: dict[str, Any], arguments: Arguments
 ) -> Mapping:
-    cube = job.cube
+    """All outputs come from one pass over the cube."""
+    cube, device = job.cube, arguments.device
     if mapping is None:
         picture = render(cube, method, device=device, **options)
     else:
         picture = mapping.apply(cube, device)
     quality = assessed(cube, picture) if job.outputs.keys() & QUALITY_FLAGS else None
-    outputs = [output_of(picture, job.outputs["output"])]
+    outputs, notes = [output_of(picture, job.outputs["output"])], [*cube.notes, *picture.notes]
+    origin, seed = origin_of(picture), options.get("seed", 0)
     for flag, path in job.outputs.items():
         if quality is not None and flag in QUALITY_FLAGS:
             outputs.append(map_output(quality_map(quality, QUALITY_FLAGS[flag]), path))
         elif flag == "set_aside":
             outputs.append(map_output(set_aside_map(picture), path))
+        elif flag == "labels":
+            key = legend(cube, picture, seed=seed)
+            outputs.append(labels_output(key, path))
+            notes += key.notes
+        elif flag == "abundances":
+            mix = unmixing_of(picture, cube) or unmix(
+                cube, seed=seed, clean=origin.is_cleaned, pool=origin.pool_size, device=device
+            )
+            outputs.append(abundance_output(mix, path))
+            notes += mix.notes
+    for number, (what, _) in enumerate(arguments.measure, 1):
+        found = measure(cube, what, clean=origin.is_cleaned, device=device)
+        outputs.append(map_output(found, job.outputs[_MEASURE.format(number)]))
+        notes += found.notes
     export(outputs, cube)
-    say_notes([*cube.notes, *picture.notes, *([quality.summary()] if quality else [])])
+    say_notes(list(dict.fromkeys([*notes, *([quality.summary()] if quality else [])])))
     for path in job.outputs.values():
         say(str(path))
     return picture.mapping

@@ -21,7 +21,9 @@ KNEE = 6 / 29
 
 
 def _mixed(values: Array, matrix: Array) -> Array:
-    mixed: Array = values @ matrix.T.astype(np.result_type(values, np.float32))
+    matrix = matrix.astype(np.result_type(values, np.float32))
+    # With each channel contiguous, the steps that follow run along the pixels.
+    mixed: Array = (matrix @ values.T).T if values.ndim == 2 else values @ matrix.T
     return mixed
 
 
@@ -33,7 +35,8 @@ def decode(srgb: Array) -> Array:
 def encode(linear: Array) -> Array:
     """Linear light to sRGB, clipped to the display's range."""
     linear = np.clip(linear, 0, 1)
-    return np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear)
+    curved = np.exp(np.log(np.maximum(linear, 0.0031308)) / 2.4)  # vectorized, unlike a power
+    return np.where(linear > 0.0031308, 1.055 * curved - 0.055, 12.92 * linear)
 
 
 _DECODED = decode(np.arange(256) / 255).astype(np.float32)

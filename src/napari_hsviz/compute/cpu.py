@@ -13,6 +13,7 @@ from napari_hsviz.compute.backend import Layers, Projection, Recording
 
 _BATCH = 128  # points whose distances to a thousand others stay in the L2 cache
 _OTHERS = 1024
+_MANY_PIXELS = 1000  # from which a table of all least-squares solutions pays
 
 
 def packed(array: Array) -> Array:
@@ -45,6 +46,26 @@ def _batches(count: int, size: int = _BATCH) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
+def _nearest_colors(points: Array, anchors: Array, count: int) -> tuple[Array, Array]:
+    from napari_hsviz.compute import kernels
+
+    ranked = np.empty((4, len(points)), np.int32)
+    kernels.nearest_colors(packed(points.T), packed(anchors), ranked)
+    indices = ranked[:count] & 0xFF
+    return indices.T, np.sqrt((ranked[:count] - indices).view(np.float32)).T
+
+
+def highest_scores(points: Array, weights: Array, offsets: Array) -> Array:
+    """For each point, the column in which ``points @ weights + offsets`` is highest."""
+    from napari_hsviz.compute import kernels
+
+    columns = np.empty(len(points), np.int32)
+    weights, offsets = weights.astype(points.dtype), np.array(offsets, points.dtype)
+    for batch in _batches(len(points), Cpu.tile):
+        kernels.highest_rows(weights.T @ points[batch].T, offsets, columns[batch])
+    return columns
+
+
 def follow(squared: Array, start: Array, recording: Recording, *, record: bool = False) -> Array:
     """Replay a recording, given the (cycles, points) squared distances to its pivots."""
     from napari_hsviz.compute import kernels
@@ -71,6 +92,7 @@ class Cpu:
         rows, cols, size = stored.shape
         bands, center, gain, matrix = projection
         outputs, exact = matrix.shape[1], np.result_type(stored.dtype, np.float32)
+        needed = 1 + int(np.flatnonzero(matrix.any(axis=0)).max(initial=0))  # the others are 0
         kernel: Callable[..., None]
         lines: Array
         if stored.flags.c_contiguous:
@@ -85,13 +107,14 @@ class Cpu:
             chosen = np.append(bands, bands[:1].repeat(-len(bands) % 4)).astype(np.int64)
         terms = np.zeros((2, len(chosen)), exact)
         terms[:, places] = center, gain
-        weights = np.zeros((outputs + -outputs % 3, len(chosen)), np.float32)
-        weights[:outputs, places] = matrix.T
-        out = np.empty((len(weights) + 1, rows * cols), np.float32)
+        weights = np.zeros((needed + -needed % 3, len(chosen)), np.float32)
+        weights[:needed, places] = matrix.T[:needed]
+        out = np.empty((max(len(weights), outputs) + 1, rows * cols), np.float32)
         lines = lines.view()
         lines.flags.writeable = False  # one type for numba, whatever the source gives
-        kernel(lines, chosen, terms[0], terms[1], weights, out)
-        out[outputs] = out[-1]
+        kernel(lines, chosen, terms[0], terms[1], weights, out[: len(weights) + 1])
+        out[outputs] = out[len(weights)]
+        out[needed:outputs] = 0
         return out[: outputs + 1].T
 
     def gram(self, points: Array) -> Array:
@@ -120,6 +143,8 @@ class Cpu:
 
         if not 0 < count <= len(anchors):
             raise ValueError(f"cannot find {count} nearest among {len(anchors)} anchors")
+        if points.shape[1] == 3 and count <= 4 and len(anchors) <= 256:
+            return _nearest_colors(points, anchors, count)
         left = _left_factor(points)
         right = packed(algebra.as_right_factor(packed(anchors)).T)
         indices = np.empty((len(points), count), np.int32)
@@ -137,7 +162,11 @@ class Cpu:
 
         products = np.require(products, np.float64, ["C", "W"])
         weights = np.empty(products.shape, np.float32)
-        least_squares.nonnegative(products, np.array(gram, np.float64, order="C"), weights)
+        gram = np.array(gram, np.float64, order="C")
+        if len(products) < _MANY_PIXELS or (table := least_squares.solutions(gram)) is None:
+            least_squares.nonnegative(products, gram, weights)
+        else:
+            least_squares.by_pivoting(products, gram, table, weights)
         return weights
 
     def strongest_feature(self, spectra: Array, positions: Array, absorption: bool) -> Array:
@@ -178,8 +207,11 @@ class CompiledCpu(Cpu):
     def network(self, points: Array, layers: Layers) -> Array:
         from napari_hsviz.compute.fused import tanh_in_place
 
-        tanh_in_place(hidden := layers.inner.T @ points.T, layers.bias)
-        halves = layers.outer.T / 2 @ hidden + layers.direct.T / 2 @ points.T
+        inner, outer = packed(layers.inner.T), packed(layers.outer.T / 2)
+        halves = layers.direct.T / 2 @ points.T
+        for batch in _batches(len(points), self.tile):  # the hidden layer then stays in the cache
+            tanh_in_place(hidden := inner @ points[batch].T, layers.bias)
+            halves[:, batch] += outer @ hidden
         tanh_in_place(halves, layers.shift / 2)
         outputs: Array = (0.5 + 0.5 * halves).T
         return outputs

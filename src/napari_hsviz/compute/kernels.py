@@ -15,6 +15,8 @@ _FSPE, _SPE, _SOFT_CCA = int(Rule.FSPE), int(Rule.SPE), int(Rule.SOFT_CCA)
 _ZERO = np.float32(0)
 _FADE = np.float32(20)
 _EPSILON = np.float32(1e-8)
+_COLOR_LANES = 496  # points whose work fits the first cache
+_LARGEST_BITS, _DISTANCE_BITS = np.int32(0x7FFFFFFF), np.int32(0x7FFFFF00)
 
 
 @kernel
@@ -151,3 +153,45 @@ def add_distance_sums(squared: Array, colors: Array, other_lanes: Array, sums: A
         sums[i, 2] += srr + 2 * a * sr + count * a * a
         sums[i, 3] += sdd + 2 * b * sd + count * b * b
         sums[i, 4] += srd + a * sd + b * sr + count * a * b
+
+
+@kernel
+def nearest_colors(lanes: Array, anchors: Array, ranked: Array) -> None:
+    """For points in three dimensions, the four nearest of up to 256 anchors, nearest first.
+
+    `ranked` is int32 (4, points). Each entry has the bits of a float32 squared distance, with the
+    anchor's index in place of the last eight. Such integers sort like the distances.
+    """
+    squared = np.empty(_COLOR_LANES, np.float32)
+    bits, best = squared.view(np.int32), np.empty((4, _COLOR_LANES), np.int32)
+    for start in range(0, lanes.shape[1], _COLOR_LANES):
+        count = min(_COLOR_LANES, lanes.shape[1] - start)
+        xs, ys, zs = lanes[0, start:], lanes[1, start:], lanes[2, start:]
+        best[:] = _LARGEST_BITS
+        for anchor in range(len(anchors)):
+            x, y, z = anchors[anchor]
+            for i in range(count):
+                dx, dy, dz = xs[i] - x, ys[i] - y, zs[i] - z
+                squared[i] = dx * dx + dy * dy + dz * dz
+            for i in range(count):
+                key = np.int32(bits[i] & _DISTANCE_BITS | anchor)
+                first, second, third = best[0, i], best[1, i], best[2, i]
+                best[0, i] = min(first, key)
+                best[1, i] = min(second, max(first, key))
+                best[2, i] = min(third, max(second, key))
+                best[3, i] = min(best[3, i], max(third, key))
+        ranked[:, start : start + count] = best[:, :count]
+
+
+@kernel
+def highest_rows(lanes: Array, offsets: Array, rows: Array) -> None:
+    """For each column, the first row in which `lanes` plus that row's offset is highest."""
+    best = lanes[0] + offsets[0]
+    rows[:] = 0
+    for row in range(1, len(lanes)):
+        lane, offset, number = lanes[row], offsets[row], np.int32(row)
+        for i in range(len(lane)):
+            value = lane[i] + offset
+            is_higher = value > best[i]
+            rows[i] = number if is_higher else rows[i]
+            best[i] = value if is_higher else best[i]

@@ -7,6 +7,8 @@ of bands. `nonnegative` in cuda/kernels.cu is the same algorithm, step for step.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from napari_hsviz.arrays import Array
@@ -19,6 +21,9 @@ _LEAST_GRADIENT = 1e-9
 _LEAST_INDEPENDENCE = 1e-11
 # Lawson and Hanson's limit on the iterations, for each endmember.
 _ROUNDS = 3
+_MOST_TABULATED = 8  # endmembers; the table has an entry for each subset of them
+_LEAST_EIGENVALUE = 1e-7  # of the Gram matrix; the inverse of a more singular one is not exact
+_FULL_EXCHANGES = 4  # after so many, only one endmember changes at a time, which always ends
 
 
 @kernel
@@ -87,3 +92,57 @@ def nonnegative(products: Array, gram: Array, out: Array) -> None:
                 factored = leaving
         for row in range(used):
             out[pixel, order[row]] = weights[row]
+
+
+def solutions(gram: Array) -> Array | None:
+    """The table for `by_pivoting`, or None if the endmembers are too many or too similar."""
+    return _solutions(gram.tobytes(), len(gram)) if len(gram) <= _MOST_TABULATED else None
+
+
+@lru_cache(maxsize=16)
+def _solutions(gram_bytes: bytes, size: int) -> Array | None:
+    """For each subset, whose members are the bits of its index, a matrix on the products.
+
+    It gives the unconstrained weight of each member, and how much each other endmember would
+    raise the error. The subset is the right one if none of these is negative.
+    """
+    gram, unit = np.frombuffer(gram_bytes).reshape(size, size), np.eye(size)
+    if not (np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > _LEAST_EIGENVALUE):
+        return None
+    is_member = (np.arange(1 << size)[:, None] >> np.arange(size) & 1).astype(bool)
+    among = is_member[:, :, None] & is_member[:, None, :]
+    inverses = np.linalg.inv(np.where(among, gram, unit)) * among
+    return np.ascontiguousarray(np.where(is_member[:, :, None], inverses, gram @ inverses - unit))
+
+
+@kernel
+def by_pivoting(products: Array, gram: Array, table: Array, out: Array) -> None:
+    """The same as `nonnegative`, several times faster, by block principal pivoting.
+
+    See Kim and Park, "Fast nonnegative matrix factorization: an active-set-like method and
+    comparisons". Each pixel starts from the subset of the one before, which is mostly right.
+    """
+    size = len(gram)
+    values, subset = np.empty(size), 0
+    for pixel in range(len(products)):
+        largest = total = 0.0
+        for j in range(size):
+            largest = max(largest, abs(products[pixel, j]))
+            total += products[pixel, j]
+        wrong = 1
+        for attempt in range(_ROUNDS * size + _FULL_EXCHANGES if abs(total) < np.inf else 0):
+            wrong = 0
+            for i in range(size):
+                value = 0.0
+                for j in range(size):
+                    value += table[subset, i, j] * products[pixel, j]
+                values[i] = value
+                wrong |= (value < -_LEAST_GRADIENT * largest) << i
+            if not wrong:
+                break
+            subset ^= wrong if attempt < _FULL_EXCHANGES else wrong & -wrong
+        if wrong:
+            nonnegative(products[pixel : pixel + 1], gram, out[pixel : pixel + 1])
+        else:
+            for i in range(size):
+                out[pixel, i] = max(values[i], 0.0) * (subset >> i & 1)

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_hsviz.arrays import Array
+
+_TILE = 2048  # rows
+First = TypeVar("First")
+Second = TypeVar("Second")
 
 
 @cache
@@ -63,3 +73,30 @@ def single_threaded_blas() -> Iterator[None]:
                 _keeper = None
                 keeper.released.set()
                 keeper.join()
+
+
+def in_parallel(first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
+    """Run two independent parts of a fit on two threads. Both report progress and can be cancelled.
+
+    Each holds BLAS to one thread, so the results do not depend on the number of cores.
+    """
+
+    def run_second() -> Second:
+        with single_threaded_blas():
+            return second()
+
+    with single_threaded_blas(), ThreadPoolExecutor(1, "hsviz fit") as pool:
+        pending = pool.submit(copy_context().run, run_second)
+        return first(), pending.result()
+
+
+def in_two_halves(function: Callable[[slice], Array], count: int) -> Array:
+    """The results for so many rows, computed in tiles on two threads."""
+    tiles = [slice(start, start + _TILE) for start in range(0, count, _TILE)]
+    if len(tiles) < 2:
+        return function(slice(None))
+    middle = len(tiles) // 2
+    first, second = in_parallel(
+        lambda: list(map(function, tiles[:middle])), lambda: list(map(function, tiles[middle:]))
+    )
+    return np.concatenate(first + second)

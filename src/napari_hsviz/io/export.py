@@ -24,7 +24,8 @@ from napari_hsviz.io.common.metadata import is_placed
 from napari_hsviz.io.common.siblings import TIFF_ENDINGS, beside
 from napari_hsviz.io.formats import pairs
 from napari_hsviz.io.formats.envi_header import find_header
-from napari_hsviz.io.writers import envi_writer, geotiff_writer, png
+from napari_hsviz.io.writers import classes, envi_writer, geotiff_writer, png
+from napari_hsviz.io.writers.classes import Classes
 from napari_hsviz.io.writers.place import Place
 
 FORMAT_VERSION = 1
@@ -37,13 +38,15 @@ class Output:
     """A file to write, and how it was made.
 
     The image is uint8 (rows, cols, 3 or 4) or float (rows, cols). With `bands`, it is float
-    (rows, cols, bands), and the file gives each band its name.
+    (rows, cols, bands), and the file gives each band its name. With `classes`, it is uint8
+    (rows, cols) of their labels.
     """
 
     path: Path
     image: LazyArray | Array
     record: dict[str, Any]
     bands: tuple[str, ...] = ()
+    classes: Classes | None = None
 
 
 def export(outputs: Sequence[Output], cube: Cube | None) -> None:
@@ -56,8 +59,12 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
     if cube is not None and is_placed(cube) and images[0].shape[:2] != cube.shape[1:]:
         raise InputError(f"the image is not the size of {cube.name}, whose map position it takes")
     paths = [Path(output.path).expanduser() for output in outputs]
-    for path, image in zip(paths, images, strict=True):
-        check_destination(path, [] if cube is None else [cube], floats=image.dtype != np.uint8)
+    cubes = [] if cube is None else [cube]
+    for path, image, output in zip(paths, images, outputs, strict=True):
+        if output.classes is None:
+            check_destination(path, cubes, floats=image.dtype != np.uint8)
+        else:
+            check_classes_destination(path, cubes)
     check_distinct(paths)
     place = Place.of(cube)
     if place.table is not None and any(path.suffix.lower() != ".png" for path in paths):
@@ -74,6 +81,8 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
         writes = [
             writers.enter_context(
                 _writer(path, image.shape, output.bands, record_text(record), place, renames)
+                if output.classes is None
+                else _class_writer(path, image.shape, output.classes, record, place, renames)
             )
             for path, image, output, record in zip(paths, images, outputs, records, strict=True)
         ]
@@ -89,6 +98,8 @@ def export(outputs: Sequence[Output], cube: Cube | None) -> None:
 
 
 def _on_map(table: LookupTable, image: Array) -> Array:
+    if image.ndim == 2 and image.dtype == np.uint8:
+        return table.on_map(image[..., None])[..., 0]
     if image.ndim == 3 and image.dtype != np.uint8:
         return np.dstack([table.on_map(band) for band in image.transpose(2, 0, 1)])
     return table.on_map(image)
@@ -125,6 +136,14 @@ def check_destination(
             atomic.refuse_inputs(file, inputs)
             atomic.check_writable(file)
         _refuse_mixups(path, data, header, inputs)
+
+
+def check_classes_destination(path: Path, cubes: Sequence[Cube]) -> None:
+    """The same for a classified image."""
+    check_destination(path, cubes, floats=True)
+    if path.suffix.lower() in TIFF_ENDINGS:
+        atomic.refuse_inputs(classes.sidecar(path), [file for one in cubes for file in one.files])
+        atomic.check_writable(classes.sidecar(path))
 
 
 def check_distinct(paths: Sequence[Path]) -> None:
@@ -171,6 +190,8 @@ def _refuse_mixups(path: Path, data: Path, header: Path, inputs: Sequence[Path])
 
 def _checked_image(output: Output) -> LazyArray:
     image: Any = output.image if is_dask(output.image) else np.asarray(output.image)
+    if output.classes is not None:
+        return in_strips(image)
     is_picture = image.ndim == 3 and image.shape[2] in (3, 4) and image.dtype == np.uint8
     planes = (len(output.bands),) if output.bands else ()
     is_values = image.ndim > 1 and image.shape[2:] == planes and image.dtype.kind == "f"
@@ -196,6 +217,26 @@ def record_text(record: dict[str, Any]) -> str:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
     return json.dumps({**record, "format": FORMAT_VERSION}, default=plain, separators=(",", ":"))
+
+
+@contextmanager
+def _class_writer(
+    path: Path,
+    shape: tuple[int, ...],
+    named: Classes,
+    record: dict[str, Any],
+    place: Place,
+    renames: ExitStack,
+) -> Iterator[Callable[[Array], None]]:
+    is_tiff = path.suffix.lower() in TIFF_ENDINGS
+    files = (path, classes.sidecar(path)) if is_tiff else files_of(path)
+    data, description = (renames.enter_context(atomic.replacing(file)) for file in files)
+    text = record_text(record | {"names": list(named.names), "colors": named.colors})
+    with (
+        atomic.writing(path),
+        classes.writer(data, description, is_tiff, shape, named, text, place) as write,
+    ):
+        yield write
 
 
 @contextmanager

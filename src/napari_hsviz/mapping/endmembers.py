@@ -20,7 +20,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths, squared_distances
 from napari_hsviz.compute.cpu import Cpu
 from napari_hsviz.mapping.clusters import k_means, median_cut
-from napari_hsviz.prepare.noise import leading_axes
+from napari_hsviz.prepare.noise import largest_variance, leading_axes
 from napari_hsviz.prepare.training import signed, snapped
 
 MOST_FOUND = 8  # there are more endmembers than this only if the user asks for them
@@ -203,7 +203,8 @@ def _exact_rank(groups: _Groups) -> int:
 def _beats_noise(fewer: Array, more: Array, pixels: Array, deviation: Array) -> bool:
     before, after = (pixels - abundances_of(pixels, some) @ some for some in (fewer, more))
     gain = (np.vdot(before, before) - np.vdot(after, after)) / len(pixels)
-    direction = leading_axes(before - after, 1)[1][:, 0]
+    span = np.linalg.qr(np.r_[fewer, more].T)[0]  # the two fits differ only within it
+    direction = span @ leading_axes((before - after) @ span, 1)[1][:, 0]
     # `deviation` misses the shot noise of a few bright pixels, but the residual shows it. In each
     # band the fit takes up a share of the noise, its leverage, which is put back here.
     leverage = np.square(np.linalg.qr(more.T)[0]).sum(axis=1).clip(max=_MOST_LEVERAGE)
@@ -222,7 +223,8 @@ def _purified(groups: _Groups, chosen: list[int], pixels: Array) -> Array:
     members = [np.flatnonzero(groups.labels == group) for group in chosen]
 
     def mean_of(some: Array) -> Array:
-        return np.asarray(np.average(pixels[some], axis=0, weights=groups.scales[some]))
+        weights = np.bincount(some, groups.scales[some], len(pixels))
+        return np.asarray(weights @ pixels / weights.sum())
 
     endmembers, lengths = np.array([mean_of(own) for own in members]), row_lengths(pixels)
     # The shapes of dark pixels are mostly noise.
@@ -241,7 +243,7 @@ def _purified(groups: _Groups, chosen: list[int], pixels: Array) -> Array:
             residuals = (pixels[own] - amounts[own] @ units) / totals[own].mean()
             # The variation that the endmembers cannot explain is taken to be as large in the
             # directions that they can.
-            variation = np.sqrt(leading_axes(residuals - residuals.mean(axis=0), 1)[0][0])
+            variation = np.sqrt(largest_variance(residuals - residuals.mean(axis=0)))
             width = _PURE_DEVIATIONS * variation * np.linalg.norm(duals[:, i])
             purity = amounts[candidates, i] / np.maximum(
                 amounts[candidates].sum(axis=1), totals[candidates] / 2

@@ -12,17 +12,20 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
-from napari_hsviz.compute import single_threaded_blas
+from napari_hsviz.compute import backend_for, single_threaded_blas
+from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.compute.threads import in_two_halves
 from napari_hsviz.cube import Cube, label_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.materials.fitting import Pairs
-from napari_hsviz.materials.rules import Classifier
+from napari_hsviz.materials.rules import Classifier, Reduced
 from napari_hsviz.materials.sampling import even_sample, joined, sample_at
 from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.blocks import Block, map_blocks
 from napari_hsviz.prepare.pooling import prepared
+from napari_hsviz.prepare.projector import Projector, projection_for
 from napari_hsviz.prepare.sampling import Draw
-from napari_hsviz.prepare.spectra import Sample, Spectra
+from napari_hsviz.prepare.spectra import Spectra
 from napari_hsviz.rendering import Rendering, colors_of
 from napari_hsviz.rendering.sources import Pixels
 
@@ -54,7 +57,11 @@ class Definition:
             raise InputError(str(error).replace("the mapping", "the legend")) from None
 
     def labels(self, source: Spectra) -> LazyArray:
-        return map_blocks(source, partial(_labelled, self.classifier), dtype=np.uint8)
+        label = partial(_labelled, self.classifier)
+        reduced = self.classifier.reduced()
+        if reduced and (projection := projection_for(source, reduced.space, reduced.basis)):
+            label = partial(_labelled_from_products, reduced, projection)
+        return map_blocks(source, label, dtype=np.uint8)
 
     def renumbered(self, numbers: Array) -> Definition:
         """Label n becomes ``numbers[n]``."""
@@ -81,6 +88,13 @@ def _labelled(classifier: Classifier, block: Block) -> Array:
     return block.fill(np.zeros(len(block.valid), np.uint8), classifier, where=block.valid)
 
 
+def _labelled_from_products(reduced: Reduced, projection: Projector, block: Block) -> Array:
+    labels, backend = np.zeros(len(block.valid), np.uint8), backend_for("cpu")
+    return block.fill_projected(
+        labels, reduced, where=block.valid, projection=projection, backend=backend
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
     """A cube with a sample of its pixels."""
@@ -92,7 +106,7 @@ class Scan:
 
     @classmethod
     def of(cls, cube: Cube, source: Spectra, seed: int) -> Scan:
-        drawn = even_sample(source, seed).drawn
+        drawn = even_sample(source, seed)
         return cls(cube, source, drawn, len(drawn))
 
     def including(self, rows: Array, cols: Array) -> tuple[Scan, Array]:
@@ -100,19 +114,19 @@ class Scan:
         drawn = joined(self.drawn, sample_at(self.source, rows, cols).drawn)
         return replace(self, drawn=drawn), np.arange(len(self.drawn), len(drawn))
 
-    def sample(self) -> Sample:
-        """Decoded anew each time, since the spectra take much more memory than stored values."""
-        return self.source.decoded(self.drawn)
-
     def pairs(self, classifier: Classifier) -> Pairs:
-        return Pairs.of(classifier, self.sample())
+        return Pairs.of(classifier, self.source.decoder, self.drawn)
 
     def classified(self, classifier: Classifier) -> Array:
         """The sample's labels, computed in the same precision as those of the whole cube."""
-        stored = self.drawn.stored
-        dtype = np.result_type(stored, np.float32)
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            return classifier(self.source.decoder.spectra(stored, self.drawn.cols, dtype))
+        dtype, decode = np.result_type(self.drawn.stored, np.float32), self.source.decoder.spectra
+
+        def labels_of(part: slice) -> Array:
+            with np.errstate(all="ignore"):
+                return classifier(decode(self.drawn.stored[part], self.drawn.cols[part], dtype))
+
+        with single_threaded_blas():
+            return in_two_halves(labels_of, len(self.drawn))
 
     def members(self, labels: Array, label: int) -> Array:
         """An entry's pixels in the fair sample, or failing that those that the user chose."""
@@ -129,8 +143,11 @@ class Scan:
         means, spreads = np.full((2, count, len(self.source.bands.used)), np.nan)
         for index in range(count):
             if len(own := self.members(labels, index + 1)):
-                spectra = self.source.decoded(self.drawn[own]).spectra
-                means[index], spreads[index] = spectra.mean(axis=0), spectra.std(axis=0)
+                stored, cols = self.drawn.stored[own], self.drawn.cols[own]
+                spectra = self.source.decoder.spectra(stored, cols, np.float64)
+                means[index] = spectra.mean(axis=0)
+                spectra -= means[index]
+                spreads[index] = row_lengths(spectra.T) / np.sqrt(len(own))
         return means, spreads
 
     def on_cube_bands(self, spectra: Array) -> Array:

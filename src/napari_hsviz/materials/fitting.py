@@ -18,6 +18,7 @@ import numpy as np
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths, squared_distances
+from napari_hsviz.compute.threads import in_parallel, in_two_halves
 from napari_hsviz.interpret.background import MEDIAN_STEP
 from napari_hsviz.mapping.endmembers import abundances_of, find_endmembers, unit_rows
 from napari_hsviz.materials.grouping import (
@@ -30,9 +31,10 @@ from napari_hsviz.materials.grouping import (
 from napari_hsviz.materials.rare import outlier_directions, rare_materials
 from napari_hsviz.materials.rules import Classifier, Inside, Largest, Linear, Rule
 from napari_hsviz.prepare.background import Background
+from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.noise import fit_noise
 from napari_hsviz.prepare.outliers import Ordinary
-from napari_hsviz.prepare.spectra import Sample
+from napari_hsviz.prepare.sampling import Draw
 
 USUAL_COUNT = 12  # without a count, only large and plainly different regions make a legend longer
 _LARGE = 0.02  # of the pixels
@@ -67,23 +69,37 @@ class Pairs:
 
     scaled: Array  # the spectra, over the classifier's unit
     values: Array  # their coordinates under its distance
-    beside: Array  # those of each pixel's neighbor, or its own if it has none
-    places: Array  # the row and the column of each pixel
+    drawn: Draw
+    _decoder: Decoder
+    _classifier: Classifier
 
     @classmethod
-    def of(cls, classifier: Classifier, sample: Sample) -> Pairs:
-        scaled, beside = sample.spectra / classifier.unit, sample.differences()
-        beside /= classifier.unit
-        beside += scaled
-        values, beside = classifier.coordinates(scaled), classifier.coordinates(beside)
-        return cls(scaled, values, beside, np.c_[sample.rows, sample.cols])
+    def of(cls, classifier: Classifier, decoder: Decoder, drawn: Draw) -> Pairs:
+        scaled = decoder.spectra(drawn.stored, drawn.cols, np.float64)
+        scaled /= classifier.unit
+        return cls(scaled, classifier.coordinates(scaled), drawn, decoder, classifier)
+
+    def beside(self, pixels: Array | slice) -> Array:
+        """The `values` of these pixels' neighbors, or a pixel's own if it has none."""
+        scaled = self._decoder.spectra(*self._decoder.neighbors(self.drawn[pixels]), np.float64)
+        scaled /= self._classifier.unit
+        return self._classifier.coordinates(scaled)
+
+    def steps(self, pixels: Array | slice) -> Array:
+        """From these pixels to their neighbors."""
+        steps = self.beside(pixels)
+        steps -= self.values[pixels]
+        return steps
 
     def labels(self, classifier: Classifier) -> Array:
-        return classifier.labels_of(self.scaled, self.values)
+        def labels_of(part: slice) -> Array:
+            return classifier.labels_of(self.scaled[part], self.values[part])
+
+        return in_two_halves(labels_of, len(self.values))
 
     def features(self, pixels: Array, softness: float = SOFTNESS) -> Features:
         values = self.values[pixels]
-        return Features.of(values, self.beside[pixels], softness * root_mean_square(values))
+        return Features.of(values, self.beside(pixels), softness * root_mean_square(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +108,7 @@ class Fit:
 
     classifier: Classifier
     background: int = 0
+    sizes: Array | None = None  # for each label from 0, its pixels in the sample
 
 
 def fit_entries(
@@ -109,14 +126,11 @@ def fit_entries(
     is_empty = nowhere if empty is None else empty.cases(pairs.scaled)
     far = nowhere if inliers is None else ~inliers.cases(pairs.scaled)
     center = np.median(pairs.values[:512], axis=0)
-    points = pairs.values - center
-    filters, offsets = rare_materials(
-        points, far, pairs.beside - pairs.values, _MOST_RARE, is_pooled
-    )
-    is_rare = (points @ filters + offsets > 0).any(axis=1)
-    directions = outlier_directions(points[far & ~is_rare], _MOST_OUTLIERS)
+    filters, offsets = rare_materials(pairs.values, far, pairs.steps, _MOST_RARE, is_pooled)
+    is_rare = (pairs.values @ filters + offsets > 0).any(axis=1)
+    directions = outlier_directions(pairs.values[far & ~is_rare] - center, _MOST_OUTLIERS)
     common = np.flatnonzero(~(far | is_rare | is_empty))[:_CLUSTERED_PIXELS]
-    common = common if len(common) > 1 else np.arange(len(points))[:_CLUSTERED_PIXELS]
+    common = common if len(common) > 1 else np.arange(len(far))[:_CLUSTERED_PIXELS]
 
     specimen = np.flatnonzero(~(far | is_empty))[:_CLUSTERED_PIXELS]
     classifier = _Groups(pairs, common, np.union1d(common, specimen)).classifier(blank)
@@ -129,10 +143,7 @@ def fit_entries(
             np.array([outlier]),
         )
     if len(offsets):
-        weights, shifts = (
-            np.c_[np.zeros(len(center)), filters],
-            np.r_[0, offsets - center @ filters],
-        )
+        weights, shifts = np.c_[np.zeros(len(center)), filters], np.r_[0, offsets]
         targets = np.r_[-1, classifier.state_count + np.arange(len(offsets))]
         classifier = classifier.then(Linear(weights, shifts), targets)
     uncommon = np.arange(first_uncommon, classifier.state_count)
@@ -144,7 +155,8 @@ def fit_entries(
     numbers = _reduced(pairs, labels, classifier.state_count, uncommon, count)
     classifier = classifier.renumbered(numbers)
     is_alone = empty is not None and np.count_nonzero(numbers == numbers[empty_state]) == 1
-    fit = Fit(classifier, int(numbers[empty_state]) if is_alone else 0)
+    sizes = np.bincount(numbers[labels], minlength=classifier.state_count)
+    fit = Fit(classifier, int(numbers[empty_state]) if is_alone else 0, sizes)
     return fit if count is None else _extended(fit, pairs, numbers[labels], count)
 
 
@@ -185,15 +197,21 @@ class _Groups:
 
     def __init__(self, pairs: Pairs, pixels: Array, mixed: Array) -> None:
         """The endmembers are sought among `mixed`, since the purest pixels may count as rare."""
-        self.values, self.beside = pairs.values[pixels], pairs.beside[pixels]
-        self.places, self.features = pairs.places[pixels], pairs.features(pixels)
-        self.labels = self.features.groups(_GROUPS)
+        self.values = pairs.values[pixels]
+        self.places = np.c_[pairs.drawn.rows[pixels], pairs.drawn.cols[pixels]]
+
+        def cluster() -> tuple[Features, Array]:
+            features = pairs.features(pixels)
+            return features, features.groups(_GROUPS)
+
+        def unmix() -> tuple[Array, Array]:
+            values, steps = pairs.values[mixed], pairs.steps(mixed[:_NOISE_PIXELS])
+            deviation = fit_noise(values[:_NOISE_PIXELS], steps).deviation
+            return deviation, find_endmembers(values, steps, deviation)
+
+        (self.features, self.labels), (self.deviation, found) = in_parallel(cluster, unmix)
         self.members = {n: np.flatnonzero(self.labels == n) for n in range(self.labels.max() + 1)}
         self.means = means_of(self.values, self.labels)
-        few = pairs.values[mixed[:_NOISE_PIXELS]]
-        steps = pairs.beside[mixed[:_NOISE_PIXELS]] - few
-        self.deviation = fit_noise(few, steps).deviation
-        found = find_endmembers(pairs.values[mixed], steps, self.deviation)
         self.endmembers = self._without_tints(unit_rows(found))
         self.largest = Largest(self.endmembers).cases(self.means)
 
@@ -389,7 +407,7 @@ def _extended(fit: Fit, pairs: Pairs, labels: Array, count: int) -> Fit:
         pixels = np.flatnonzero(labels == label)
         own, beside = (
             rows / np.hypot(row_lengths(rows), typical)[:, None]
-            for rows in (pairs.values[pixels[:1024]], pairs.beside[pixels[:1024]])
+            for rows in (pairs.values[pixels[:1024]], pairs.beside(pixels[:1024]))
         )
         variance = float(own.var(axis=0).sum())
         noise = float(np.median(row_lengths(beside - own)) * MEDIAN_STEP) ** 2 / 2
@@ -408,4 +426,4 @@ def _extended(fit: Fit, pairs: Pairs, labels: Array, count: int) -> Fit:
         classifier = classifier.then(found[0], np.array([label, new]), np.array([label]))
         labels[pixels[found[1] == 1]] = new
         scatters |= {label: scatter(label), new: scatter(new)}
-    return Fit(classifier, background)
+    return Fit(classifier, background, np.bincount(labels, minlength=classifier.state_count))

@@ -26,8 +26,9 @@ from napari_hsviz.interpret.features import Distinction, distinctions
 from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.interpret.matching import Matching
 from napari_hsviz.io import atomic
+from napari_hsviz.io import export as images
 from napari_hsviz.io.libraries import Library
-from napari_hsviz.io.writers import classes
+from napari_hsviz.io.writers.classes import Classes
 from napari_hsviz.materials import legend_file, teaching
 from napari_hsviz.materials.definition import SHADES, Definition, Scan
 from napari_hsviz.materials.examples import some_pixels
@@ -46,7 +47,8 @@ from napari_hsviz.wording import percent
 
 __all__ = ["Legend", "load_legend", "one_line"]
 
-ENDINGS = (".csv", legend_file.ENDING, *classes.ENDINGS)
+_IMAGE_ENDINGS = tuple(ending for ending in images.ENDINGS if ending != ".png")
+ENDINGS = (".csv", legend_file.ENDING, *_IMAGE_ENDINGS)
 _BLACK, _GRAY = (0, 0, 0), (128, 128, 128)  # of background, and of unclassified pixels
 _SHAPED_PIXELS = 200  # of each entry
 _SAME_COLOR = 10.0  # in CIELAB
@@ -354,7 +356,7 @@ class Legend:
         >>> cube = hsviz.sample_cube()
         >>> hsviz.legend(cube, hsviz.render(cube, "pca2"), count=3).save("legend.csv")
         """
-        path, names = Path(path).expanduser(), clean_names(self)
+        path = Path(path).expanduser()
         if path.suffix.lower() == legend_file.ENDING:
             stored = stored_of(self)
             atomic.refuse_inputs(path, input_files(self))
@@ -366,8 +368,7 @@ class Legend:
         if path.suffix.lower() == ".csv":
             sheets.write_rows(path, cube.files, _entry_rows(self))
         else:
-            record = {"layer": "legend", "version": __version__}
-            classes.export(path, self.labels, names, _checked_colors(self), record, cube)
+            images.export([labels_output(self, path)], cube)
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -650,12 +651,19 @@ def input_files(key: Legend) -> tuple[Path, ...]:
     return (*own, *key._files, *(key._library.files if key._library else ()))
 
 
+def labels_output(key: Legend, path: Path) -> images.Output:
+    """For `export`, which computes several outputs in one pass over the cube."""
+    record = {"layer": "legend", "version": __version__}
+    classes = Classes(clean_names(key), _checked_colors(key))
+    return images.Output(path, key.labels, record, classes=classes)
+
+
 def check_destination(path: PathLike, cube: Cube) -> None:
     """Raise InputError now if a legend could not, or must not, be written to this file."""
     if Path(path).suffix.lower() not in ENDINGS:
         raise InputError(f"a legend must end in one of {', '.join(ENDINGS)}, unlike {path}")
-    if Path(path).suffix.lower() in classes.ENDINGS:
-        classes.check_destination(Path(path).expanduser(), cube)
+    if Path(path).suffix.lower() in _IMAGE_ENDINGS:
+        images.check_classes_destination(Path(path).expanduser(), [cube])
     atomic.refuse_inputs(path, cube.files)
     atomic.check_writable(Path(path))
 

@@ -186,7 +186,8 @@ def _found(definition: Definition, scan: Scan, picture: Rendering, count: int | 
         ordinary = source.ordinary.narrowed(source.bands.used) if has_outliers else None
     background = sample_of(source.cube, definition.seed).background
     fit = fit_entries(blank, pairs, count, background, ordinary, definition.pool > 1)
-    sizes = np.bincount(pairs.labels(fit.classifier), minlength=fit.classifier.state_count)[1:]
+    assert fit.sizes is not None
+    sizes = fit.sizes[1:]
     numbers = np.r_[0, np.argsort(np.argsort(-sizes, kind="stable")) + 1]
     definition = replace(definition, classifier=fit.classifier, background=fit.background)
     definition = definition.renumbered(numbers)

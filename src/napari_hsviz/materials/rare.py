@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.compute.threads import in_two_halves
 from napari_hsviz.interpret.background import Background
 
 _STUDIED_POINTS = 12_000  # give the scene's covariance
+_ROUGH_POINTS = 4096  # give a first covariance, which only picks out the farthest pixels
+_KEPT_SHARE = 0.95  # the nearest pixels, so that rare materials do not widen the covariance
 _CANDIDATES = 400  # the farthest pixels, among which rare materials are sought
 _FEWEST_RARE = 3  # pixels of the sample; fewer may be spikes that happen to agree
 _RARE = 0.05  # of the pixels, at most
@@ -39,23 +44,22 @@ def outlier_directions(points: Array, most: int) -> Array:
 
 
 def rare_materials(
-    points: Array, far: Array, differences: Array, most: int, is_pooled: bool
+    points: Array, far: Array, steps: Callable[[Array], Array], most: int, is_pooled: bool
 ) -> tuple[Array, Array]:
     """Matched filters as columns, and offsets that put 0 halfway; the most distinct first.
 
     A rare material is a few pixels that lie far from the scene in one direction, with few pixels
     in between. Noise and spikes differ in direction, and the tail of a common material has no gap.
-    `far` marks the outliers, and `differences` lead to the points' neighbors in the image.
+    `far` marks the outliers, and `steps` gives the way from some points to their neighbors.
     """
     progress.report("Looking for rare materials")
     first = points[np.flatnonzero(~far)[:_STUDIED_POINTS]]
-    lengths = row_lengths(Background.of(first).whitened(first.astype(np.float32)))
-    background = Background.of(first[lengths <= np.quantile(lengths, 0.95)])
-    whitened = background.whitened(points.astype(np.float32))
-    lengths = row_lengths(whitened)
+    lengths = _distances(Background.of(first[:_ROUGH_POINTS]), first)
+    background = Background.of(first[lengths <= np.quantile(lengths, _KEPT_SHARE)])
+    lengths = _distances(background, points)
     farthest = np.argsort(-lengths, kind="stable")[: min(_CANDIDATES, len(points) // 10)]
     candidates = farthest[lengths[farthest] > _STANDS_OUT]
-    directions = whitened[candidates] / lengths[candidates, None]
+    directions = background.whitened(points[candidates]) / lengths[candidates, None]
     alike = directions @ directions.T > _ALIKE
     free = np.ones(len(candidates), bool)
     found: list[tuple[float, Array, float]] = []
@@ -66,20 +70,29 @@ def rare_materials(
         free &= ~members
         direction = directions[members].mean(axis=0)
         direction /= np.linalg.norm(direction)
-        along = whitened @ direction
+        weights = background.filter_for(direction)
+        along = points @ weights - background.mean @ weights
         reach = float(np.median(along[candidates[members]]))
         inside = along > reach / 2
         on_the_way = np.count_nonzero(along > reach / 4) - inside.sum()
         if reach < _STANDS_OUT or on_the_way > inside.sum() or inside.mean() > _RARE:
             continue
-        weights = background.filter_for(direction)
         own = points[inside] - background.mean
-        if _is_material(own, differences[inside], weights, reach, is_pooled):
+        if _is_material(own, steps(np.flatnonzero(inside)), weights, reach, is_pooled):
             free &= ~inside[candidates]
             found.append((reach, reach * weights, -reach * (weights @ background.mean + reach / 2)))
     found = sorted(found, key=lambda one: -one[0])[:most]
     filters = np.reshape([weights for _, weights, _ in found], (len(found), points.shape[1])).T
     return filters, np.array([offset for *_, offset in found])
+
+
+def _distances(background: Background, points: Array) -> Array:
+    """Mahalanobis distances from the scene's mean."""
+
+    def distances_of(part: slice) -> Array:
+        return np.asarray(row_lengths(background.whitened(points[part].astype(np.float32))))
+
+    return in_two_halves(distances_of, len(points))
 
 
 def _is_material(

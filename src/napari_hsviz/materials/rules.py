@@ -16,11 +16,13 @@ import numpy as np
 
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
-from napari_hsviz.compute.cpu import Cpu
+from napari_hsviz.compute.cpu import Cpu, highest_scores
 from napari_hsviz.interpret.matching import absorptions_of
-from napari_hsviz.mapping.endmembers import abundances_of
+from napari_hsviz.mapping.endmembers import abundances_of, unit_rows
 from napari_hsviz.methods.mixture import solved, span_of
 from napari_hsviz.prepare.distances import Space
+
+_DEPENDENT = 1e-9  # a singular value of unit vectors below which it is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,15 @@ class Rule:
 
     def cases(self, values: Array) -> Array:
         """One whole number or bool for each row."""
+        raise NotImplementedError
+
+    @property
+    def directions(self) -> Array | None:
+        """Columns (n, any), if the rule sees only a row's length and its products with these."""
+        return None
+
+    def within(self, basis: Array) -> Rule:
+        """The same rule for coordinates in an orthonormal basis that holds its `directions`."""
         raise NotImplementedError
 
 
@@ -56,13 +67,21 @@ class Nearest(Rule):
 
     def cases(self, values: Array) -> Array:
         axes, softness = self.axes.astype(values.dtype), float(self.softness)
-        features = values @ axes[:-1] + softness * axes[-1]
+        features = Cpu().project(values, axes[:-1])
+        features += softness * axes[-1]
         features /= np.hypot(row_lengths(values), softness)[:, None]
         # Around the centers' mean, single precision is enough to compare the distances.
         middle = self.centers.mean(axis=0)
         centers = (self.centers - middle).astype(values.dtype)
         features -= middle.astype(values.dtype)
-        return np.asarray((features @ centers.T - row_lengths(centers) ** 2 / 2).argmax(axis=1))
+        return highest_scores(features, centers.T, -(row_lengths(centers) ** 2) / 2)
+
+    @property
+    def directions(self) -> Array:
+        return self.axes[:-1]
+
+    def within(self, basis: Array) -> Rule:
+        return replace(self, axes=np.r_[basis.T @ self.axes[:-1], self.axes[-1:]])
 
 
 def on_sphere(values: Array, softness: float) -> Array:
@@ -90,8 +109,14 @@ class Linear(Rule):
         return len(self.offsets)
 
     def cases(self, values: Array) -> Array:
-        scores = values @ self.weights.astype(values.dtype) + self.offsets.astype(values.dtype)
-        return np.asarray(scores.argmax(axis=1))
+        return highest_scores(values, self.weights, self.offsets)
+
+    @property
+    def directions(self) -> Array:
+        return self.weights
+
+    def within(self, basis: Array) -> Rule:
+        return replace(self, weights=basis.T @ self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +133,20 @@ class Largest(Rule):
 
     def cases(self, values: Array) -> Array:
         # In an orthonormal basis, single precision keeps what tells similar endmembers apart.
-        basis, coordinates = span_of(self.endmembers)
-        abundances = solved(values @ basis.astype(values.dtype), coordinates, Cpu())
+        basis, coordinates = self._span
+        abundances = solved(Cpu().project(values, basis.astype(values.dtype)), coordinates, Cpu())
         return np.asarray(abundances.argmax(axis=1))
+
+    @property
+    def directions(self) -> Array:
+        return self._span[0]
+
+    def within(self, basis: Array) -> Rule:
+        return replace(self, endmembers=self.endmembers @ basis)
+
+    @cached_property
+    def _span(self) -> tuple[Array, Array]:
+        return span_of(self.endmembers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +174,14 @@ class Inside(Rule):
             offsets *= self.counted.astype(values.dtype)
         is_near = row_lengths(offsets) <= self.radius
         return np.asarray(is_near & (offsets @ self.direction.astype(values.dtype) <= self.reach))
+
+    @property
+    def directions(self) -> Array | None:
+        return np.c_[self.center, self.direction] if self.counted.all() else None
+
+    def within(self, basis: Array) -> Rule:
+        center, direction = self.center @ basis, self.direction @ basis
+        return replace(self, center=center, direction=direction, counted=np.ones(len(center)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,8 +283,27 @@ class Classifier:
                 cases[:] = rule.cases(values)
             elif is_open.any():
                 cases[is_open] = rule.cases(values[is_open])
-            states = table[states, cases]
+            states = table.take(states * table.shape[1] + cases)
         return states
+
+    def reduced(self) -> Reduced | None:
+        """For the fused path; None if the rules need many products, or more than products."""
+        directions = [some for rule, _ in self.stages if (some := rule.directions) is not None]
+        if not self._space.is_plain or len(directions) < len(self.stages):
+            return None
+        # Distances from this point keep their precision in float32, even on a large offset.
+        centers = [rule.center for rule, _ in self.stages if isinstance(rule, Inside)]
+        center = self.unit * (centers[-1] if centers else np.zeros(len(self.positions)))
+        columns = unit_rows(np.column_stack(directions).T)
+        sizes, axes = np.linalg.svd(columns, full_matrices=False)[1:]
+        basis = axes[sizes > _DEPENDENT].T
+        if 2 * basis.shape[1] > len(basis):
+            return None
+        # One more coordinate holds the length of the rest. No rule has a direction along it.
+        padded = np.c_[basis, np.zeros(len(basis))]
+        stages = tuple((rule.within(padded), table) for rule, table in self.stages)
+        space = Space("euclidean", self.unit, center, self.unit)
+        return Reduced(space, basis, replace(self, stages=stages))
 
     @property
     def state_count(self) -> int:
@@ -268,3 +331,20 @@ class Classifier:
     @cached_property
     def _space(self) -> Space:
         return Space(self.distance, 1.0, np.zeros(0), 1.0, self.whitening, self.positions)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """A classifier that takes the products of the points in `space` with a basis."""
+
+    space: Space
+    basis: Array
+    classifier: Classifier
+
+    def __call__(self, products: Array, squares: Array) -> Array:
+        """The labels, given the points' squared lengths too."""
+        values = np.empty((len(products), products.shape[1] + 1), np.float32, order="F")
+        center = self.space.center / self.space.spread @ self.basis
+        np.add(products, center.astype(np.float32), out=values[:, :-1])
+        values[:, -1] = np.sqrt(np.maximum(squares - np.einsum("ij,ij->i", products, products), 0))
+        return self.classifier.labels_of(values, values)

@@ -21,7 +21,7 @@ _FEWEST_PIXELS, _MOST_PIXELS = 4000, 40_000
 _ENOUGH_VALID = 2000  # with fewer valid pixels than this, the search goes on in other rows
 
 
-def even_sample(source: Spectra, seed: int) -> Sample:
+def even_sample(source: Spectra, seed: int) -> Draw:
     """Valid pixels in random order. A small cube gives all of its pixels."""
     cube, rng = source.cube, np.random.default_rng(seed)
     (bands, height, width), mask = cube.shape, storage_of(cube).mask
@@ -37,8 +37,8 @@ def even_sample(source: Spectra, seed: int) -> Sample:
     drawn = (read_pairs if step <= 2 or is_narrow else _pairs_in_rows)(cube, rows[down], cols)
     drawn = drawn[source.decoder.valid(drawn.stored)]
     if not len(drawn) or (len(drawn) < _ENOUGH_VALID and size < available):
-        return source.sample(seed, size)
-    return source.decoded(drawn)
+        return source.sample(seed, size).drawn
+    return drawn
 
 
 def sample_at(source: Spectra, rows: Array, cols: Array) -> Sample:

@@ -29,7 +29,7 @@ def suggested_names(
 
     By absorptions, the angle is that whose cosine is their correlation.
     """
-    positions, counted = band_positions(cube), np.isfinite(spectra).any(axis=0)
+    positions, counted = band_positions(cube), np.asarray(np.isfinite(spectra).any(axis=0))
     counted[counted] = bands_within(positions[counted], matching.within)
     references, positions = library.resampled(cube)[:, counted], positions[counted]
     # Over a few bands, any two spectra are near each other.

@@ -77,7 +77,7 @@ def _discriminant(pairs: Pairs, pixels: Array, labels: Array) -> tuple[Nearest, 
     axes = leading_axes(scene - scene.mean(axis=0), _COMPONENTS)[1]
     axes = np.linalg.qr(np.c_[axes, (means - scene.mean(axis=0)).T])[0]
     within = (own - means[labels]) @ axes
-    steps = (on_sphere(pairs.beside[few], softness) - scene) @ axes
+    steps = (on_sphere(pairs.beside(few), softness) - scene) @ axes
     # Steps across an edge would make the very differences between classes count as noise.
     steps = steps[row_lengths(steps) <= np.quantile(row_lengths(steps), 0.8)]
     brighter = (on_sphere(pairs.values[pixels] * (1 + _PRIOR_BRIGHTNESS), softness) - own) @ axes
@@ -232,7 +232,7 @@ def matched_filter(pairs: Pairs, target: Array, pixels: int | None) -> Linear:
     The target is the mean of so many `pixels`, if that is known. Its noise is removed first.
     """
     values, few = pairs.values[: 3 * _STUDIED_PIXELS], slice(_STUDIED_PIXELS)
-    noise = fit_noise(pairs.values[few], pairs.beside[few] - pairs.values[few])
+    noise = fit_noise(pairs.values[few], pairs.steps(few))
     target = without_noise(target, values, noise.deviation, noise.signal_axes, pixels)
     background = Background.of(values)
     whitened = background.whitened(target[None])[0]

@@ -196,6 +196,15 @@ def leading_axes(centered: Array, most: int) -> tuple[Array, Array]:
     return variances, axes if basis is None else basis @ axes
 
 
+def largest_variance(centered: Array) -> float:
+    """That of the first principal component, without its axis."""
+    count, size = centered.shape
+    if min(count, size) > EXACT_SIZE:
+        return float(leading_axes(centered, 1)[0][0])
+    gram = centered @ centered.T if count < size else centered.T @ centered
+    return max(float(np.linalg.eigvalsh(gram / count)[-1]), 0.0)
+
+
 def inverse_root(covariance: Array) -> Array:
     """The symmetric whitening matrix, which keeps each coordinate close to its own."""
     values, vectors = np.linalg.eigh(covariance)

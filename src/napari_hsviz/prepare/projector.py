@@ -98,11 +98,15 @@ class Projector:
         return projected, with_spikes(values, bands, center, scale, limits, spike_reach(len(bands)))
 
     def _of_lengths(self, raw: Array) -> Array:
-        """From the products of the spectra, in the order of `_linear_part`, to those of points."""
+        """From the products of the spectra, in the order of `_linear_part`, to those of points.
+
+        Overwrites `raw`.
+        """
         space, outputs = self.space, self.matrix.shape[1]
         lengths = np.sqrt(raw[:, -1])
         is_lit = (lengths > 1e-15).astype(np.float32)
-        shapes = raw[:, :-1] / np.maximum(lengths, 1e-15)[:, None]
+        shapes = raw[:, :-1]
+        shapes *= 1 / np.maximum(lengths, 1e-15)[:, None]
         result = np.empty((len(raw), outputs + 1), np.float32, order="F")
         center = space.center.astype(np.float32)
         if (light := space.light) is None:
@@ -112,8 +116,10 @@ class Projector:
             weights, lightness = light.shape_weights(lengths), light.lightness(lengths)
             neutral = light.neutral.astype(np.float32)
             for k, column in enumerate(self.matrix.T.astype(np.float32)):
-                result[:, k] = weights * (shapes[:, k] - neutral @ column[:-1])
-                result[:, k] += lightness * column[-1]
+                np.subtract(shapes[:, k], neutral @ column[:-1], out=result[:, k])
+                result[:, k] *= weights
+                if column[-1]:
+                    result[:, k] += lightness * column[-1]
             from_neutral = is_lit - 2 * shapes[:, outputs + 1] + neutral @ neutral
             along_center = shapes[:, outputs] - neutral @ center[:-1]
             result[:, -1] = weights * (weights * from_neutral - 2 * along_center)

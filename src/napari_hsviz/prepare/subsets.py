@@ -53,7 +53,9 @@ def spectra_for(cube: Cube, wanted: Array) -> Spectra:
     read = _bands_to_read(cube, np.unique(wanted))
     bands = Bands(cube.shape[0], read, None)
     decoder = found.decoder(cube, read)
-    if _needs_all_bands(cube):
+    # If the other bands are decoded anyway, the cube's own chunks can be shared with other results.
+    blocks = storage_of(cube).window.storage_chunks
+    if _needs_all_bands(cube) or (blocks is not None and 2 * blocks[0] > cube.shape[0]):
         return Spectra(cube, bands, decoder)
     flat_field = decoder.flat_field
     flat_field = flat_field and FlatField(flat_field.dark[read], flat_field.scale[read])

@@ -5,72 +5,48 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
-from napari_hsviz import progress
-from napari_hsviz.arrays import Array, LazyArray
-from napari_hsviz.cube import Cube
-from napari_hsviz.io import atomic
-from napari_hsviz.io import export as pictures
+from napari_hsviz.arrays import Array
 from napari_hsviz.io.common import gdal
-from napari_hsviz.io.common.siblings import TIFF_ENDINGS
 from napari_hsviz.io.writers import envi_writer, geotiff_writer
 from napari_hsviz.io.writers.place import Place
 
-ENDINGS = tuple(ending for ending in pictures.ENDINGS if ending != ".png")
 _NO_CLASS = "Unclassified"
 _NOT_ENVI_SYNTAX = str.maketrans(",{}", ";()")
 
 
-def check_destination(path: Path, cube: Cube) -> None:
-    """Raise InputError now if `export` could not, or must not, write this file."""
-    pictures.check_destination(path, [cube], floats=True)
-    if _is_tiff(path):
-        atomic.refuse_inputs(_sidecar(path), cube.files)
-        atomic.check_writable(_sidecar(path))
+class Classes(NamedTuple):
+    """The names and uint8 colors of the labels from 1. The label 0 is no class."""
+
+    names: Sequence[str]
+    colors: Array
 
 
-def export(
-    path: Path,
-    labels: LazyArray,
-    names: Sequence[str],
-    colors: Array,
-    record: dict[str, Any],
-    cube: Cube,
-) -> None:
-    """Write uint8 `labels`, where 0 is no class, with the cube's position; whole or not at all."""
-    check_destination(path, cube)
-    text = pictures.record_text(record | {"names": list(names), "colors": colors})
-    names, colors = [_NO_CLASS, *names], np.r_[np.zeros((1, 3), np.uint8), colors]
-    files = (path, _sidecar(path)) if _is_tiff(path) else pictures.files_of(path)
-    place = Place.of(cube)
-    if place.table is not None:
-        (sensed,) = progress.compute(labels, stage="Classifying")
-        labels = pictures.in_strips(place.table.on_map(sensed[..., None])[..., 0])
-    with ExitStack() as renames:
-        data, description = (renames.enter_context(atomic.replacing(file)) for file in files)
-        if _is_tiff(path):
-            description.write_bytes(_categories(names))
-            writer = _geotiff(data, labels.shape, names, colors, text, place)
-        else:
-            description.write_bytes(_envi_header(labels.shape, names, colors, text, place).encode())
-            writer = envi_writer.writer(data, labels.shape)
-        with atomic.writing(path), writer as write:
-            for _, (strip,) in progress.strips([labels], "Writing"):
-                write(strip)
-        pictures.set_sidecars_aside(files[0], cube.files)
+def writer(
+    data: Path,
+    description: Path,
+    is_tiff: bool,
+    shape: tuple[int, ...],
+    classes: Classes,
+    record: str,
+    place: Place,
+) -> AbstractContextManager[Callable[[Array], None]]:
+    """For uint8 strips. `description` is a GeoTIFF's `sidecar`, or the ENVI header."""
+    names, colors = [_NO_CLASS, *classes.names], np.r_[np.zeros((1, 3), np.uint8), classes.colors]
+    if is_tiff:
+        description.write_bytes(_categories(names))
+        return _geotiff(data, shape, names, colors, record, place)
+    description.write_bytes(_envi_header(shape, names, colors, record, place).encode())
+    return envi_writer.writer(data, shape)
 
 
-def _is_tiff(path: Path) -> bool:
-    return path.suffix.lower() in TIFF_ENDINGS
-
-
-def _sidecar(path: Path) -> Path:
+def sidecar(path: Path) -> Path:
     return path.with_name(f"{path.name}.aux.xml")
 
 

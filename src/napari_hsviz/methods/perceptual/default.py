@@ -10,6 +10,7 @@ import numpy as np
 from napari_hsviz.color.observers import VISIONS, vision_matrix
 from napari_hsviz.compute import Layers
 from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.compute.threads import in_parallel
 from napari_hsviz.mapping.declaration import Fit, Method, Option
 from napari_hsviz.mapping.steps import Affine
 from napari_hsviz.methods.perceptual.batches import Batches, signal_axes
@@ -87,12 +88,14 @@ def _is_distorted(objective: Objective, layers: Layers, batches: Batches) -> boo
 
 
 def _fit(training: Training, contrast: float | None, detail: float, vision: str) -> Fit:
+    in_parallel(lambda: training.noise, lambda: (training.leading, training.background))
+    batches = Batches(training)
     ceiling, reason = _ceiling(training)
     notes: tuple[str, ...] = ()
     if contrast is None:
         contrast = ceiling
         notes = (f"The contrast was held to {contrast:.0f}: more would {reason}.",) * bool(reason)
-    batches, middle = Batches(training), _middle(training, contrast)
+    middle = _middle(training, contrast)
     insistence = float(np.clip(contrast / ceiling, 1, 2) ** 2) if reason else 1.0
     objective = Objective(contrast, detail, vision_matrix(vision), middle, insistence)
     first = start(batches, contrast / 60 * _ORIENTATION)

@@ -11,6 +11,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color import spaces
 from napari_hsviz.compute import Backend
 from napari_hsviz.compute.algebra import row_lengths
+from napari_hsviz.compute.threads import in_parallel
 from napari_hsviz.mapping.declaration import Fit, Method, Option
 from napari_hsviz.mapping.steps import Affine
 from napari_hsviz.methods.perceptual.batches import Batches, signal_axes
@@ -84,6 +85,7 @@ def _fit(training: Training, detail: float) -> Fit:
         outliers=None,
         find_background=lambda: None,  # lightness is not trained, and already makes it black
     )
+    in_parallel(lambda: shapes.noise, lambda: shapes.principal)
     batches = Batches(shapes)
     objective = _Hues(_vividness(shapes), _DISTINCT * detail, None, calm=_CALM)
     layers = descend(objective, start(batches, _ORIENTATION), batches, _STEPS)

@@ -46,7 +46,7 @@ def controller_of(viewer: ViewerModel) -> Controller:
 class Controller:
     """A change of the state starts a timer, and `update` then brings all views up to date.
 
-    A picture is shown first. Its scores, its overlays and its legend follow one at a time, so that
+    A picture is shown first. Its legend, its scores and its overlays follow one at a time, so that
     the window never has two layers to build in one turn.
     """
 
@@ -61,7 +61,7 @@ class Controller:
         self.available: set[str] | None = None  # the picture's overlays, once they are known
         self.rendering, self.tool, self.asking, self.studying = (Runner() for _ in range(4))
         self.plotting, self.hovering, self._warming = Runner(), Runner(), Runner()
-        self.exporting, self.editing = Runner(), Runner()
+        self.exporting, self.editing, self.describing = Runner(), Runner(), Runner()
         self.watched = [self.exporting, self.rendering, self.tool, self.asking, self.studying]
         self.anomalies = AnomalySearch(self)
         self.watched += [self.editing, self.anomalies.picturing, self.anomalies.searching]
@@ -83,7 +83,7 @@ class Controller:
 
     @property
     def busy(self) -> bool:
-        runners = (*self.watched, self.plotting, self.hovering, self._warming)
+        runners = (*self.watched, self.plotting, self.hovering, self._warming, self.describing)
         return self._timer.isActive() or any(runner.busy for runner in runners)
 
     @property
@@ -252,13 +252,6 @@ class Controller:
             picture.quality(frame)
             return overlays_of(picture)
 
-        yield "scores", scored, partial(self._scored, picture)
-        for role in reversed(OVERLAYS):
-            is_wanted = role in space.overlays and role in (self.available or ())
-            tag = ImageTag.of(self.session.layer_of(picture, role))
-            if is_wanted and (tag is None or tag.outlines not in (None, space.outlines)):
-                overlay = partial(overlay_layer, picture, role, "workbench", space.outlines)
-                yield role, overlay, self._overlaid
         if space.tool in _LEGEND_TOOLS or space.plots_legend:
             dataset, rendering = picture.frame(frame)
             matching = None if space.library is None else space.matching
@@ -268,6 +261,13 @@ class Controller:
                 work,
                 partial(setattr, self, "legend"),
             )
+        yield "scores", scored, partial(self._scored, picture)
+        for role in reversed(OVERLAYS):
+            is_wanted = role in space.overlays and role in (self.available or ())
+            tag = ImageTag.of(self.session.layer_of(picture, role))
+            if is_wanted and (tag is None or tag.outlines not in (None, space.outlines)):
+                overlay = partial(overlay_layer, picture, role, "workbench", space.outlines)
+                yield role, overlay, self._overlaid
 
     def _scored(self, picture: Picture, available: set[str]) -> None:
         self.available, layer = available, self.session.layer_of(picture)

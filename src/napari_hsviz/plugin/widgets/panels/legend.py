@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QSpinBox, QTreeWidget, QTreeWidgetItem
 
 from napari_hsviz.errors import InputError
 from napari_hsviz.interpret.curves import band_positions
-from napari_hsviz.interpret.features import Distinction, position_text
+from napari_hsviz.interpret.features import position_text
 from napari_hsviz.materials import legend as legends
 from napari_hsviz.materials.legend import Legend, hex_color
 from napari_hsviz.materials.making import COUNT
@@ -61,6 +61,8 @@ class LegendPanel(Panel):
         self._key: Legend | None = None
         self._hovered: int | None = None
         self.entries, self.notes = self._table(), Text(faint=True)
+        for column in (1, 2, 4):  # until there is a library, or a background
+            self.entries.hideColumn(column)
         self._linger = QTimer(self)
         self._linger.setSingleShot(True)
         self._linger.setInterval(_LINGER_MILLISECONDS)
@@ -228,12 +230,19 @@ class LegendPanel(Panel):
         for column, is_shown in enumerate(shown):
             self.entries.setColumnHidden(column, not is_shown)
         if key is not None:
-            distinctions = enumerate(legends.entry_distinctions(key))
-            self.entries.addTopLevelItems([_row(key, *one) for one in distinctions])
+            self.entries.addTopLevelItems([_row(key, index) for index in range(len(key))])
+            self.controller.describing.start(
+                partial(_main_features, key), partial(self._show_features, key)
+            )
             self.count.blockSignals(True)
             self.count.setValue(len(key))
             self.count.blockSignals(False)
             self._spotlight()
+
+    def _show_features(self, key: Legend, texts: list[str]) -> None:
+        for index, text in enumerate(texts if key is self._key else ()):
+            if text and (item := self.entries.topLevelItem(index)) is not None:
+                item.setToolTip(0, rich(f"Its main features: {text}."))
 
     def _show_notes(self, key: Legend | None) -> None:
         picture, notes = self.workspace.picture, list[str]()
@@ -303,7 +312,7 @@ class LegendPanel(Panel):
             self.controller.refit_legend()
 
 
-def _row(key: Legend, index: int, distinction: Distinction) -> QTreeWidgetItem:
+def _row(key: Legend, index: int) -> QTreeWidgetItem:
     near, like, angle = key.suggestions[index], "", ""
     if near:
         like, angle = near[0][0], f"{near[0][1]:.1f}°"
@@ -316,13 +325,18 @@ def _row(key: Legend, index: int, distinction: Distinction) -> QTreeWidgetItem:
     if near:
         listed = "; ".join(f"{name}, {degrees:.1f}°" for name, degrees in near)
         item.setToolTip(1, rich(f"Suggestions, with their spectral angles: {listed}."))
+    return item
+
+
+def _main_features(key: Legend) -> list[str]:
+    """For each entry, such as "a dip at 2200 nm". The first call loads a large library."""
     positions, axis = band_positions(key.cube), key.cube.axis
     before, after = ("band ", "") if axis is None else ("", f" {axis.unit}")
-    features = [
-        f"a {'peak' if one.is_peak else 'dip'} at "
-        f"{before}{position_text(positions, one.band)}{after}"
-        for one in distinction.features
+    return [
+        ", ".join(
+            f"a {'peak' if one.is_peak else 'dip'} at "
+            f"{before}{position_text(positions, one.band)}{after}"
+            for one in distinction.features
+        )
+        for distinction in legends.entry_distinctions(key)
     ]
-    if features:
-        item.setToolTip(0, rich(f"Its main features: {', '.join(features)}."))
-    return item
