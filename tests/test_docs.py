@@ -9,6 +9,8 @@ from pathlib import Path
 
 import napari
 import pytest
+import tifffile
+from mixtures import mixed_scene
 from napari.components import ViewerModel
 from npe2 import PluginManager
 
@@ -36,6 +38,8 @@ def shell_lines(page):
 def folder_with_a_scene(tmp_path, monkeypatch):
     for file in hsviz.sample_cube().files:
         shutil.copyfile(file, tmp_path / f"scene{file.suffix}")
+    # A small mixture stands in for the gallery's image of cells, which is not in the project.
+    tifffile.imwrite(tmp_path / "cells.lsm", mixed_scene()[0].astype("f4"))
     (tmp_path / "plots.csv").write_text("name,row,col\ncorn,40,10\n")
     PluginManager.instance().discover()  # which a real viewer does itself
     monkeypatch.chdir(tmp_path)
@@ -49,6 +53,9 @@ def folder_with_a_scene(tmp_path, monkeypatch):
 def test_python_examples_run(page):
     Path("example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     assert runpy.run_path("example.py")["hsviz"] is hsviz
+    if "gallery" in page:
+        shown = re.findall(r"\(([\w-]+)\.jpg\)", PAGES[page].read_text("utf-8"))
+        assert [name for name in shown if not Path(f"{name}.png").exists()] == []
 
 
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if shell_lines(page)))

@@ -87,7 +87,7 @@ def read(source: Any, key: tuple[slice, ...], band_axis: int = 0) -> NDArray[Any
 
 
 def _spill_for(source: Any, itemsize: int) -> _Spill | None:
-    """None if the decoded values would take over half of the free space for temporary files."""
+    """The source's temporary file, or None if it would take over half of the free space."""
     with _lock:
         if id(source) not in _spills:
             _spills[id(source)] = None
@@ -99,7 +99,7 @@ def _spill_for(source: Any, itemsize: int) -> _Spill | None:
 
 
 def _sides(shape: tuple[int, ...], block: list[int], itemsize: int) -> list[int]:
-    """Whole blocks, joined along the last axes first."""
+    """The size of a cached piece: whole blocks, joined along the last axes first."""
     sides = [min(side, size) for side, size in zip(block, shape, strict=True)]
     for axis in reversed(range(len(sides))):
         more = max(1, _PIECE_BYTES // (math.prod(sides) * itemsize))

@@ -17,6 +17,12 @@ contributions:
     - id: napari-hsviz.indian_pines_classes
       title: Open the classes of Indian Pines
       python_name: napari_hsviz.plugin.reader:indian_pines_classes
+    - id: napari-hsviz.simulated_core
+      title: Open the simulated drill core
+      python_name: napari_hsviz.plugin.reader:simulated_core
+    - id: napari-hsviz.simulated_raman
+      title: Open the simulated Raman map
+      python_name: napari_hsviz.plugin.reader:simulated_raman
     - id: napari-hsviz.export
       title: Export the picture, with its map position…
       python_name: napari_hsviz.plugin.launch:export_picture
@@ -168,6 +174,12 @@ contributions:
     - key: indian_pines_classes
       display_name: Indian Pines classes
       command: napari-hsviz.indian_pines_classes
+    - key: core
+      display_name: Simulated drill core
+      command: napari-hsviz.simulated_core
+    - key: raman
+      display_name: Simulated Raman map
+      command: napari-hsviz.simulated_raman
 
   widgets:
     - {command: napari-hsviz.workbench, display_name: Workbench}

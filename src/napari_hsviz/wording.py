@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 
 def percent(share: float) -> str:
-    """With a decimal for a small share, 0% only for none at all, and no text for NaN."""
+    """A share as text, with a decimal if it is small. 0% means exactly none. NaN gives no text."""
     if not share > 0:
         return "0%" if share == 0 else ""
     if share < 0.001:
@@ -15,10 +15,10 @@ def percent(share: float) -> str:
 
 
 def counted(count: int, thing: str) -> str:
-    """Such as "1 place" or "3 places"."""
+    """A count with its noun, such as "1 place" or "3 places"."""
     return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def listed(parts: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
+    """The parts as a list in words, such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

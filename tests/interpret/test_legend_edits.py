@@ -45,7 +45,7 @@ def test_an_excluded_entry_is_a_mask_and_counts_in_no_share(fields, key):
     rest = key.excluded("tray")
     np.testing.assert_array_equal(rest.labels, np.array([1, 2, 0])[fields.truth])
     np.testing.assert_allclose(rest.shares, [0.625, 0.375])
-    assert rest.notes == ("Excluded, and counted in no share: tray.",)
+    assert rest.notes == ("Excluded from the shares: tray.",)
     picture = hsviz.render(rest.cube.masked(rest.labels > 0), "pca")
     np.testing.assert_array_equal(picture.rgba[..., 3] > 0, fields.truth < 2)
 

@@ -203,4 +203,4 @@ def test_a_damaged_legend_is_made_anew_with_its_names(tmp_path, notices):
         for name, content in members.items():
             archive.writestr(name, content)
     assert "clay" in legend_in(reopened(path)).names
-    assert "is made anew" in notices[0]
+    assert "is made again" in notices[0]

@@ -149,7 +149,10 @@ def test_a_click_on_a_mark_says_why_and_another_opens_a_lens(viewer, values, doc
     plot = bench.controller.plot
     click(10, 12)
     wait(bench)
-    assert "is marked: its spectrum is lower at 460 nm" in plot.answer.text.text()
+    assert (
+        "is marked. Compared with the mean of its color, it is lower at 460 nm"
+        in plot.answer.text.text()
+    )
     np.testing.assert_array_equal(plot.answer.residual.spectrum, values[:, 10, 12])
     plot.answer.lens_button.click()
     wait(bench)

@@ -47,7 +47,7 @@ def test_contrast_is_a_ceiling_unless_it_is_asked_for():
     array[18:22, 18:22] += np.linspace(0, 8, 20)
     cube, everywhere = as_cube(array), np.ones((40, 40), bool)
     calm, asked = hsviz.render(cube), hsviz.render(cube, contrast=60)
-    assert said(calm, "contrast was held")
+    assert said(calm, "contrast was limited")
     assert contrast(calm, everywhere) < 35
     assert contrast(asked, everywhere) > 54
 

@@ -127,7 +127,7 @@ def test_the_verdict_gives_the_share_and_blames_noise_only_where_it_is_to_blame(
     assert poor.correlation < 0.9
     assert "noise" not in poor.summary()
     gray = hsviz.assess(tidy, np.full((64, 70, 3), 90, np.uint8))
-    assert f"At {gray.hidden_share:.0%} of the pixels" in gray.summary()
+    assert f"in {gray.hidden_share:.0%} of the pixels" in gray.summary()
 
 
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")

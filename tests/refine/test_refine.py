@@ -45,7 +45,7 @@ def test_by_default_only_the_worst_pixels_move_and_the_look_stays(pines):
     after = hsviz.assess(pines, enhanced)
     assert after.per_pixel.compute()[moved].mean() > quality[moved].mean() + 0.15
     assert after.separability > 0.8 * before.separability
-    assert "whole repair" in enhanced.notes[0]
+    assert "whole=True" in enhanced.notes[0]
 
 
 def test_the_replay_parts_two_materials_that_no_projection_of_the_picture_does():

@@ -92,7 +92,7 @@ def add_legend_flags(parser: argparse.ArgumentParser) -> None:
         "edits", "They can be repeated, and are made in this order. N is a label, as it is listed."
     ).add_argument
     for flag, kind, metavar, help in (
-        ("--split", _labels, "N", "part this entry in two; the new part gets the next label"),
+        ("--split", _labels, "N", "divide this entry in two; the new part gets the next label"),
         ("--name", _naming, "N=NAME", "name an entry, such as 3=water"),
         ("--merge", _labels, "N,N", "join these entries under the name of the first"),
         ("--exclude-entries", _labels, "N,N", "mask these entries, such as a tray"),

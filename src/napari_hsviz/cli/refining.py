@@ -82,7 +82,7 @@ def _finish(picture: Rendering, output: str) -> None:
 
 
 def _enhance(arguments: Arguments) -> None:
-    """Repair a picture's false colors."""
+    """Correct pixels whose colors misrepresent their spectra."""
     cube, picture = _inputs(arguments)
     where = read_plane(arguments.where) if arguments.where else None
     culprit = arguments.where or arguments.file

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
-from napari_hsviz import progress
+from napari_hsviz import advice, progress
 
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _CLEAR_LINE = "\r" + " " * 79 + "\r"
@@ -28,7 +28,8 @@ def say(text: str, *, aside: bool = False) -> None:
     if sys.stderr.isatty():
         sys.stderr.write(_CLEAR_LINE)
         sys.stderr.flush()
-    print(_CONTROLS.sub("?", text), file=sys.stderr if aside else sys.stdout, flush=True)
+    text = _CONTROLS.sub("?", advice.for_shell(text))
+    print(text, file=sys.stderr if aside else sys.stdout, flush=True)
 
 
 def complain(message: str) -> None:

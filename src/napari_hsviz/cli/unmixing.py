@@ -109,7 +109,7 @@ def _is_picture(path: str) -> bool:
 
 
 def _check_destinations(arguments: Arguments, cube: Cube) -> None:
-    """Before the work, so that a mistake costs no time."""
+    """Check all outputs before the work starts, so that a mistake costs no time."""
     if not _is_picture(arguments.output):
         unmixing.check_destination(arguments.output, cube)
     for path in filter(None, (arguments.residual, arguments.picture)):

@@ -13,10 +13,10 @@ from napari_hsviz.cli.flags import Arguments, Commands, add_command, blaming
 from napari_hsviz.cli.scoring import say_quality
 from napari_hsviz.cli.terminal import say
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import sample_cube, sample_labels
 from napari_hsviz.io.atomic import writing
 from napari_hsviz.io.export import export
 from napari_hsviz.io.pictures import read_plane
+from napari_hsviz.io.sample import SAMPLES, sample_cube, sample_labels
 from napari_hsviz.plugin.state.project_archive import ENDING
 from napari_hsviz.plugin.state.sources import CubeSource
 from napari_hsviz.quality.assessment import assess, quality_map
@@ -26,6 +26,13 @@ from napari_hsviz.rendering.map import map_output
 
 def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "demo", _demo, cube=False)
+    parser.add_argument(
+        "sample",
+        nargs="?",
+        choices=SAMPLES,
+        default="indian_pines",
+        help="an airborne scene (the default), a simulated drill core or a simulated Raman map",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -52,8 +59,9 @@ def _has_display() -> bool:
 
 
 def _demo(arguments: Arguments) -> None:
-    """Show the bundled scene, rendered, with the marks of what the picture hides."""
-    cube = sample_cube()
+    """Show a sample that comes with the package, with its picture, legend and anomalies."""
+    name = arguments.sample
+    cube = sample_cube(name)
     if _has_display() and not arguments.output:
         from napari_hsviz.plugin.launch import show
 
@@ -61,15 +69,13 @@ def _demo(arguments: Arguments) -> None:
         return
     folder = Path(arguments.output or "hsviz-demo").absolute()
     picture = render(cube)
-    quality = assess(cube, picture, labels=sample_labels())
+    quality = assess(cube, picture, labels=sample_labels(name))
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     outputs = {
-        "picture": output_of(picture, folder / "indian_pines.png"),
-        "hidden": map_output(quality_map(quality, "hidden"), folder / "indian_pines_hidden.png"),
-        "quality": map_output(
-            quality_map(quality, "per_pixel"), folder / "indian_pines_quality.png"
-        ),
+        "picture": output_of(picture, folder / f"{name}.png"),
+        "hidden": map_output(quality_map(quality, "hidden"), folder / f"{name}_hidden.png"),
+        "quality": map_output(quality_map(quality, "per_pixel"), folder / f"{name}_quality.png"),
     }
     export(list(outputs.values()), cube)
     say("".join(f"{name}: {output.path}\n" for name, output in outputs.items()))

@@ -20,7 +20,7 @@ _ZERO = np.float32(0)
 def by_band(
     stored: Array, bands: Array, center: Array, gain: Array, weights: Array, out: Array
 ) -> None:
-    """For `stored` as (lines, bands, pixels of a line): BIL, or BSQ as one long line."""
+    """Project `stored` as (lines, bands, pixels of a line): BIL, or BSQ as one long line."""
     # A few outputs wait for memory, which is quickest in whole lines; many wait for the cache.
     most = 2 * _LANES + 96 if len(out) <= 4 else _LANES
     sums, x = np.empty((len(out), most), np.float32), np.empty((4, most), np.float32)
@@ -71,7 +71,7 @@ def _four(matrix: Array, row: int, first: int) -> tuple[np.float32, ...]:
 def by_pixel(
     stored: Array, used: Array, center: Array, gain: Array, weights: Array, out: Array
 ) -> None:
-    """For `stored` as (pixels, bands). All bands are given, and `used` says which count."""
+    """Project `stored` as (pixels, bands). All bands are given, and `used` says which count."""
     x = np.zeros((2, weights.shape[1]), np.float32)
     x0, x1, last = x[0], x[1], out.shape[1] - 1
     exact = center.dtype.type

@@ -65,7 +65,7 @@ class Features:
         axes = axes[:, : min(most, max(1, int(np.count_nonzero(variances))))]
         with single_threaded_blas():
             components = points @ axes
-            # Where counts are few, one more is no surprise, however seldom it comes.
+            # In sparse counts, a single count must not be unusual, even in a band that is mostly 0.
             least = np.square(axes).T @ np.square(count_size / 2) + _LEAST_DEVIATION**2
             mean, whitening = _trimmed_whitening(components, least)
             distances = row_lengths((components - mean) @ whitening)
@@ -111,7 +111,7 @@ class Features:
         return (distances - self.median) / self.spread
 
     def coordinates(self, points: Array) -> Array:
-        """Of float32 points in the scene's `space`."""
+        """The whitened coordinates of float32 points in the scene's `space`."""
         components = backend_for(self.device).project(points, self.axes)
         coordinates = np.zeros((len(points), self.size), np.float32)
         coordinates[:, : self.components] = self._whitened(components)
@@ -124,7 +124,10 @@ class Features:
         return np.nan_to_num(coordinates, copy=False).clip(-_LARGEST, _LARGEST)
 
     def points(self, spectra: Array) -> Array:
-        """In the scene's `space`, as float32 that cannot overflow. Overwrites `spectra`."""
+        """The spectra in the scene's `space`, as float32 that cannot overflow.
+
+        Overwrites `spectra`.
+        """
         limit = _LARGEST * _LEAST_DEVIATION / spectra.shape[1]
         return np.asarray(self.space(spectra).clip(-limit, limit), np.float32)
 
@@ -177,7 +180,7 @@ class Features:
         return channels
 
     def _exact(self, spectra: Array) -> Array:
-        """All channels."""
+        """Compute all the channels from the spectra themselves."""
         points = self.points(spectra)
         coordinates = self.coordinates(points)
         distances, bands = row_lengths(coordinates), np.full(len(points), NO_SPIKE)

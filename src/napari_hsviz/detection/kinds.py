@@ -64,7 +64,7 @@ class Kind:
         return np.bincount(self.places)
 
     def only(self, chosen: Array) -> Kind:
-        """With the places for which `chosen` is true."""
+        """The same kind, with only the places for which `chosen` is true."""
         kept, numbers = chosen[self.places], np.cumsum(chosen) - 1
         per_place = self.peaks[chosen], self.scores[chosen], self.contrasts[chosen]
         return Kind(self.shape, self.pixels[kept], numbers[self.places[kept]], *per_place)
@@ -112,14 +112,14 @@ def _shortened(kinds: list[Kind], count: int, room: float) -> list[Kind]:
 
 
 def _least_worth(worth: Array, sizes: Array, room: float) -> float:
-    """That of the best place for which there is no room."""
+    """The priority of the best place for which the list has no room."""
     room = max(room, sizes[np.isinf(worth)].sum() + _ROOM_FOR_WEAK * room)
     order = np.argsort(-worth, kind="stable")
     return float(worth[order][np.cumsum(sizes[order]) > room].max(initial=-np.inf))
 
 
 def _worth(kind: Kind, is_listed: bool) -> Array:
-    """For each place, its claim to room in the list; infinite if it must not be left out."""
+    """The priority of each place in the list; infinite if it must not be left out."""
     is_sure = (kind.contrasts >= _CLEAR_SCORE) & (kind.sizes <= _SMALL_PLACE)
     is_sure[0] |= is_listed
     return np.where(

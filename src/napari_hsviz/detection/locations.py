@@ -44,7 +44,7 @@ def _cells_of(
 
 
 def _degrees(crs: str | None, x: Array, y: Array) -> dict[str, Array]:
-    """In WGS 84, or nothing for a system that is unknown, local or of another planet."""
+    """Longitude and latitude in WGS 84; empty if the system is unknown, local or not on Earth."""
     import pyproj
 
     if crs is None:

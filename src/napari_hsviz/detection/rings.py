@@ -53,7 +53,7 @@ def first_rings(found: Anomalies) -> list[Ring]:
 
 
 def rings_of_kind(found: Anomalies, number: int) -> list[Ring]:
-    """Of its strongest places, which for most kinds are all."""
+    """The rings of a kind's strongest places. Most kinds have no other places."""
     count = min(len(kinds_of(found)[number - 1].peaks), _OF_CHOSEN)
     return [ring_at(found, number, place) for place in range(count)]
 

@@ -58,7 +58,7 @@ class _Probe:
 
 
 def _outside(pixels: Array, shape: tuple[int, int], listed: Array) -> Array:
-    """On the smallest square around a place's peak of which at least half is clear of the place."""
+    """Pixels around a place: on the smallest square around its peak that is half outside it."""
     row, col = divmod(int(pixels[0]), shape[1])
 
     def ring(radius: int) -> Array:
@@ -102,7 +102,7 @@ def compared(
 
 
 def _most_similar(spectra: Array, spectrum: Array) -> Array:
-    """At most the nearer half. At an edge, this is the material on which the place lies."""
+    """The most similar of these spectra, half at most. At an edge, they are the place's ground."""
     distances = row_lengths(spectra - spectrum)
     near, median = np.quantile(distances, [_SIMILAR_SHARE, 0.5])
     return np.asarray(spectra[distances <= min(median, _OTHER_MATERIAL * near)])

@@ -128,7 +128,7 @@ def draw_entries(
 
 
 def _columns(count: int, fitting: float, is_beside: bool) -> int:
-    """As many as fit, but no more than a squarish grid with even rows needs."""
+    """The number of columns: as many as fit, but no more than a nearly square grid needs."""
     needed = min(count / 4, math.sqrt(count / 1.4)) if is_beside else math.sqrt(count / 0.7)
     most = max(1, min(int(fitting), math.ceil(needed)))
     return math.ceil(count / math.ceil(count / most))
@@ -144,7 +144,7 @@ def _calm_bands(positions: Array, values: Array) -> Array:
 
 
 def _difference(positions: Array, values: Array, others: Array) -> tuple[Array, float]:
-    """As a share of the spectrum's highest value, and how far from 0 its plot must reach."""
+    """The difference as a share of the spectrum's highest value, and the range of its plot."""
     bands = _calm_bands(positions, values)
     difference = np.nan_to_num(values - others) / (np.abs(values[bands]).max() or 1) + 0 * values
     return difference, max(float(np.abs(difference[bands]).max()), _LEAST_DIFFERENCE)
@@ -231,7 +231,7 @@ def _draw_difference(
     extent: float,
     color: tuple[float, ...],
 ) -> Axes:
-    """In a strip under a spectrum's plot, which has this share of its height."""
+    """Draw the difference under a spectrum's plot, in a strip with this share of its height."""
     axes = above.inset_axes((0, -share, 1, 0.85 * share), gid="difference")
     for run in runs(positions, difference):
         x, y = positions[run], difference[run]
@@ -293,7 +293,7 @@ def _label_features(
 
 
 def _set_band_ticks(axes: Axes, width: float, whole: bool) -> None:
-    """As many as have room, and none whose label would run into the next plot."""
+    """Set as many ticks as have room, and none whose label would run into the next plot."""
     low, high = axes.get_xlim()
     for count in range(max(2, int(width / 0.3)), 0, -1):
         locator = MaxNLocator(count + 1, steps=[1, 2, 5, 10], integer=whole)

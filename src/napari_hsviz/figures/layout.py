@@ -55,7 +55,7 @@ def compose(
 
 
 def draw_title(page: Page, title: str, room: float) -> float:
-    """At the top of the page. Returns where the next part begins."""
+    """Draw the title at the top of the page. Returns where the next part begins."""
     y = MARGIN
     for line in wrapped(title, room, _TITLE_POINTS, "bold"):
         page.write(MARGIN, y + 0.5 * LINE, line, _TITLE_POINTS, weight="bold")

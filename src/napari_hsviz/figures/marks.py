@@ -47,7 +47,7 @@ class Marks:
         return cls(cells, step, bool(cells.sum() == np.count_nonzero(sums)))
 
     def draw(self, axes: Axes) -> None:
-        """On axes that count pixels."""
+        """Draw the outlines on axes whose unit is the pixel."""
         if not self.cells.any():
             return
         row, left, right = _runs(self.cells)

@@ -110,7 +110,7 @@ class Page(Figure):
 
 
 def width_of(text: str, size: float = POINTS, weight: str = "normal") -> float:
-    """In inches."""
+    """The width of the text in inches."""
     font = font_manager.FontProperties(family=_families(text), size=size, weight=weight)
     return float(text_to_path.get_text_width_height_descent(text, font, False)[0]) / 72
 

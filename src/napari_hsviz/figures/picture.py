@@ -23,7 +23,7 @@ _THINNEST = 0.6  # inches of room for the labels of a picture that is nearly a l
 def draw_picture(
     page: Page, rgba: Array, step: int, ground: Ground, box: tuple[float, float, float, float]
 ) -> tuple[Axes, float, float]:
-    """In a box (left, top, width, height), or less of it. Returns its right and its bottom too.
+    """Draw the picture within a box (left, top, width, height). Also returns its right and bottom.
 
     `rgba` has every `step`-th pixel; the axes count all of them.
     """
@@ -56,7 +56,7 @@ def draw_picture(
 
 
 def _draw_scale_bar(page: Page, right: float, y: float, inches: float, meters: float) -> None:
-    """Under the picture, where it covers nothing."""
+    """Draw the scale bar under the picture, where it covers nothing."""
     most = meters * max(0.3, min(1, 0.5 / inches))
     power = 10 ** math.floor(math.log10(most))
     length = next(digit * power for digit in (5, 2, 1) if digit * power <= most * (1 + 1e-9))

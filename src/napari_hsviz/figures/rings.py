@@ -16,7 +16,9 @@ _LEAST_RADIUS, _BADGE = 4.5, 8.5  # points
 def draw_rings(
     axes: Axes, rings: Sequence[Ring], shape: tuple[int, int], inches: tuple[float, float]
 ) -> None:
-    """On axes that count the pixels of an image of this shape, and are so high and so wide."""
+    """Draw the rings on axes that show an image of this shape, and are so many inches high and
+    wide.
+    """
     if not rings:
         return
     extent = 72 * np.array(inches)

@@ -63,7 +63,7 @@ def _look(line: Line) -> dict[str, Any]:
 
 
 def _draw_key(page: Page, lines: Sequence[Line], top: float, room: float) -> float:
-    """In as many columns as fit. Returns the height at which it ends."""
+    """Draw the key in as many columns as fit. Returns the height at which it ends."""
     named, indent = lines[:_MOST_IN_KEY], _SAMPLE + 0.06
     widest = max(width_of(line.label) for line in named) + indent + 0.1
     columns = max(1, math.floor(room / widest))

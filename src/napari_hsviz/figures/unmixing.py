@@ -71,7 +71,7 @@ def _draw_maps(
     top: float,
     room: float,
 ) -> float:
-    """In rows, each map under its name and over its color bar. Returns the bottom."""
+    """Draw the maps in rows, each with its name and its color bar. Returns the bottom."""
     rows = math.ceil(len(maps) / max(1, int(room / _LEAST_CELL)))
     columns = math.ceil(len(maps) / rows)
     cell = (room - (columns - 1) * _GAP) / columns

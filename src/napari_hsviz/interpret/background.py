@@ -11,10 +11,12 @@ from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.prepare.distances import pulled_in
 
 MEDIAN_STEP = 0.954  # between two draws of Gaussian noise, in its standard deviations
-_STUDIED = 1024
-_CHANCE_DEVIATIONS = 3
-_MOST_AXES = 512
-_POINTS_PER_AXIS = 8
+_STUDIED = 1024  # pixels; enough for the median of their noise
+_CENTER_PIXELS = 512  # enough for a median that outliers cannot move
+_CHANCE_DEVIATIONS = 3  # noise exceeds this about once in a thousand times
+_MOST_AXES = 512  # with more, whitening a pixel would cost more than reading it
+_POINTS_PER_AXIS = 8  # with fewer, the smallest variances come out far too small
+_LEAST_DEVIATION = 1e-3  # of the mean of all coordinates, so that a constant one stays finite
 _FLOOR = 1e-8  # of the largest variance: below it lies the rounding of float32
 
 
@@ -34,12 +36,12 @@ class Background:
 
     @classmethod
     def of(cls, points: Array) -> Background:
-        middle = np.median(points[:512], axis=0)
+        middle = np.median(points[:_CENTER_PIXELS], axis=0)
         centered = pulled_in(points - middle)
         shift = centered.mean(axis=0)
         centered -= shift
         deviations = row_lengths(centered.T)
-        scale = 1 / np.maximum(deviations, 1e-3 * deviations.mean() or 1)
+        scale = 1 / np.maximum(deviations, _LEAST_DEVIATION * deviations.mean() or 1)
         centered *= scale
         count, size = centered.shape
         kept = measurable_axes(count, size)
@@ -52,7 +54,7 @@ class Background:
         return cls(middle + shift, scale, axes, np.maximum(variances, floor) ** -0.5, rest_gain)
 
     def whitened(self, points: Array) -> Array:
-        """In the points' own precision."""
+        """The whitened points, in their own precision."""
         dtype = points.dtype
         centered = points - self.mean.astype(dtype)
         centered *= self.scale.astype(dtype)
@@ -77,7 +79,7 @@ class Background:
 
 
 def measurable_axes(count: int, size: int) -> int:
-    """In how many directions so many points of this size give the variance."""
+    """The number of directions in which so many points of this size can estimate a variance."""
     return min(size, _MOST_AXES, max(1, count // _POINTS_PER_AXIS))
 
 

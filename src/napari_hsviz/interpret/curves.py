@@ -31,7 +31,7 @@ class Profile:
     number: int = 0
 
     def viewed(self, view: str, positions: Array) -> Profile:
-        """Over its root mean square, or over its upper hull. The spread is scaled along."""
+        """The profile divided by its root mean square, or by its upper hull. So is its spread."""
         if view not in VIEWS:
             raise InputError(f"unknown view {view!r:.40}; choose from {', '.join(VIEWS)}")
         known = np.isfinite(self.values)
@@ -82,7 +82,7 @@ def shapes_of(spectra: Array, view: str, positions: Array) -> Array:
 
 
 def band_positions(cube: Cube) -> Array:
-    """Along the cube's axis, or failing that indices."""
+    """The position of each band on the cube's axis, or its index if there is no axis."""
     return np.arange(cube.shape[0], dtype=float) if cube.axis is None else cube.axis.values
 
 
@@ -133,7 +133,7 @@ def _unit(rows: Array) -> Array:
 
 
 def pixel_profile(cube: Cube, pixel: tuple[int, int], mended: bool = True) -> Profile | None:
-    """None for an invalid pixel. Unless `mended`, it is as measured, with its gaps and spikes."""
+    """A pixel's spectrum, or None if it is invalid. Unless `mended`, it keeps gaps and spikes."""
     source = Spectra.of(cube)
     window, mask, *_ = storage_of(cube)
     stored = window[:, pixel[0], pixel[1]][None]
@@ -165,7 +165,7 @@ def neighborhood_profile(cube: Cube, pixel: tuple[int, int], size: int) -> Profi
 
 
 def region_profile(cube: Cube, mask: Array, name: str = "", number: int = 0) -> Profile | None:
-    """Of all the region's valid pixels, or of a sample of many; None if it has none."""
+    """The mean and spread of a region's valid pixels, or of a sample of many; None without any."""
     mask = checked_mask(cube, mask)
     if storage_of(cube).mask is not None and not (mask & storage_of(cube).mask).any():
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.interpret.curves import runs
 
-_MOST_FEATURES = 3
+_MOST_FEATURES = 3  # more labels would overlap in a small plot
 _LEAST_STRENGTH = 0.2  # of the strongest feature's
 _ABOVE_NOISE = 5.0  # a feature's prominence, in deviations of the spectrum's own roughness
 _BASELINE = 0.25  # of the range; a spectrum that mostly lies this near one end has a baseline there

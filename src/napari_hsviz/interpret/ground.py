@@ -10,7 +10,8 @@ from napari_hsviz.cube import Cube, header_of
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import gdal
 
-_METERS_PER_DEGREE = 111_200
+_METERS_PER_DEGREE = 111_200  # of latitude
+_POLAR = 1.4  # radians; nearer to a pole, no single scale holds across an image
 _LOCAL_DEGREES = 3  # across more, one scale bar would not hold for the whole picture
 
 
@@ -42,7 +43,7 @@ class Ground:
         if crs.is_geographic and abs(e) * shape[0] + abs(d) * shape[1] < _LOCAL_DEGREES:
             latitude = math.radians(f + (e * shape[0] + d * shape[1]) / 2)
             is_earth = re.search(r'(SPHEROID|ELLIPSOID)\["[^"]*",63[67]\d{4}', crs.to_wkt())
-            north = _METERS_PER_DEGREE if is_earth and abs(latitude) < 1.4 else None
+            north = _METERS_PER_DEGREE if is_earth and abs(latitude) < _POLAR else None
             east = _METERS_PER_DEGREE * math.cos(latitude)
         size = header_of(cube).pixel_size
         if size is None and north and east:

@@ -55,7 +55,7 @@ def absorptions_of(spectra: Array, positions: Array) -> Array:
 
 
 def absorption_correlation(first: Array, second: Array, positions: Array) -> float:
-    """Over the bands that both spectra have; NaN if those are too few."""
+    """The correlation of two spectra's absorptions; NaN if they share too few bands."""
     shared = np.isfinite(first) & np.isfinite(second)
     if shared.sum() < FEWEST_FOR_ABSORPTIONS:
         return np.nan

@@ -71,7 +71,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.touch(exist_ok=False)
             _inherit_access(temporary, target)  # before a private file's new content is in it
             yield temporary
-            _inherit_access(temporary, target)  # GDAL may have made the file anew
+            _inherit_access(temporary, target)  # GDAL may have made the file again
         except BaseException:
             _discard(temporary)
             raise

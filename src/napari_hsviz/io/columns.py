@@ -73,7 +73,7 @@ def by_title(titles: Sequence[str], columns: Sequence[Array]) -> tuple[str, Arra
 
 
 def by_values(columns: Array) -> Array:
-    """Of columns without titles, the only one whose values could be wavelengths."""
+    """Choose among columns without titles: the only one whose values could be wavelengths."""
     found = {i: column for i, column in enumerate(columns, 1) if _could_be_wavelengths(column)}
     # Whole numbers in steps of one count a second detector's bands, or its pixels.
     counts = [i for i, c in found.items() if not (c % 1).any() and np.median(abs(np.diff(c))) == 1]

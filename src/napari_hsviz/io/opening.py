@@ -224,7 +224,8 @@ def _read(file: Path, choices: Choices, table: Table | None = None) -> Cube:
     if choices.variable or choices.position or choices.band_axis is not None:
         return metadata.noted(
             cube,
-            "The format has one layout, so the options 'variable' and 'band_axis' are unused.",
+            f"The format has one layout, so the {advice.VARIABLE} and "
+            f"the {advice.BAND_AXIS} are not used.",
         )
     return cube
 

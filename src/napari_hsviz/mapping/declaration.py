@@ -120,8 +120,9 @@ DISTANCE = Option(
 CLEAN = Option(
     "clean",
     True,
-    "Leave out bands of pure noise and undeclared fill, mend gaps and spikes, and keep clouds and "
-    "glints from taking the colors. The notes say what was done.",
+    "Leave out bands of pure noise and undeclared fill, estimate missing values, remove spikes, "
+    "and fit "
+    "without outliers such as clouds. The notes say what was done.",
     "bool",
     advanced=True,
 )

@@ -104,7 +104,7 @@ class _Groups:
         scaled = pixels * scales[:, None]
         labels = _clustered(scaled, count)
         sizes = np.bincount(labels)
-        # Pixels that differ from their neighbors lie on an edge, such as a shore. They are
+        # Pixels that differ from their neighbors lie on an edge of a material. They are
         # mixtures, and often not linear ones, so their groups count less.
         own, owners = pixels[: len(differences)], labels[: len(differences)]
         turns = row_lengths(unit_rows(own + differences) - unit_rows(own))

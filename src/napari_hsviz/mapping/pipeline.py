@@ -118,7 +118,9 @@ class Pipeline:
         return map_blocks(self._cleaned(spectra), find, dtype=bool)
 
     def recolored(self, **options: Any) -> Pipeline:
-        """With other values of options that only the step of the same fields depends on."""
+        """The pipeline with other values of options that need no new fit, since only one step has
+        them.
+        """
         steps = tuple(
             replace(step, **options) if all(hasattr(step, name) for name in options) else step
             for step in self.steps

@@ -63,7 +63,7 @@ class Chance:
         )
 
     def is_exceeded(self, spectra: Array, amplitudes: Array, backend: Backend) -> Array:
-        """For each spectrum, given the amplitude of its strongest feature."""
+        """Whether each spectrum's strongest feature, of this amplitude, is stronger than noise."""
         level = spectra.mean(axis=1)
         factor, least = np.interp(level, self.levels, self.factors), _ROUNDING * np.abs(level)
         passes: Array = amplitudes > self.single_limit * factor

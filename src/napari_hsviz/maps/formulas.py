@@ -196,7 +196,7 @@ class _Parser:
             )
 
     def _numbers(self, count: int) -> list[float]:
-        """Plain numbers in brackets."""
+        """Parse plain numbers in brackets."""
         numbers = []
         for index in range(count):
             self._expect("," if index else "(")

@@ -27,7 +27,8 @@ _TRIALS = 2000  # simulated spectra of pure noise
 
 
 def ace_threshold(along: Array, lengths: Array, reach: float, pixels: int, is_own: bool) -> float:
-    """For whitened spectra with these components `along` the target's direction, and `lengths`.
+    """The threshold of ACE, from whitened spectra: their components `along` the target, and
+    lengths.
 
     `reach` is the target's own length. `is_own` says that it was taken from the scene.
     """
@@ -49,7 +50,7 @@ def ace_threshold(along: Array, lengths: Array, reach: float, pixels: int, is_ow
 def angle_limit(
     target: Array, spectra: Array, beside: Array, positions: Array, is_reference: bool
 ) -> float:
-    """In degrees. `beside` has the neighbor in the image of each spectrum."""
+    """The widest angle of a match, in degrees. `beside` has each spectrum's neighboring pixel."""
     apart = np.nan_to_num(angles(target, spectra), nan=90)
     nearest = np.argsort(apart, kind="stable")[: math.ceil(_NEAREST_SHARE * len(apart))]
     if is_reference and differ_in_absorptions(spectra[nearest].mean(axis=0), target, positions):
@@ -64,7 +65,7 @@ def angle_limit(
 
 
 def correlation_threshold(absorptions: Array, positions: Array, pixels: int) -> float:
-    """For a target with these `absorptions_of`. Over few bands, noise can look like any."""
+    """The lowest correlation of a match. Over few bands, noise can look like any absorption."""
     noise = 100 + np.random.default_rng(0).standard_normal((_TRIALS, len(positions)))
     scores = _fisher_z(absorptions_of(noise, positions) @ absorptions)
     chance = np.tanh(scores.mean() + scores.std() * _deviations(pixels))
@@ -77,7 +78,7 @@ def _fisher_z(correlations: Array) -> Array:
 
 
 def _deviations(pixels: int) -> float:
-    """That a Gaussian variable is unlikely to exceed in any of so many pixels."""
+    """The level, in standard deviations, that Gaussian noise stays below in so many pixels."""
     from scipy.special import ndtri
 
     return float(-ndtri(_FALSE_MATCHES / pixels))

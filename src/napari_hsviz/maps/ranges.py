@@ -42,7 +42,7 @@ def weighted(bands: Array, weights: Array) -> Term:
 def range_term(
     cube: Cube, axis: Axis, measure: str, low: float, high: float, device: str = "cpu"
 ) -> Term:
-    """One of `RANGE_MEASURES`."""
+    """The term that computes one of `RANGE_MEASURES`."""
     bands = axis.within(low, high, ordered=measure != "mean")
     if not len(bands):
         raise InputError(

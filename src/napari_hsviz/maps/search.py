@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_hsviz import progress
+from napari_hsviz import advice, progress
 from napari_hsviz.arrays import Array, LazyArray
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.compute.algebra import row_lengths
@@ -177,7 +177,7 @@ class Search:
             is_checked = spectrum is not None and measure in (None, "ace")
             if is_checked and (misfit := _misfit(target, spectra, is_reference)):
                 if measure or not is_reference:
-                    raise InputError(f"{misfit}; convert it, or search by the measure 'angle'")
+                    raise InputError(f"{misfit}; convert it, or {advice.BY_ANGLE}")
                 measure = "angle"
                 notes.append(f"The angle was used, since {misfit}.")
             # ACE weighs all directions alike, and in most of them one pixel is only noise.
@@ -190,7 +190,7 @@ class Search:
                     sought = without_noise(target, usual, *noise, _pixel_count(pixel, where))
                 if (fit := _by_ace(sought, usual, few, pixels, spectrum is None)) is None:
                     if measure:
-                        raise InputError(f"{_IS_MEAN}; search by the measure 'angle'")
+                        raise InputError(f"{_IS_MEAN}; {advice.BY_ANGLE}")
                     notes.append(f"The angle was used, since {_IS_MEAN}.")
             elif measure == "continuum":
                 fit = _by_absorptions(target, positions, pixels)
@@ -292,7 +292,7 @@ def _target(cube: Cube, spectrum: Any, pixel: Any, where: Any) -> Array:
 
 
 def _pixel_count(pixel: Any, where: Any) -> int | None:
-    """Of how many pixels the target is the mean, if that is known."""
+    """The number of pixels of which the target is the mean, if that is known."""
     if where is not None:
         return int(np.count_nonzero(np.nan_to_num(where)))
     return None if pixel is None else 1

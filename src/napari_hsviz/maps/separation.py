@@ -175,7 +175,7 @@ def _best_ratio(axis: Axis, bands: Array, groups: list[Array]) -> str | None:
 
 
 def _variable(axis: Axis, band: int) -> str:
-    """By its position where that is exact enough, so that the formula suits other cubes too."""
+    """Name a band by its position if that is exact enough, so the formula suits other cubes."""
     for digits in range(5):
         text = f"{axis.positions[band]:.{digits}f}"
         if text.startswith("-") or axis.is_numbered:
@@ -196,7 +196,7 @@ def _rated(
     choosing: list[Array],
     rating: list[Array],
 ) -> Suggestion:
-    """On pixels that had no part in the choice; the best of many always looks too good on those."""
+    """Rate a measure on other pixels than those that chose it, to avoid a selection bias."""
     first, second = (np.nan_to_num(values) for values in _values(recipe, choosing))
     sign = 1 if first.mean() > second.mean() else -1
     spreads = first.std() + 1e-30, second.std() + 1e-30

@@ -110,7 +110,7 @@ class Scan:
         return cls(cube, source, drawn, len(drawn))
 
     def including(self, rows: Array, cols: Array) -> tuple[Scan, Array]:
-        """With the valid ones of these pixels too, and their indices in the sample."""
+        """Add the valid ones of these pixels to the sample. Also returns their indices in it."""
         drawn = joined(self.drawn, sample_at(self.source, rows, cols).drawn)
         return replace(self, drawn=drawn), np.arange(len(self.drawn), len(drawn))
 
@@ -134,7 +134,7 @@ class Scan:
         return own[own < self.counted] if len(own) and own[0] < self.counted else own
 
     def shares(self, labels: Array, count: int) -> Array:
-        """Of the pixels that are not excluded."""
+        """Each entry's share of the pixels that are not excluded."""
         sizes = np.bincount(labels[: self.counted], minlength=count + 1)[1:]
         return np.asarray(sizes / max(sizes.sum(), 1))
 

@@ -55,10 +55,8 @@ _NOISE_COHERENCE = 0.35  # neighbors that share less of a difference than this s
 _SPECTRAL_NOISE = 8.0  # but a gap of so many deviations of the bands' own noise is always real
 _SAME_SHAPE_DEGREES = 1.0  # light and shade differ by less
 _LEAST_SHADE = 1.15  # a smaller ratio of brightness is no shadow, but a faint difference
-# Uneven light turns a spectrum by less than this many radians for each unit of brightness that it
-# takes, and by less than so many degrees in all.
-_TINT, _TINT_DEGREES = 0.5, 5.0
-_SMOOTH = 0.5  # the share of a difference that must follow a smooth surface for it to be the light
+_DRIFT_DEGREES = 5.0  # uneven light or a drifting background turns a spectrum by less than this
+_SMOOTH = 0.5  # the share of a difference that must follow a smooth surface for it to be a drift
 _FEWEST_LIT = 50  # pixels on each side; such a surface would fit fewer by chance
 _PURE = 2 / 3  # the abundance from which an entry is its largest endmember, and not a mixture
 
@@ -212,7 +210,7 @@ class _Groups:
         (self.features, self.labels), (self.deviation, found) = in_parallel(cluster, unmix)
         self.members = {n: np.flatnonzero(self.labels == n) for n in range(self.labels.max() + 1)}
         self.means = means_of(self.values, self.labels)
-        self.endmembers = self._without_tints(unit_rows(found))
+        self.endmembers = self._without_drifts(unit_rows(found))
         self.largest = Largest(self.endmembers).cases(self.means)
 
     def classifier(self, blank: Classifier) -> Classifier:
@@ -259,24 +257,22 @@ class _Groups:
         limit = np.interp(contrast.sharpness, _SHARPNESS, _VALLEY) * min(gap @ gap / _SLIGHT**2, 1)
         return bool(contrast.valley > max(limit, _EMPTY_VALLEY))
 
-    def _without_tints(self, endmembers: Array) -> Array:
-        """The endmembers, after those that are one material under uneven light were joined."""
+    def _without_drifts(self, endmembers: Array) -> Array:
+        """The endmembers, after joining those that differ only by a drift across the image."""
         cases = Largest(endmembers).cases(self.values)
         for pair in combinations(range(len(endmembers)), 2):
-            if self._is_uneven_light(*(np.flatnonzero(cases == n) for n in pair)):
+            if self._is_drift(*(np.flatnonzero(cases == n) for n in pair)):
                 joined = unit_rows(endmembers[list(pair)].sum(axis=0, keepdims=True))
-                return self._without_tints(np.r_[np.delete(endmembers, pair, axis=0), joined])
+                return self._without_drifts(np.r_[np.delete(endmembers, pair, axis=0), joined])
         return endmembers
 
-    def _is_uneven_light(self, first: Array, second: Array) -> bool:
-        """Light that falls off across a scene also changes its tint, which can earn it an
-        endmember. That change is small, has no valley, and is smooth over the whole image."""
+    def _is_drift(self, first: Array, second: Array) -> bool:
+        """Uneven light or fluorescence can give one material a second endmember. Such a change is
+        small, has no valley, and is smooth over the whole image."""
         if min(len(first), len(second)) < _FEWEST_LIT:
             return False
         means = np.array([self.values[own].mean(axis=0) for own in (first, second)])
-        dark, bright = np.sort(row_lengths(means))
-        angle = np.linalg.norm(np.subtract(*unit_rows(means)))
-        if angle * bright >= _TINT * (bright - dark) or angle > np.radians(_TINT_DEGREES):
+        if np.linalg.norm(np.subtract(*unit_rows(means))) > np.radians(_DRIFT_DEGREES):
             return False
         contrast = Contrast(self.features, first, second)
         places = self.places[np.r_[first, second]]

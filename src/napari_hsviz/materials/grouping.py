@@ -182,5 +182,5 @@ class Contrast:
 
 
 def root_mean_square(values: Array) -> float:
-    """Of the rows' lengths; 1 if all are 0."""
+    """The root mean square of the rows' lengths; 1 if all are 0."""
     return float(np.sqrt(np.square(row_lengths(values)).mean())) or 1.0

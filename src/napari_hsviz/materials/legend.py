@@ -172,8 +172,10 @@ class Legend:
         Examples
         --------
         >>> cube = hsviz.sample_cube()
-        >>> hsviz.legend(cube, hsviz.render(cube, "pca"), count=3).merged([1, 0]).names[0]
-        'material 2'
+        >>> key = hsviz.legend(cube, hsviz.render(cube, "pca"), count=3)
+        >>> key.names = ["soil", "crops", "woods"]
+        >>> key.merged(["crops", "woods"]).names
+        ['soil', 'crops']
         """
         first, *others = indices = _indices(self, entries)
         if not others:
@@ -190,7 +192,7 @@ class Legend:
         return _edited(self, definition.renumbered(numbers), kept)
 
     def split(self, entry: int | str) -> Legend:
-        """Part an entry in two. The larger part keeps its place, and the other is added last.
+        """Divide an entry in two. The larger part keeps its place, and the other is added last.
 
         Parameters
         ----------
@@ -482,7 +484,7 @@ def with_entries(
     sources: Iterable[int],
     owners: Sequence[int] | None = None,
 ) -> Legend:
-    """With new entries, which take pixels from the `sources` by this rule.
+    """Add new entries, which take pixels from the `sources` by this rule.
 
     `added` has their names, each with the spectrum to show if it is too rare for the sample.
     `owners` has the new entry of each of the rule's cases, from 1, or 0 to leave a pixel as it is.
@@ -547,7 +549,7 @@ def scan_of(key: Legend) -> Scan:
 
 
 def sampled_labels(key: Legend) -> Array:
-    """Of the sample of `scan_of`."""
+    """The labels of the pixels in the sample of `scan_of`."""
     return key._sampled
 
 
@@ -591,7 +593,7 @@ def of_specimen(key: Legend, amounts: Array) -> Array:
 
 
 def pixel_counts(key: Legend) -> Array:
-    """Of each entry, in the whole cube."""
+    """The number of pixels of each entry. This reads the whole cube."""
     counts = np.zeros(len(key) + 1, np.int64)
     for _, (labels,) in progress.strips([key.labels], "Counting pixels"):
         counts += np.bincount(labels.ravel(), minlength=len(counts))
@@ -599,7 +601,7 @@ def pixel_counts(key: Legend) -> Array:
 
 
 def pixel_area(key: Legend) -> float | None:
-    """In square meters, if it is known."""
+    """The area of a pixel in square meters, if it is known."""
     size = Ground.of(key.cube.shape[1:], key.cube).pixel_size
     return None if size is None else size[0] * size[1]
 
@@ -607,7 +609,7 @@ def pixel_area(key: Legend) -> float | None:
 def remarks_of(key: Legend) -> tuple[str, ...]:
     """The notes that are not about colors."""
     excluded = key._definition.excluded
-    masked = [f"Excluded, and counted in no share: {', '.join(excluded)}."] * bool(excluded)
+    masked = [f"Excluded from the shares: {', '.join(excluded)}."] * bool(excluded)
     return (*key._notes, *masked)
 
 
@@ -618,7 +620,7 @@ def look_alikes(key: Legend) -> list[tuple[int, int]]:
 
 
 def present_entries(key: Legend) -> list[int]:
-    """Those that have a spectrum."""
+    """The indices of the entries that have a spectrum."""
     return list(map(int, np.flatnonzero(np.isfinite(key.spectra).any(axis=1))))
 
 
@@ -652,7 +654,7 @@ def input_files(key: Legend) -> tuple[Path, ...]:
 
 
 def labels_output(key: Legend, path: Path) -> images.Output:
-    """For `export`, which computes several outputs in one pass over the cube."""
+    """The labels as an output of `export`, which computes several in one pass over the cube."""
     record = {"layer": "legend", "version": __version__}
     classes = Classes(clean_names(key), _checked_colors(key))
     return images.Output(path, key.labels, record, classes=classes)
@@ -673,7 +675,7 @@ def hex_color(rgb: Array) -> str:
 
 
 def _parts(key: Legend) -> dict[int, tuple[int, int]]:
-    """Of the mixtures that still have the names that they were given."""
+    """The two parts of each mixture that still has the name that it was given."""
     names = key.names
     return {n: (a, b) for n, (a, b, given) in key._mixtures.items() if names[n] == given}
 
@@ -710,7 +712,7 @@ def _numbers(key: Legend, kept: list[int]) -> Array:
 
 
 def _measured(key: Legend) -> Legend:
-    """With the labels, shares and spectra of its scan, and the colors of its picture if any."""
+    """Compute the labels, shares and spectra from the legend's scan, and its picture's colors."""
     scan, count = scan_of(key), len(key.names)
     sampled = scan.classified(key._definition.classifier)
     spectra, spreads = map(scan.on_cube_bands, scan.statistics(sampled, count))
@@ -756,7 +758,7 @@ def _fill_absent(key: Legend, before: Legend, sources: Iterable[int]) -> None:
 
 
 def _unused_colors(count: int, used: Array) -> Array:
-    """Those of the palette that lie farthest from the colors in use."""
+    """The colors of the palette that lie farthest from those in use."""
     palette = distinct_colors(len(used) + count + 1)
     gaps = np.linalg.norm(srgb_to_lab(palette)[:, None] - srgb_to_lab(used), axis=2).min(axis=1)
     return palette[np.argsort(-gaps, kind="stable")[:count]]

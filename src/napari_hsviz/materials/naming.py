@@ -37,7 +37,7 @@ def one_line(text: object) -> str:
 
 
 def mixture_names(parts: dict[int, tuple[int, int]], names: Sequence[str]) -> dict[int, str]:
-    """Such as "tree + soil". A second mixture of the same parts gets a number."""
+    """Names such as "tree + soil". A second mixture of the same parts gets a number."""
     found: dict[int, str] = {}
     for index, pair in sorted(parts.items()):
         earlier = sum(parts[other] == pair for other in found)
@@ -48,7 +48,7 @@ def mixture_names(parts: dict[int, tuple[int, int]], names: Sequence[str]) -> di
 def mixtures_among(
     spectra: Array, shares: Array, candidates: Sequence[int]
 ) -> dict[int, tuple[int, int]]:
-    """For each of these entries that is a mixture of two pure ones: those, the larger first."""
+    """Find the entries that are mixtures of two pure ones. Returns those two, the larger first."""
     units = unit_rows(np.nan_to_num(spectra))
     fits: dict[int, list[tuple[float, float, tuple[int, int]]]] = {n: [] for n in candidates}
     for pair in combinations(candidates, 2):

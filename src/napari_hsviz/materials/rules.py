@@ -270,7 +270,7 @@ class Classifier:
         return self.labels_of(spectra, self.coordinates(spectra))
 
     def coordinates(self, scaled: Array) -> Array:
-        """Of spectra that are already divided by `unit`."""
+        """The coordinates, under the legend's distance, of spectra that are divided by `unit`."""
         return scaled if self._space.is_plain else self._space.coordinates(scaled.copy())
 
     def labels_of(self, scaled: Array, coordinates: Array) -> Array:
@@ -287,7 +287,9 @@ class Classifier:
         return states
 
     def reduced(self) -> Reduced | None:
-        """For the fused path; None if the rules need many products, or more than products."""
+        """The classifier for the fused path; None if its rules need too many products, or all
+        bands.
+        """
         directions = [some for rule, _ in self.stages if (some := rule.directions) is not None]
         if not self._space.is_plain or len(directions) < len(self.stages):
             return None
@@ -310,7 +312,7 @@ class Classifier:
         return int(self.stages[-1][1].max()) + 1 if self.stages else 1
 
     def then(self, rule: Rule, targets: Array, states: Array | None = None) -> Classifier:
-        """With one more rule, which moves pixels of these `states`, or of all, to `targets`.
+        """Add a rule, which moves the pixels of these `states`, or of all, to `targets`.
 
         There is a target for each case, and -1 leaves a pixel where it is.
         """

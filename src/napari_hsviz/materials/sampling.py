@@ -42,7 +42,7 @@ def even_sample(source: Spectra, seed: int) -> Draw:
 
 
 def sample_at(source: Spectra, rows: Array, cols: Array) -> Sample:
-    """Those of these pixels that are valid."""
+    """A sample of those of these pixels that are valid."""
     if (mask := storage_of(source.cube).mask) is not None:
         inside = mask[rows, cols]
         rows, cols = rows[inside], cols[inside]

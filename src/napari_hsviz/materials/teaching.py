@@ -159,7 +159,7 @@ def from_library(
 
 
 def _filled(references: Array, counted: Array, positions: Array) -> Array:
-    """With gaps interpolated, and 0 in the bands that do not count."""
+    """The references with their gaps interpolated, and 0 in the bands that do not count."""
     order, filled = np.argsort(positions), np.zeros(references.shape)
     for row, values in zip(filled, references, strict=True):
         known = order[np.isfinite(values[order])]

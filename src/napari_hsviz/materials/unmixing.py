@@ -305,7 +305,7 @@ def unmixing_of(picture: Rendering, cube: Cube) -> Unmixing | None:
 
 
 def mapping_of(mix: Unmixing) -> Mapping:
-    """With the names and colors as they are now."""
+    """The mapping of an unmixing, with its names and colors as they are now."""
     pipeline, blend = mix._pipeline, replace(blend_of(mix), colors=colors_in(mix) / 255)
     details = (pipeline.details or {}) | {"names": names_of(mix)}
     pipeline = replace(pipeline, steps=(*pipeline.steps[:-1], blend), details=details)
@@ -352,7 +352,7 @@ def input_files(mix: Unmixing) -> tuple[Path, ...]:
 
 
 def abundance_output(mix: Unmixing, path: PathLike, fractions: bool = False) -> images.Output:
-    """For `export`, which computes several outputs in one pass over the cube."""
+    """The abundances as an output of `export`, which computes several in one pass over the cube."""
     names = names_of(mix)
     record: dict[str, Any] = {"layer": "fractions" if fractions else "abundances", "names": names}
     record |= _record(mix) | {"colors": colors_in(mix), "version": __version__}
@@ -376,7 +376,7 @@ def check_destination(path: PathLike, cube: Cube) -> None:
 
 
 def holds_endmembers(pipeline: Pipeline) -> bool:
-    """Under another distance the look unmixes other coordinates, which are not spectra."""
+    """Whether the pipeline unmixes spectra. Under another distance it unmixes other coordinates."""
     blend = pipeline.steps[-1]
     if not (pipeline.space.is_plain and isinstance(blend, Blend)):
         return False

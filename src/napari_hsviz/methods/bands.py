@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from napari_hsviz import advice
 from napari_hsviz.arrays import Array
 from napari_hsviz.color import observers, spaces
 from napari_hsviz.errors import InputError
@@ -15,17 +16,15 @@ from napari_hsviz.prepare.training import Training
 
 _FAMILY = "bands"
 _RED_GREEN_BLUE = np.array([640.0, 550, 460])
-_WHOLE_SCENE = 5000
-_VEIL = 0.3
-_HOW_TO_SUPPLY = (
-    "supply them with open_cube(..., wavelengths=), Cube.from_array(..., wavelengths=), "
-    "--wavelengths in the shell, or the Cube widget"
-)
+_WHOLE_SCENE = 5000  # pixels; a smaller image may be a color chart
+_LEAST_HAZE = 0.3  # the darkest values of a hazy scene, as a share of the brightest
 
 
 def _wavelengths(training: Training, user: str) -> Array:
     if training.wavelengths is None:
-        raise InputError(f"{user} needs wavelengths, and the cube has none; {_HOW_TO_SUPPLY}")
+        raise InputError(
+            f"{user} needs wavelengths, and the cube has none; {advice.SUPPLY_WAVELENGTHS}"
+        )
     return training.wavelengths
 
 
@@ -84,11 +83,11 @@ def _observed(training: Training, seen_as: Array, lit: bool, haze: str) -> Fit:
     zero = training.space.center / training.space.spread @ weights
     linear = training.points @ weights + zero
     darkest, brightest = np.percentile(linear, [0.1, 99], axis=0)
-    # A chart need not hold anything dark. A whole scene does, unless haze or an offset veils it.
-    veiled = len(linear) >= _WHOLE_SCENE and (darkest > _VEIL * brightest).all()
+    # A whole scene has something dark in it, unless haze or an offset raises all values.
+    is_hazy = len(linear) >= _WHOLE_SCENE and (darkest > _LEAST_HAZE * brightest).all()
     no_natural_zero = training.space.distance == "gradient" or (brightest <= 0).any()
     notes: tuple[str, ...] = ()
-    if haze == "remove" or no_natural_zero or (haze == "auto" and veiled):
+    if haze == "remove" or no_natural_zero or (haze == "auto" and is_hazy):
         floor = darkest - 0.03 * (brightest - darkest)
         zero, linear = zero - floor, linear - floor
         notes = ("The darkest values were subtracted as haze.",)

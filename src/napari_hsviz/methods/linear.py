@@ -95,7 +95,7 @@ PCA = _linear(
 )
 PCA2 = _linear(
     "pca2",
-    summary="Three principal components, each stretched with 2% tails. Vivid, but it misleads.",
+    summary="Three principal components, each with a 2% stretch. Vivid, but distorts distances.",
     citation=CUI,
     _fit=_fit_pca2,
     options=(TAILS,),

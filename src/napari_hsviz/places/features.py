@@ -33,7 +33,7 @@ class Feature:
         return np.concatenate([self.points, *self.paths, *rings])
 
     def converted(self, convert: Callable[[Array], Array]) -> Feature:
-        """With every corner in other coordinates."""
+        """The same feature, with every corner converted to other coordinates."""
         return replace(
             self,
             points=convert(self.points) if len(self.points) else self.points,

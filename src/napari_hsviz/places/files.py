@@ -27,7 +27,7 @@ _MOST_NAMES_IN_ERROR = 5
 
 
 def read_places(source: Source, cube: Cube) -> Placed:
-    """Those that have a pixel in the cube, with distinct names. Its notes name all the others."""
+    """Read the places that have a pixel in the cube, with distinct names. Notes name the others."""
     if isinstance(source, Mapping):
         return _within(geojson.read(source), cube)
     if not isinstance(source, str | os.PathLike):

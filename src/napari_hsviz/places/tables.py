@@ -22,7 +22,7 @@ _TITLES = {
 
 
 def parse(text: str, is_on_map: bool) -> Placed:
-    """Of several pairs of columns, a cube that `is_on_map` takes map coordinates before pixels."""
+    """Read a table of places. If it has both, a cube that `is_on_map` uses the map coordinates."""
     rows = rows_of(text)
     systems = list(_TITLES) if is_on_map else [PIXELS, X_AND_Y, DEGREES, OWN]
     for index, (_, cells) in enumerate(rows):  # remarks may come before the titles

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from napari.utils.notifications import show_info, show_warning
 
+from napari_hsviz.advice import for_viewer
 from napari_hsviz.errors import InputError
 
 _log = logging.getLogger("napari_hsviz")
@@ -16,7 +17,7 @@ _log = logging.getLogger("napari_hsviz")
 def explanation(error: BaseException) -> str:
     """One sentence. The traceback of an unforeseen error goes to the log, at debug level."""
     if isinstance(error, InputError):
-        return str(error)
+        return for_viewer(str(error))
     _log.debug("unforeseen error", exc_info=error)
     if isinstance(error, MemoryError):
         return "there is not enough memory for this; crop the cube, or use a smaller sample"
@@ -44,4 +45,4 @@ def saved(paths: Sequence[Path]) -> None:
 
 def _plain(text: str) -> str:
     """Qt would take a name with tags for markup."""
-    return text.replace("<", "<\u200b")
+    return for_viewer(text).replace("<", "<\u200b")

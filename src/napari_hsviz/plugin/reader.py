@@ -10,6 +10,7 @@ from typing import Any
 
 from napari.components import ViewerModel
 
+from napari_hsviz import advice
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import looks_like_cube, sample_cube, sample_labels
 from napari_hsviz.plugin.layers.cubes import LayerData, cube_layer
@@ -36,9 +37,21 @@ def read(path: Paths) -> list[Any]:
     return layers or [(None,)]  # napari's word for success without a layer
 
 
-def indian_pines() -> list[LayerData]:
+def _sample(name: str) -> list[LayerData]:
     _calling_session()
-    return [cube_layer(CubeSource(sample_cube()))]
+    return [cube_layer(CubeSource(sample_cube(name)))]
+
+
+def indian_pines() -> list[LayerData]:
+    return _sample("indian_pines")
+
+
+def simulated_core() -> list[LayerData]:
+    return _sample("core")
+
+
+def simulated_raman() -> list[LayerData]:
+    return _sample("raman")
 
 
 def indian_pines_classes() -> list[LayerData]:
@@ -46,13 +59,13 @@ def indian_pines_classes() -> list[LayerData]:
 
 
 def _cube(path: Path) -> LayerData:
-    """Of several cubes the first, since the Cube page can only choose once there is a layer."""
+    """Open a file's cube, or the first of several. The Cube page can then choose another."""
     try:
         return cube_layer(CubeSource(path))
     except InputError as error:
         if not (names := getattr(error, "names", ())):
             raise
-    inform(f"{names[0]!r} is one of {len(names)} cubes; the Cube page's variable chooses another.")
+    inform(f"{names[0]!r} is one of {len(names)} cubes; the {advice.VARIABLE} chooses another.")
     return cube_layer(CubeSource(path, variable=names[0]))
 
 

@@ -15,8 +15,8 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 
 _DARKEST_SHARE = 0.04  # of the pixels are examined; a smaller empty area is not called background
-_FEWEST_PIXELS = 16
-_FEWEST_BANDS = 3
+_FEWEST_PIXELS = 16  # fewer give no estimate of the noise
+_FEWEST_BANDS = 3  # noise is told from signal by comparing neighboring bands
 _BRIGHT_QUANTILE = 0.995  # the specimen's brightness; it may cover as little as half a percent
 _MOST_SIGNAL = 2.0  # the power of the signal in empty pixels, over the power of their noise
 _DARK_RATIO = 0.15  # the most that the background's brightness may be, over the specimen's

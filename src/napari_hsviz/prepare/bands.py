@@ -58,7 +58,7 @@ class Bands:
         return self.used.astype(float) if values is None else values[self.used]
 
     def narrowed(self, keep: Array) -> Bands:
-        """Only the used bands for which `keep` is true."""
+        """The same bands, of which only those stay in use for which `keep` is true."""
         return replace(self, used=self.used[keep])
 
     def is_grid_of(self, cube: Cube) -> bool:

@@ -8,9 +8,9 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.prepare.fill import distinct_share
 
 _LEAST_SHARE = 0.005  # of the pixels must hold a band's highest value
-_FEWEST_PIXELS = 8
+_FEWEST_PIXELS = 8  # fewer may share the highest value by chance
 _PILE_UP = 3  # the highest value must be this many times as common as any of the next few
-_NEXT_VALUES = 4
+_NEXT_VALUES = 4  # the values just below the highest, with which it is compared
 _LEAST_DISTINCT = 0.5  # of the spectra; in a cube without noise, every material piles up
 _NORMALIZED_PEAKS = (1, 100)  # where all spectra end, if each was divided by its peak or its hull
 

@@ -34,7 +34,7 @@ class Survey:
     is_mostly_noise: bool = False  # in all bands together; pooling then takes a closer look
 
     def noting(self, note: str, of_pixels: bool = True) -> Survey:
-        """With one more note for the user."""
+        """The same survey, with one more note for the user."""
         of_pixels |= self.sets_pixels_aside
         return replace(self, notes=(*self.notes, note), sets_pixels_aside=of_pixels)
 

@@ -15,7 +15,7 @@ HUGE = 1e30  # the largest floats are a common fill, and no measurement comes ne
 
 # Flags: single values that mean "missing".
 _USUAL_FLAGS = {9999, 99999, 999999, 65533, 65534, *(2**k - 1 for k in (12, 14, 15, 16, 31, 32))}
-_FLAG_VALUES_LOOKED_AT = 20_000
+_FLAG_VALUES_LOOKED_AT = 20_000  # enough for the median and the gap
 _FEWEST_DISTINCT_VALUES = 32  # a cube with fewer has no noise, so every material in it repeats
 _FLAG_GAP = 0.4  # of the way from a flag to the median must be almost free of values
 _MOST_IN_GAP = 0.02  # values in that gap, for each occurrence of the flag
@@ -24,9 +24,9 @@ _FLAG_FAMILY_DISTANCE = 1000  # but only if the data are this far away
 
 # Fill of one exact spectrum.
 _FEWEST_REPEATS = 8  # resampling and saturation repeat a few pixels too
-_LEAST_EDGE_SHARE = 0.03
+_LEAST_EDGE_SHARE = 0.03  # of the edge; a corner that was cut off covers this much
 _FEWEST_BANDS = 3  # with fewer, measured spectra are often equal by chance
-_COMPARED_PIXELS = 2000
+_COMPARED_PIXELS = 2000  # enough for a share
 _LEAST_CONTIGUOUS = 0.7  # the share of fill pixels whose neighbor is fill too
 _LEAST_EDGE_EXCESS = 2  # or else fill is this many times as common on the edge as elsewhere
 # A photon counter's dark pixels are all zero, but many others differ in only a band or two.
@@ -48,10 +48,10 @@ _LEAST_LIT_BANDS = 0.8  # a swath is bright in nearly all bands, and a dye or a 
 
 # An edge that fades into the fill.
 _FADE_PIXELS = 8  # the widest such edge
-_FEWEST_BESIDE_FILL = 4
+_FEWEST_BESIDE_FILL = 4  # pixels; fewer may lie there by chance
 _FADED_QUANTILE = 0.75  # pixels beside the fill must resemble it more than this share of all do
 _FADE_MARGIN = 0.03  # of the way from the median to the fill
-_MOST_PROBED = 3000
+_MOST_PROBED = 3000  # pixels whose surroundings are read, which bounds the time
 
 
 def missing(stored: Array, nodata: float | None, flags: Sequence[float] = ()) -> Array:

@@ -70,7 +70,7 @@ def _has_data(stored: Array, found: Survey, nodata: float | None) -> Array:
 
 
 def _with_filled_bands(cube: Cube, found: Survey) -> tuple[Survey, Draw]:
-    """Decide anew which bands hold data, among the pixels that do. Also returns those pixels."""
+    """Decide again which bands hold data, among the pixels that do. Also returns those pixels."""
     found = replace(found, filled=cube.good_bands)
     pixels = pixels_with_data(cube, found)
     absent = missing(pixels.stored, cube.nodata, found.flags)

@@ -56,7 +56,7 @@ class Mending:
         return 0 < self.loadings.shape[1] <= _COMPONENTS and bool((self.deviation > 0).all())
 
     def among(self, bands: Array) -> Mending:
-        """For all of a cube's bands, of which these are those where `bands` is true."""
+        """Extend the model to all of a cube's bands, from those where `bands` is true."""
         spread = self[np.maximum(np.cumsum(bands) - 1, 0)]
         limits = None if spread.limits is None else np.where(bands, spread.limits, _NO_LIMIT)
         return replace(spread, loadings=spread.loadings * bands[:, None], limits=limits)

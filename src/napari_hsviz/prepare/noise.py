@@ -13,7 +13,7 @@ from napari_hsviz.compute.algebra import row_lengths
 
 _PREDICTORS = 48  # components through which the other bands predict a band
 _PIXELS_PER_PREDICTOR = 8  # with fewer, the prediction would fit the noise too
-_MOST_COMPONENTS = 32
+_MOST_COMPONENTS = 32  # real scenes seldom have more above the noise
 _FOR_BANDS = 2048  # pixels; one variance for each band needs no more
 _FEWEST_FOR_BANDS, _VALUES_FOR_BANDS = (
     512,
@@ -197,7 +197,7 @@ def leading_axes(centered: Array, most: int) -> tuple[Array, Array]:
 
 
 def largest_variance(centered: Array) -> float:
-    """That of the first principal component, without its axis."""
+    """The variance of the first principal component. This is quicker than finding its axis too."""
     count, size = centered.shape
     if min(count, size) > EXACT_SIZE:
         return float(leading_axes(centered, 1)[0][0])

@@ -13,16 +13,16 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.compute.algebra import row_lengths
 
-_FEWEST_PIXELS = 64
-_FEWEST_PAIRS = 16
+_FEWEST_PIXELS = 64  # a smaller sample cannot show what is usual
+_FEWEST_PAIRS = 16  # of neighbors; fewer give no estimate of the noise
 _CACHED_VALUES = 50_000  # pieces of this size stay in the processor's cache
 _BEYOND_SAMPLE = 4  # a pixel this many times as far as the farthest in the sample is an outlier
 _LEAST_STRUCTURE = 0.6  # the share of its variance that a scene has in common with its neighbors
 # A cloud lies over ground whose spectra differ in shape, by more than noise makes them differ.
 _LEAST_GROUND_ANGLE = 0.03  # radians
-_LEAST_GROUND_STRUCTURE = 0.5
+_LEAST_GROUND_STRUCTURE = 0.5  # the share of that variance which neighboring pixels have in common
 _MOST_CLOUD_BRIGHTNESS = 15  # times the ground's; anything brighter is a specimen on a dark field
-_BRIGHT_GROUND_QUANTILE = 0.95
+_BRIGHT_GROUND_QUANTILE = 0.95  # a cloud is brighter than nearly all ground, but not than each roof
 
 
 class _Rule(NamedTuple):
@@ -51,7 +51,7 @@ class Ordinary:
     radius: float
 
     def narrowed(self, bands: Array) -> Ordinary:
-        """For spectra that have only these of the cube's bands."""
+        """The same test, for spectra that have only these of the cube's bands."""
         places = np.cumsum(self.bands)[bands] - 1
         return Ordinary(self.bands[bands], self.center[places[self.bands[bands]]], self.radius)
 

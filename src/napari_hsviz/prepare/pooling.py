@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_hsviz import advice
 from napari_hsviz.arrays import Array, Window, is_dask
 from napari_hsviz.compute import single_threaded_blas
 from napari_hsviz.cube import (
@@ -36,13 +37,13 @@ __all__ = ["pool_size_of", "prepared"]
 # At an SNR of 2, single pixels of two equally common materials are told apart 92% of the time.
 _SHARP_SNR = 2.0
 _WANTED_SNR = 8.0  # after pooling; it leaves room for materials that are weaker than the best
-_LARGEST_AUTOMATIC_SIZE = 9
+_LARGEST_AUTOMATIC_SIZE = 9  # pixels; more blur should be the choice of the user
 # A component that many bands confirm is signal, even if it changes from each pixel to the next.
 _SHARP_SPECTRAL_SNR = 6.0
 _COMPONENTS = 12  # with more, noise alone would reach a higher SNR by chance
 _CHANCE_DEVIATIONS = 3.5  # noise alone reaches an SNR of about 2 * sqrt(components / pairs)
 _CLIPPED_DEVIATIONS = 3.0  # so that a few objects that are already plain do not cause pooling
-_FEWEST_PAIRS = 256
+_FEWEST_PAIRS = 256  # of neighbors; with fewer, chance would decide whether to pool
 _PIECE_VALUES = 1 << 20  # summed at once, in double precision
 
 
@@ -131,7 +132,7 @@ def _pooled_survey(found: Survey, source: PooledSource) -> Survey:
     values[:, source.bands] = source.decoder.spectra(few.stored, few.cols, source.dtype)
     note = (
         f"Each pixel is the mean of {source.size} × {source.size} pixels, which lowers the noise "
-        "but blurs small things. Set the option pool to 1 to keep single pixels."
+        f"but blurs small things. {advice.NO_POOLING} to keep single pixels."
     )
     return Survey(
         found.filled,

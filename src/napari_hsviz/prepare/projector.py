@@ -55,7 +55,10 @@ class Projector:
     def of_stored(
         self, values: Array, cols: Array, decoder: Decoder, backend: Backend
     ) -> tuple[Array, Array]:
-        """For (rows, cols, bands). Also which pixels may have a spike, and so need `of_spectra`."""
+        """Project (rows, cols, bands).
+
+        Also says which pixels may have a spike and need `of_spectra`.
+        """
         assert self.linear is not None
         if (field := decoder.flat_field) is None:
             projected, suspects = self._of_strip(values, decoder, backend)

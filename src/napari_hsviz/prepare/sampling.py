@@ -12,9 +12,10 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array, Window, is_dask
 from napari_hsviz.cube import Cube, chunk_of, findings_of, pool_size_of, storage_of
 
-SAMPLE_SIZE = 10_000
+SAMPLE_SIZE = 10_000  # a material of 0.1% then has about ten pixels
+LEAST_VALID = 2000  # with fewer valid pixels in a sample, more of the cube is searched
 _SAMPLE_VALUES = 1 << 24  # with thousands of bands, a sample has fewer pixels
-_SMALLEST_SAMPLE = 2500
+_SMALLEST_SAMPLE = 2500  # however many bands there are
 _ROWS = 64  # a sample lies in about this many rows, since each row costs a read
 _TASK_ROWS = 34  # a little over half of them, so that two threads share the reading
 _READ_VALUES = 1 << 23  # the most that is read at once

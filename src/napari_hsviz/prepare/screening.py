@@ -10,10 +10,10 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.prepare.distances import pulled_in
 
-_FEWEST_KEPT_BANDS = 8
+_FEWEST_KEPT_BANDS = 8  # so that a fit always has some bands left
 _FEWEST_BANDS = 4  # a band is judged against the others, so there must be a few
 _FEWEST_PAIRS = 64  # of neighboring pixels; fewer give too rough a variance
-_STUDIED_PIXELS = 512
+_STUDIED_PIXELS = 512  # enough for the correlation of two bands
 _RANKED_PIXELS = 256  # enough for the limits at which values are clipped
 _CLIPPED_ONE_IN = 25  # values at each end, so that spikes and small objects do not count as noise
 _CENTER_PIXELS = 128  # enough for a median that outliers cannot move

@@ -14,7 +14,7 @@ from napari_hsviz.prepare.bands import Bands
 from napari_hsviz.prepare.decoding import Decoder
 from napari_hsviz.prepare.distances import Space
 from napari_hsviz.prepare.outliers import Ordinary
-from napari_hsviz.prepare.sampling import SAMPLE_SIZE, Draw, draw
+from napari_hsviz.prepare.sampling import LEAST_VALID, SAMPLE_SIZE, Draw, draw
 from napari_hsviz.prepare.survey import sharing_survey, survey
 
 _MOST_OUTLIERS = 0.5  # a region that holds more was chosen for them, so they are fitted
@@ -68,7 +68,7 @@ class Spectra:
 
     @classmethod
     def of(cls, cube: Cube, bands: Bands | None = None) -> Spectra:
-        """By default, the cube's own usable bands."""
+        """Read the cube as these bands, or by default as its own usable ones."""
         bands = bands or Bands.shared_by([cube])
         found, (read, resampling) = survey(cube), bands.within(cube)
         ordinary = found.ordinary if resampling is None else None
@@ -82,7 +82,7 @@ class Spectra:
         decoder = replace(self.decoder, flat_field=storage_of(cube).flat_field)
         return replace(self, cube=cube, decoder=decoder)
 
-    def sample(self, seed: int, size: int = SAMPLE_SIZE, least: int = 2000) -> Sample:
+    def sample(self, seed: int, size: int = SAMPLE_SIZE, least: int = LEAST_VALID) -> Sample:
         """Up to `size` valid pixels, and `least` of them if the cube has that many."""
         drawn = draw(self.cube, seed, size, self.decoder.valid, min(size, least))
         if not len(drawn):

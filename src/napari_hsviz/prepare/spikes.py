@@ -26,7 +26,7 @@ from napari_hsviz.prepare.mending import (
 )
 from napari_hsviz.prepare.noise import count_step
 
-_FEWEST_PIXELS = 32
+_FEWEST_PIXELS = 32  # fewer cannot show what is usual in a band
 _LOOKED_AT = 512  # pixels, for each band's usual roughness
 _DECILES_APART = 2.56  # standard deviations lie between the first and the last decile of a Gaussian
 _NOTICEABLE = 0.15  # of the usual distance between two spectra; a lower spike changes no color
@@ -35,7 +35,7 @@ _SHARED_HEIGHT = 0.3  # a neighbor that reaches this share of a peak's height ha
 _CHANCE = 0.02  # that cosmic rays alone pile up at some band enough to pass for a real line
 _HEADROOM = 3.0  # a real line stays real up to this many times its usual height
 _COUNTED_VALUES = 1 << 27  # about a second's work; of a larger cube, this much is counted
-_COUNTED_STRIPS = 64
+_COUNTED_STRIPS = 64  # of a large cube, evenly spread
 _CACHED_VALUES = 50_000  # pieces of this size stay in the processor's cache
 
 

@@ -21,11 +21,11 @@ from napari_hsviz.memo import Memo
 from napari_hsviz.prepare.background import Background, find_background
 from napari_hsviz.prepare.distances import Space, check_distance, fit_space, pulled_in
 from napari_hsviz.prepare.noise import Noise, fit_noise
-from napari_hsviz.prepare.sampling import SAMPLE_SIZE
+from napari_hsviz.prepare.sampling import LEAST_VALID, SAMPLE_SIZE
 from napari_hsviz.prepare.spectra import Sample, Spectra
 from napari_hsviz.prepare.training import principal_of
 
-_FEWEST_PER_CUBE = 200
+_FEWEST_PER_CUBE = 200  # pixels, so that each cube of a large batch still counts
 _NOISE_PIXELS = 5120  # each is compared with a neighbor
 _CENTER_PIXELS = 128  # enough for a median that outliers cannot move
 
@@ -45,7 +45,11 @@ class SceneSample:
 
     @classmethod
     def of(
-        cls, sources: Sequence[Spectra], seed: int, size: int = SAMPLE_SIZE, least: int = 2000
+        cls,
+        sources: Sequence[Spectra],
+        seed: int,
+        size: int = SAMPLE_SIZE,
+        least: int = LEAST_VALID,
     ) -> SceneSample:
         """A new sample. `sample_of` gives the one that a cube remembers."""
         size, drawn, is_outlier = max(_FEWEST_PER_CUBE, size // len(sources)), [], []
@@ -89,7 +93,7 @@ class SceneSample:
 
     @property
     def noise(self) -> Noise:
-        """Of the calibrated spectra: its `deviation` is each band's noise, in the cube's unit."""
+        """The noise of the calibrated spectra. Its `deviation` is in the cube's unit."""
 
         def estimate() -> Noise:
             spectra = self.spectra[:_NOISE_PIXELS]
@@ -142,7 +146,7 @@ class SceneStatistics:
 
     @property
     def noise(self) -> Noise:
-        """Of the points."""
+        """The noise of the points."""
 
         def estimate() -> Noise:
             if self.space.is_plain:

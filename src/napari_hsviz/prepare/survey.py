@@ -24,9 +24,9 @@ from napari_hsviz.wording import percent
 
 __all__ = ["Survey", "band_ranges", "sharing_survey", "survey"]
 
-_FEWEST_PIXELS = 8
+_FEWEST_PIXELS = 8  # fewer give no statistics
 _STUDIED_PIXELS = 1536  # for the noise; more are studied if they hold fewer values than the next
-_STUDIED_VALUES = 1 << 20
+_STUDIED_VALUES = 1 << 20  # this bounds the time of the survey
 _QUICK_PIXELS = 512  # enough for a median, or for one variance of all bands together
 _GAP_ROUNDS = 2  # gaps start at the median; each round predicts them from a better model
 _MOSTLY_NOISE = 0.5  # of the variance

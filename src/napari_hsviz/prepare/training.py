@@ -17,7 +17,7 @@ from napari_hsviz.prepare.noise import EXACT_SIZE, Noise, fit_noise, leading_axe
 _ROUNDING = 1e-9  # a component with less of the first one's variance is no signal
 _GRID = 256  # steps in the mean distance between two points, for `snapped`
 _SIGN_PIXELS = 1024  # enough to tell which way an axis points
-_MOST_COMPONENTS = 72
+_MOST_COMPONENTS = 72  # a little more than any method uses
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Training:
 
     @cached_property
     def variance(self) -> float:
-        """In all directions together."""
+        """The sum of the variances of all coordinates."""
         return float(np.vdot(self.points, self.points) / len(self.points) - self.mean @ self.mean)
 
     @cached_property

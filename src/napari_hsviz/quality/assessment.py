@@ -54,7 +54,7 @@ _MAPS = {
     "local_continuity": ("continuity", replace(CORRELATION, limits=(0, 0.6))),
     "hidden": ("hidden differences", MARKS),
 }
-_CONTINUITY_REFERENCES = 1024
+_CONTINUITY_REFERENCES = 1024  # pixels; each then has 17 neighbors among them
 _COUNTED_VALUES = 1 << 23  # in a larger cube, the hidden share is that of the sample
 
 
@@ -333,7 +333,7 @@ def assess(
 
 
 def assessed(cube: Cube, picture: Rendering) -> Quality:
-    """By the distance, and for the vision, that the picture was made for."""
+    """Score a picture by the distance, and for the color vision, that it was made for."""
     origin = origin_of(picture)
     vision = origin.options.get("vision")
     return assess(cube, picture, origin.distance, vision=vision, device=origin.device)

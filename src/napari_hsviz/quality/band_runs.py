@@ -10,7 +10,7 @@ from napari_hsviz.cube import Cube
 Run = tuple[int, int]
 """The first and the last band."""
 
-_MOST_RUNS = 3
+_MOST_RUNS = 3  # more would not fit a sentence
 _WINDOWS = (3, 9, 27)  # bands over which noise is averaged away
 _LEAST_WINDOWS = 12  # that must fit into the spectrum
 _WINDOW_BONUS = 0.2  # the power of its width by which a wide window is preferred
@@ -55,7 +55,7 @@ def span_of(cube: Cube, run: Run) -> tuple[float, float]:
 
 
 def span_text(cube: Cube, run: Run) -> str:
-    """Such as "2180–2230 nm", or "band 7"."""
+    """The run as text, such as "2180–2230 nm" or "band 7"."""
     ends = dict.fromkeys(f"{end:.0f}" if end >= 100 else f"{end:.3g}" for end in span_of(cube, run))
     if cube.axis is None:
         return f"band{'s' * (len(ends) - 1)} {'–'.join(ends)}"
@@ -63,7 +63,7 @@ def span_text(cube: Cube, run: Run) -> str:
 
 
 def described(cube: Cube, run: Run, spectrum: Array, other: Array) -> str:
-    """Such as "12% lower at 2180–2230 nm". Both spectra have all the cube's bands."""
+    """A difference as text, such as "12% lower at 2180–2230 nm". Both spectra have all bands."""
     where = f"{'in' if cube.axis is None else 'at'} {span_text(cube, run)}"
     own, expected = (np.nanmean(values[run[0] : run[1] + 1]) for values in (spectrum, other))
     way = "higher" if own > expected else "lower"

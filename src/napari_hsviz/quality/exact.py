@@ -15,7 +15,7 @@ from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.rendering import Rendering
 from napari_hsviz.rendering.sources import Pixels
 
-MAX_EXACT_VALUES = 1 << 27
+MAX_EXACT_VALUES = 1 << 27  # as float32, they take 512 MiB
 
 
 def all_pixels(

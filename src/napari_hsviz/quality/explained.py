@@ -30,17 +30,17 @@ class Explanation(da.Array):
 
     @property
     def spectrum(self) -> Array:
-        """The place's own, NaN at bands that are left out."""
+        """The spectrum of the place, NaN at bands that are left out."""
         return self._residual.spectrum
 
     @property
     def promised(self) -> Array:
         """The mean spectrum of the pixels that have its color."""
-        return self._residual.promised
+        return self._residual.expected
 
     @property
     def ranges(self) -> list[tuple[float, float]]:
-        """Where a marked place parts most from that: in the unit of `cube.axis`, or as bands."""
+        """Where a marked place differs most from `promised`, on `cube.axis` or as band numbers."""
         return [span_of(self._cube, run) for run in self._residual.runs]
 
     def summary(self) -> str:

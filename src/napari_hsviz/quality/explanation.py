@@ -1,4 +1,4 @@
-"""`explain`: what a picture hides at a place, and whom its color confuses it with."""
+"""`explain`: what a picture hides at a place, and which pixels it can be confused with."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def explain(
     tolerance: float = 10.0,
     distance: str = "euclidean",
 ) -> Explanation:
-    """Say what a picture hides at a pixel or in a region, and whom its color confuses it with.
+    """Say what a picture hides at a pixel or in a region, and which pixels look the same.
 
     Parameters
     ----------
@@ -58,8 +58,8 @@ def explain(
         uint8 (rows, cols): 1 is a false neighbor (a similar color for a different spectrum), 2 a
         missed one (the reverse), 3 a true one, and 0 anything else. It also has `spectrum` and
         `promised` (the mean spectrum of that color), both NaN at bands that are left out;
-        `ranges`, up to three (low, high) on the spectral axis where those part most if the place is
-        marked; and `summary()`, which says so in a sentence.
+        `ranges`, up to three (low, high) on the spectral axis where those differ most, if the
+        place is marked; and `summary()`, which says so in a sentence.
 
     Raises
     ------
@@ -80,32 +80,32 @@ def explain(
 
 
 class Inquiry:
-    """The two answers of `explain`, each worked out only when it is wanted."""
+    """A question about one place of a picture. Each answer is computed only when it is wanted."""
 
     def __init__(self, cube: Cube, picture: Picture, where: Any, distance: str | None) -> None:
-        self._picture = as_rendering(picture, as_cube(cube))
-        self._reference = ScoringSample.for_picture(cube, self._picture, distance)
-        self._place = Place.of(where, self._reference, self._picture)
+        self.picture = as_rendering(picture, as_cube(cube))
+        self.reference = ScoringSample.for_picture(cube, self.picture, distance)
+        self.place = Place.of(where, self.reference, self.picture)
 
     def residual(self) -> Residual:
-        return Residual.at(self._place, self._reference, self._picture, self._detector)
+        return Residual.at(self.place, self.reference, self.picture, self.detector)
 
     def neighbors(self, tolerance: float) -> Callable[[int], LazyArray]:
         """The labels, as a function of how far the image is thinned."""
         tolerance = TOLERANCE.checked(tolerance)
-        reference, rgb = self._reference.shown_in(self._picture)
-        place = self._place
+        reference, rgb = self.reference.shown_in(self.picture)
+        place = self.place
         if len(place.rgb) > 1:
-            place, _ = place.marked_part(self._detector)
+            place, _ = place.marked_part(self.detector)
         point = reference.space(place.spectra.copy()).mean(axis=0).astype(np.float32)
         scale = max(center_and_spread(srgb_to_lab(rgb))[1], tolerance)
         lab = srgb_to_lab(place.rgb).mean(axis=0)
         relate = partial(_relation, reference.space, point, lab, scale, tolerance)
-        return partial(per_pixel_image, reference.spectra, self._picture, relate, blank=np.uint8(0))
+        return partial(per_pixel_image, reference.spectra, self.picture, relate, blank=np.uint8(0))
 
     @cached_property
-    def _detector(self) -> Detector:
-        return fit_detector(self._reference, self._picture, None, origin_of(self._picture).device)
+    def detector(self) -> Detector:
+        return fit_detector(self.reference, self.picture, None, origin_of(self.picture).device)
 
 
 def _relation(

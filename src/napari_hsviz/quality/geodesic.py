@@ -13,7 +13,7 @@ from napari_hsviz.mapping import graph
 
 GEODESIC = "geodesic"
 NEIGHBORS = 25  # as in `isomap`
-LANDMARKS = 1000
+LANDMARKS = 1000  # half a million pairs, from one shortest-path search each
 _BATCH = 1024
 
 

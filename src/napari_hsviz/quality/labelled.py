@@ -17,7 +17,7 @@ from napari_hsviz.quality import scores
 from napari_hsviz.rendering import Rendering, colors_of
 from napari_hsviz.rendering.sources import Pixels
 
-_LABELLED_PIXELS = 20_000
+_LABELLED_PIXELS = 20_000  # a class of 0.5% then has a hundred pixels
 
 
 @dataclass(frozen=True, eq=False)

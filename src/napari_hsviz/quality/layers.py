@@ -24,9 +24,9 @@ from napari_hsviz.quality.scoring_sample import PAIR_PIXELS
 from napari_hsviz.rendering import Rendering, colors_of
 
 _DETAIL = (512, 27), (256, 15)  # references and components; the second for many pixels
-_MANY_PIXELS = 1 << 20
+_MANY_PIXELS = 1 << 20  # from here on, the finer setting would take several seconds
 _FEW_POINTS = 2048  # so few are all references
-_STRATA_AXES = 5
+_STRATA_AXES = 5  # the references are spread evenly along so many components, and the colors
 
 
 def per_pixel_image(
@@ -78,7 +78,9 @@ class PixelScorer:
         pixels: int,
         count: int | None = None,
     ) -> PixelScorer:
-        """With `count` references (a power of two) in few coordinates, for so many `pixels`."""
+        """A scorer for so many `pixels`, with `count` references (a power of two) in few
+        coordinates.
+        """
         usual, components = _DETAIL[pixels > _MANY_PIXELS]
         count = count or usual
         if len(points) <= _FEW_POINTS:

@@ -9,7 +9,8 @@ import numpy as np
 from napari_hsviz.arrays import Array
 
 REACH = 3  # pixels; a distance further than this from an outline is not needed
-_DOT_SPACING = 10
+_DOT_SPACING = 10  # pixels; sparse enough that the picture stays visible
+_TO_STAY, _TO_JOIN = 4, 6  # marked pixels of 3 × 3, for a marked and for an unmarked center
 _REGION_SIDES = 5, 7  # pixels; narrower marks are mostly noise, or mixed pixels along an edge
 _LARGE_IMAGE = 500  # pixels along a side, from which the second of those holds
 _REGION_FILL = 0.8  # of such a square; a region's own pixels vary, so some stay unmarked
@@ -27,7 +28,10 @@ class Outlines:
         return _region_side(shape) - 1 if self.regions_only else 0
 
     def marked(self, hidden: Array, shape: tuple[int, int]) -> Array:
-        """Of `Quality.hidden`, or of a part of it. `shape` is that of the whole."""
+        """The pixels to outline, from all or part of `Quality.hidden`.
+
+        `shape` is that of the whole.
+        """
         above: Array = hidden > self.threshold
         if not self.regions_only:
             return above
@@ -35,7 +39,9 @@ class Outlines:
         cores = _counts(above, side) >= _REGION_FILL * side**2
         # Small holes are closed and single pixels dropped, which gives a smooth outline.
         counts = _counts(above, 3)
-        return np.asarray((_counts(cores, side) > 0) & (counts >= np.where(above, 4, 6)))
+        return np.asarray(
+            (_counts(cores, side) > 0) & (counts >= np.where(above, _TO_STAY, _TO_JOIN))
+        )
 
 
 ALL_MARKS = Outlines(regions_only=False)

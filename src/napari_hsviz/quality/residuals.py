@@ -1,4 +1,4 @@
-"""What is hidden at a pixel or in a region: its spectrum beside the one that its color promises."""
+"""What is hidden at a pixel or in a region: its spectrum beside the mean spectrum of its color."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from napari_hsviz.quality.hidden import Detector
 from napari_hsviz.quality.scoring_sample import ScoringSample
 from napari_hsviz.rendering import Rendering, colors_of
 from napari_hsviz.rendering.sources import Pixels
-from napari_hsviz.wording import listed
+from napari_hsviz.wording import listed, percent
 
-_REGION_PIXELS = 2048
-_USUAL_PIXELS = 1024
+_REGION_PIXELS = 2048  # enough for the mean of a region
+_USUAL_PIXELS = 1024  # enough for a standard deviation in each band
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Place:
         return cls(sample.spectra[shown], rgba[shown, :3], "The region")
 
     def marked_part(self, detector: Detector) -> tuple[Place, Array]:
-        """Its marked pixels, or all if there are none; and the score of each of all."""
+        """The marked pixels, or all if none is marked; and the score of every pixel."""
         with single_threaded_blas(), np.errstate(all="ignore"):
             hidden = detector.hidden(self.spectra.copy(), self.rgb)
         kept = hidden > 1 if (hidden > 1).any() else slice(None)
@@ -53,11 +53,11 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Residual:
-    """Mean spectra, NaN at bands that are left out, and the runs of bands where they part."""
+    """Mean spectra, NaN at bands that are left out, and the runs of bands where they differ."""
 
     spectrum: Array
-    promised: Array
-    usual: Array  # how far other pixels lie from what their colors promise, as a deviation
+    expected: Array
+    usual: Array  # the standard deviation of other pixels from their colors' means
     rgb: Array
     runs: list[Run]
     text: str
@@ -71,24 +71,24 @@ class Residual:
         shown, rgb = reference.shown_in(picture)
         valid, others = shown.pixels[:_USUAL_PIXELS].spectra(source)
         with single_threaded_blas():
-            usual = (others - detector.promise(rgb[:_USUAL_PIXELS][valid])).std(axis=0)
-            spectrum, promised = (
+            usual = (others - detector.mean_spectrum_of(rgb[:_USUAL_PIXELS][valid])).std(axis=0)
+            spectrum, expected = (
                 place.spectra.mean(axis=0),
-                detector.promise(place.rgb).mean(axis=0),
+                detector.mean_spectrum_of(place.rgb).mean(axis=0),
             )
         usual = with_floor(usual)
         is_marked = (hidden > 1).any()
-        runs = differing_runs((spectrum - promised) / usual, source.bands.used) if is_marked else []
-        spectrum, promised, usual = source.on_all_bands(np.stack([spectrum, promised, usual]))
-        parts = [described(source.cube, run, spectrum, promised) for run in runs]
+        runs = differing_runs((spectrum - expected) / usual, source.bands.used) if is_marked else []
+        spectrum, expected, usual = source.on_all_bands(np.stack([spectrum, expected, usual]))
+        parts = [described(source.cube, run, spectrum, expected) for run in runs]
         rgb = np.median(place.rgb, axis=0).astype(np.uint8)
-        return cls(spectrum, promised, usual, rgb, runs, _text(place.name, hidden, parts))
+        return cls(spectrum, expected, usual, rgb, runs, _text(place.name, hidden, parts))
 
 
 def _text(name: str, hidden: Array, parts: list[str]) -> str:
     if not ((hidden > 1).any() and parts):
-        return f"{name} is not marked: it lies as close to what its color promises as is usual."
+        return f"{name} is not marked: this spectrum is typical for its color."
+    difference = f"Compared with the mean of its color, it is {listed(parts)}."
     if len(hidden) == 1:
-        return f"{name} is marked: its spectrum is {listed(parts)} than its color promises."
-    share = f"{(hidden > 1).mean():.0%}"
-    return f"{share} of the region is marked: there it is {listed(parts)} than its colors promise."
+        return f"{name} is marked. {difference}"
+    return f"{percent((hidden > 1).mean())} of the region is marked. {difference}"

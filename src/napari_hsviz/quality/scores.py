@@ -11,8 +11,8 @@ from napari_hsviz.color.spaces import JUST_NOTICEABLE
 from napari_hsviz.compute.algebra import as_left_factor, as_right_factor
 from napari_hsviz.errors import InputError
 
-NEIGHBORS = 50
-_VOTERS = 15
+NEIGHBORS = 50  # for continuity; they are under 2% of the sample, so the score stays local
+_VOTERS = 15  # for class accuracy; with fewer, the noise of the colors decides
 _BATCH = 128
 
 

@@ -19,8 +19,8 @@ from napari_hsviz.quality.geodesic import GEODESIC, Paths
 from napari_hsviz.rendering import Rendering, colors_of, origin_of
 from napari_hsviz.rendering.sources import Pixels
 
-PAIR_PIXELS = 3000
-_SAMPLE_SIZE = 8192
+PAIR_PIXELS = 3000  # all their pairs give a correlation to a few thousandths
+_SAMPLE_SIZE = 8192  # for the entropy, so that each of 256 levels gets enough pixels
 _OWN_SEEDS = 1 << 32  # beyond any user's seed, so a fit is not judged on its own sample
 
 
@@ -56,7 +56,7 @@ class ScoringSample:
     def for_picture(
         cls, cube: Cube, picture: Rendering, distance: str | None = None
     ) -> ScoringSample:
-        """As the picture was made: with the survey's decisions or not, and by its distance."""
+        """A sample that is cleaned as the picture was, by default under the picture's distance."""
         distance = distance or origin_of(picture).distance
         shaded = origin_of(picture).shaded_by == distance
         return cls.of(origin_of(picture).prepared(cube), distance, shaded=shaded)

@@ -10,10 +10,13 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.compute import backend_for
 from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.prepare.noise import inverse_root
-from napari_hsviz.quality.promise import Difference
+from napari_hsviz.quality.color_means import Difference
 
-_FILTERS = 64
-_LEVELS, _PER_LEVEL = 24, 8
+_FILTERS = 64  # narrow features that are tried; neighbors then overlap by most of their width
+_FEATURE_WIDTH = 0.01  # the standard deviation of each, as a share of the bands
+_LEVELS, _PER_LEVEL = 24, 8  # of brightness, and the fewest pixels that give one its variance
+_KEPT_SHARE = 0.95  # the most usual pixels, from which the covariance is estimated again
+_DARKEST = 1e-3  # of the median brightness; it only prevents a division by zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +45,15 @@ class Unusual:
             table = _growth(levels, squares, is_plain)
             growth = np.interp(levels, *table)
             scores = (squares / growth)[ordinary]
-            kept = ordinary[scores <= np.quantile(scores, 0.95)]
+            kept = ordinary[scores <= np.quantile(scores, _KEPT_SHARE)]
         places = np.linspace(0, bands - 1, min(bands, _FILTERS))
-        bumps = np.exp(-0.5 * np.square((np.arange(bands)[:, None] - places) / (bands / 100)))
+        width = _FEATURE_WIDTH * bands
+        bumps = np.exp(-0.5 * np.square((np.arange(bands)[:, None] - places) / width))
         inside = axes.T @ bumps
         filters = whitening @ whitening @ inside, weight * (bumps - axes @ inside)
         first, second = (part.astype(np.float32) for part in filters)
         responses = (components @ first + sample.whitened @ second)[kept]
-        # As the model has it, or as the sample does where that is wider.
+        # The variance of each response is the model's, or the sample's if that is larger.
         modeled = (inside * filters[0]).sum(axis=0) + (bumps * filters[1]).sum(axis=0)
         seen = (np.square(responses) / growth[kept, None]).mean(axis=0)
         spread = np.sqrt(np.maximum(modeled, seen)).astype(np.float32)
@@ -93,7 +97,7 @@ def _growth(levels: Array, squares: Array, is_plain: bool) -> tuple[Array, Array
     if not full:
         return np.zeros(1), np.ones(1)
     centers, sizes = np.array([[np.median(levels[i]), np.median(squares[i])] for i in full]).T
-    # No more than shot noise explains, or a bright object would excuse itself.
-    brighter = np.maximum(centers / scale, 1e-3)
+    # Cap the variance at shot noise, so that bright anomalies stay detectable.
+    brighter = np.maximum(centers / scale, _DARKEST)
     most = np.maximum(brighter if is_plain else np.maximum(brighter, brighter**-2.0), 1)
     return centers, np.clip(sizes / (np.median(squares) or 1), 1, most)

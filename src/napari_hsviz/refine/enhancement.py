@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_hsviz import progress
+from napari_hsviz import advice, progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.color.placement import rigid_motion
 from napari_hsviz.color.spaces import clipped, lab_to_srgb, srgb_to_lab, to_bytes
@@ -84,7 +84,9 @@ def enhance(
     True
     """
     if whole and where is not None:
-        raise InputError("a whole repair moves every pixel, so it takes no mask")
+        raise InputError(
+            "a correction of the whole picture changes every pixel, so it takes no mask"
+        )
     picture = as_rendering(picture, as_cube(cube))
     surveyed = origin_of(picture).prepared(cube)
     region = surveyed if where is None else within_mask(surveyed, where)
@@ -117,7 +119,7 @@ def enhance(
     if after.correlation < _FAITHFUL and whole:
         note += f" No colors were found that reach {_FAITHFUL}."
     elif after.correlation < _FAITHFUL and where is None:
-        note += " Only the worst pixels were moved; a whole repair goes further."
+        note += f" Only the worst pixels were changed. To change all, {advice.WHOLE_REPAIR}."
     if after.correlation < before.correlation:
         enhanced, after = picture, before
         note = "No better colors were found, so the picture is unchanged."
@@ -226,7 +228,7 @@ class _Trial:
         return max((o for o in outcomes if o.separability >= least), key=lambda o: o.correlation)
 
     def _placement(self, chosen: Array, gain: float) -> _Placement:
-        """With pivots that have settled, at `gain` times the picture's scale."""
+        """A placement whose pivots have converged, at `gain` times the picture's scale."""
         trusted = ~chosen
         if trusted.sum() > 20:
             trusted &= self.quality >= np.quantile(self.quality[trusted], 0.1)

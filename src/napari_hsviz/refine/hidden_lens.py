@@ -10,18 +10,17 @@ import numpy as np
 from napari_hsviz.arrays import Array
 from napari_hsviz.color.spaces import lab_to_srgb, srgb_to_lab, to_bytes
 from napari_hsviz.compute import single_threaded_blas
-from napari_hsviz.cube import Cube, as_cube
-from napari_hsviz.quality.hidden import Detector, fit_detector
-from napari_hsviz.quality.residuals import Place
-from napari_hsviz.quality.scoring_sample import ScoringSample
-from napari_hsviz.rendering import Picture, Rendering, as_rendering, colors_of, edited, origin_of
+from napari_hsviz.cube import Cube
+from napari_hsviz.quality.explanation import Inquiry
+from napari_hsviz.quality.hidden import Detector
+from napari_hsviz.rendering import Picture, Rendering, colors_of, edited
 from napari_hsviz.rendering.sources import Edited
 
 _SAME, _OPPOSITE = np.array([80.0, 20, 80]), np.array([62.0, 0, -50])  # CIELAB: amber and blue
 _FADE_IN = 0.25, 0.8  # of the place's own difference
 _NOTE = (
-    "Amber pixels depart from what their color promises as the picked ones do, and blue pixels "
-    "in the opposite way."
+    "Amber pixels differ from the mean of their color in the same way as the chosen ones, and "
+    "blue pixels in the opposite way."
 )
 
 
@@ -40,8 +39,8 @@ def hidden_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     Returns
     -------
     Rendering
-        The picture in gray. Pixels are amber where their spectra depart from what their colors
-        promise as those at `where` do, and blue where they do the opposite.
+        The picture in gray. Pixels are amber if they differ from the mean spectrum of their
+        color in the same way as those at `where`, and blue if they differ in the opposite way.
 
     Raises
     ------
@@ -54,11 +53,9 @@ def hidden_lens(cube: Cube, picture: Picture, where: Any) -> Rendering:
     >>> hsviz.hidden_lens(cube, hsviz.render(cube, "pca2"), (20, 48)).shape
     (145, 145)
     """
-    picture = as_rendering(picture, as_cube(cube))
-    reference = ScoringSample.for_picture(cube, picture)
-    place = Place.of(where, reference, picture)
-    detector = fit_detector(reference, picture, None, origin_of(picture).device)
-    place, _ = place.marked_part(detector)
+    inquiry = Inquiry(cube, picture, where, None)
+    picture, reference, detector = inquiry.picture, inquiry.reference, inquiry.detector
+    place, _ = inquiry.place.marked_part(detector)
     with single_threaded_blas():
         edit = _Likeness(detector, *detector.template(place.spectra, place.rgb))
     record: dict[str, Any] = {"edit": "hidden_lens"}

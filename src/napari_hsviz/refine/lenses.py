@@ -42,7 +42,12 @@ from napari_hsviz.rendering.sources import (
 )
 
 RADIUS = Option(
-    "radius", None, "How unlike the picked spectrum, in mean pair distances.", "float", 1e-6, 100
+    "radius",
+    None,
+    "The largest distance from the chosen spectrum, in mean pair distances.",
+    "float",
+    1e-6,
+    100,
 )
 DIM = Option("dim", 0.7, "How far the other pixels fade to dark gray.", "float", 0, 1)
 _LEAST_GAIN = 1.1

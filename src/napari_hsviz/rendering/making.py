@@ -85,8 +85,8 @@ def render(
     -----
     Options of every method:
 
-    - ``clean=True``: Leave out bands of pure noise and undeclared fill, mend gaps and spikes, and
-      keep clouds and glints from taking the colors. The notes say what was done.
+    - ``clean=True``: Leave out bands of pure noise and undeclared fill, estimate missing values,
+      remove spikes, and fit without outliers such as clouds. The notes say what was done.
     - ``pool=None``: Replace each pixel by the mean of a square with this many pixels to a side, to
       lower the noise. 1 keeps single pixels, and an even number grows by 1. By default, pixels are
       pooled only if they are mostly noise, as in sparse X-ray counts. A whole number from 1 to 25.
@@ -106,7 +106,7 @@ def render(
     - "mixture": A color for each pure material, blended by how much of it a pixel holds. For
       stained cells and other mixtures.
     - ``contrast=None`` (perceptual): The mean color difference between two pixels, in CIELAB units.
-      Left alone it is 64, or less where the scene has too little signal. A number from 5 to 120.
+      By default it is 64, or less where the scene has too little signal. A number from 5 to 120.
     - ``detail=0.3`` (perceptual): From 0, the most faithful distances, to 1, the most distinct
       materials. A number from 0 to 1.
     - ``vision='normal'`` (perceptual): Optimize the colors as a viewer with this color vision sees
@@ -136,8 +136,8 @@ def render(
     - "pca": Three principal components as red, green and blue, on one scale. Faithful but dark.
       Cui, Razdan, Hu and Wonka (2009), Interactive Hyperspectral Image Visualization Using Convex
       Optimization.
-    - "pca2": Three principal components, each stretched with 2% tails. Vivid, but it misleads. Cui,
-      Razdan, Hu and Wonka (2009), Interactive Hyperspectral Image Visualization Using Convex
+    - "pca2": Three principal components, each with a 2% stretch. Vivid, but distorts distances.
+      Cui, Razdan, Hu and Wonka (2009), Interactive Hyperspectral Image Visualization Using Convex
       Optimization.
     - "pca-he": Three principal components, each with its histogram equalized. Cui, Razdan, Hu and
       Wonka (2009), Interactive Hyperspectral Image Visualization Using Convex Optimization.

@@ -128,13 +128,13 @@ def record_of(map: Map) -> dict[str, Any]:
 
 
 def title_of(map: Map) -> str:
-    """For a color bar."""
+    """The name with its unit, as the title of a color bar."""
     is_said = not map.unit or map.name.endswith(f" {map.unit}")
     return map.name if is_said else f"{map.name} ({map.unit})"
 
 
 def restyled(map: Map, **changes: Any) -> Map:
-    """With other values for fields of its `Style`."""
+    """The same map, with other values for fields of its `Style`."""
     return replace(map, _style=replace(map._style, **changes))
 
 
@@ -144,7 +144,7 @@ def step_for(map: Map, most_pixels: int) -> int:
 
 
 def scaled_style(map: Map, values: Array | None = None) -> Style:
-    """Its style, with limits. Unless some of its `values` are given, this may read the cube."""
+    """The map's style, with limits. Unless some `values` are given, this may read the cube."""
     style = map._style
     if style.kind != "scale" or style.limits is not None:
         return style
@@ -204,12 +204,12 @@ def _at_least(image: Thinned, threshold: float, step: int) -> LazyArray:
 
 
 def stored_image(values: Array) -> Thinned:
-    """For a map whose values are in memory."""
+    """The lazy image of a map whose values are in memory."""
     return lambda step: in_strips(values[::step, ::step])
 
 
 def map_output(map: Map, path: PathLike) -> Output:
-    """For `export`, which computes several outputs in one pass over the cube."""
+    """The map as an output of `export`, which computes several in one pass over the cube."""
     image = map.values
     if Path(path).suffix.lower() == ".png":
         import dask.array as da

@@ -308,7 +308,7 @@ def with_colors(picture: Rendering, colors: ColorSource) -> Rendering:
 
 
 def with_origin(picture: Rendering, **changes: Any) -> Rendering:
-    """With other values for fields of its `Origin`."""
+    """The same picture, with other values for fields of its `Origin`."""
     return replace(picture, _origin=replace(picture._origin, **changes))
 
 

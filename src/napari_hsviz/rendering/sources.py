@@ -72,7 +72,7 @@ class ColorSource(Protocol):
         """Every `step`-th row and column."""
 
     def at(self, pixels: Pixels) -> Array:
-        """One row per pixel."""
+        """The RGBA of these pixels, one row for each."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -151,11 +151,14 @@ class Launches:
         self._kernels[kernel]((_groups(points, _THREADS), rows), (_THREADS,), typed)
 
     def _upload(self, array: Array, dtype: Any = np.float32) -> Any:
-        """In C order, since a kernel gets only the address."""
+        """Copy an array to the GPU in C order, since a kernel gets only its address."""
         return self._xp.asarray(np.ascontiguousarray(array, dtype))
 
     def _operand(self, matrix: Array, dtype: Any = np.float32) -> Any:
-        """In its own order, which spares the host a transposition. Not for kernels."""
+        """Copy a matrix to the GPU in its own order, which avoids a transposition.
+
+        Kernels cannot use it.
+        """
         if matrix.strides[0] < matrix.strides[1]:
             return self._upload(matrix.T, dtype).T
         return self._upload(matrix, dtype)

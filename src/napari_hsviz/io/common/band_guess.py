@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_hsviz import advice
 from napari_hsviz.arrays import Array
 
 _PROBE = 48  # values on each side of the middle that are read, along every axis
@@ -16,7 +17,7 @@ _SMOOTHNESS = 0.3  # the weight of smoothness, where the similarity to the mean 
 
 
 def are_bands_last(data: Any) -> bool | None:
-    """Of the last three axes. None if the values do not tell."""
+    """Whether the bands are the last of the last three axes. None if the values do not tell."""
     depth, height, width = data.shape[-3:]
     middle = tuple(slice(max(0, n // 2 - _PROBE), n // 2 + _PROBE) for n in data.shape[-3:])
     block = np.asarray(data[(0,) * (len(data.shape) - 3) + middle]).astype(np.float64)
@@ -28,7 +29,7 @@ def are_bands_last(data: Any) -> bool | None:
 
 def guessed_axis_note(axis: int, shape: Sequence[int]) -> str:
     size = " × ".join(map(str, shape))
-    return f"Axis {axis} of {size} was taken as the bands. The option 'band_axis' chooses another."
+    return f"Axis {axis} of {size} was taken as the bands. The {advice.BAND_AXIS} chooses another."
 
 
 def _spectralness(block: Array, axis: int) -> float:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_hsviz import advice
 from napari_hsviz.errors import InputError
 
 _MOST_FRAMES = 2048
@@ -59,8 +60,8 @@ class Choices:
                 f"The viewer shows {len(frames)} of them on its frame slider, while a script or "
                 f"the shell reads the first, {taken!r}."
             )
-        advice = "The option 'variable' chooses a plane, in the same form."
-        return frames, f"The file has several planes: {extent}. {used} {advice}"
+        how = f"The {advice.VARIABLE} chooses a plane, in the same form."
+        return frames, f"The file has several planes: {extent}. {used} {how}"
 
 
 def checked_band_axis(band_axis: Any) -> int | None:

@@ -68,7 +68,7 @@ class LookupTable:
     transform: Sequence[float]
 
     def within(self, rows: range, cols: range) -> LookupTable:
-        """For a crop, on the part of the map that it covers."""
+        """The table for a crop, on the part of the map that the crop covers."""
         found = [(self.rows - rows.start) // rows.step, (self.cols - cols.start) // cols.step]
         inside = (found[0] >= 0) & (found[0] < len(rows)) & (found[1] >= 0) & (found[1] < len(cols))
         part = np.s_[0:, 0:]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+from napari_hsviz import advice
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common import metadata
@@ -26,7 +27,7 @@ def image_of(xml: Path, detector: str | None) -> Path:
     if len(images) > 1 and "" not in images:
         raise InputError(
             f"its detectors have an image each ({', '.join(images)}), and these do not line up; "
-            "choose one by setting the option 'variable' to 'VNIR' or 'SWIR'"
+            f"choose one by setting the {advice.VARIABLE} to 'VNIR' or 'SWIR'"
         )
     return images[min(images)]
 

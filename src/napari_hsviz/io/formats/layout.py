@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from napari_hsviz import advice
 from napari_hsviz.cube import MAX_BANDS
 from napari_hsviz.errors import InputError
 from napari_hsviz.io.common.band_guess import guessed_axis_note
@@ -53,7 +54,7 @@ def roles(variable: Variable, variables: Sequence[Variable]) -> list[str]:
 
 
 def has_bands(variable: Variable, variables: Sequence[Variable]) -> bool:
-    """False for a stack in time or depth alone."""
+    """Whether the array has a spectral axis, unlike a stack in time or depth alone."""
     every = roles(variable, variables)
     found = {every[axis] for axis in variable.long_axes}
     return bool(found & {"band", "channel"} or not found & set(_NOT_SPECTRAL))
@@ -111,7 +112,7 @@ def _kept_axes(
     if len(axes := [axis for axis in axes if axis not in extra]) > 3:
         raise InputError(
             f"it holds no 3-D array of real numbers, but {variable}; choose a plane of that "
-            f"by setting the option 'variable', for example to '{names[axes[0]]}=0'"
+            f"by setting the {advice.VARIABLE}, for example to '{names[axes[0]]}=0'"
         )
     return axes
 
@@ -135,7 +136,7 @@ def _band_axis(
     if series:
         raise InputError(
             f"it has no axis of bands: {variable.dims[series[0]]!r} of {variable} is "
-            f"{kinds[series[0]]}; to use it as the bands, set the option 'band_axis' to "
+            f"{kinds[series[0]]}; to use it as the bands, set the {advice.BAND_AXIS} to "
             f"{axes.index(series[0])}"
         )
     is_stack = sizes[0] != sizes[1] == sizes[2] >= 64 or sizes[2] > MAX_BANDS

@@ -25,7 +25,7 @@ _DATUMS = {
 
 
 def with_position(cube: Cube, header: Header) -> Cube:
-    """By ``map info``, or else by ``geo points`` or ``rpc info``; and a plain ``pixel size``."""
+    """Attach the position in ``map info``, ``geo points`` or ``rpc info``, and a ``pixel size``."""
     cube = with_map_info(cube, header)
     if metadata.is_placed(cube):
         return cube
@@ -75,7 +75,7 @@ def with_map_info(cube: Cube, header: Header) -> Cube:
 
 
 def _as_gdal_reads(header: Header, crs: str | None) -> tuple[str | None, tuple[float, ...]] | None:
-    """For the rarer projections and units, which GDAL is shown in a header of our own."""
+    """Let GDAL read the rarer projections and units, from a header that we write for it."""
     entries = {key: header.get(key, "") for key in ("map info", "projection info")}
     entries["map info"] = re.sub(r"(?i)units *= *", "units=", entries["map info"])
     entries["coordinate system string"] = crs if crs and "[" in crs else ""

@@ -31,7 +31,7 @@ _PRISMA_PIXEL_METERS = 30
 
 
 def completed(variable: Variable) -> Variable:
-    """With the axes, the fill and the scale that the mission's description gives."""
+    """The variable with the axes, the fill and the scale that the mission's description gives."""
     traits = [found for key, found in _TRAITS.items() if re.fullmatch(key, variable.name)]
     traits += [(_EMIT_AXES, -9999)] * (variable.dims == _EMIT_AXES)
     attrs = dict(variable.attrs)

@@ -74,7 +74,7 @@ def _with_lambda_axis(cube: Cube, root: Element, image: Element) -> Cube:
 
 
 def _channel(element: Element, filters: dict[str | None, Element | None]) -> Channel:
-    """By its emission wavelength, or else by the range that its emission filters let through."""
+    """A channel with its emission wavelength, or else the range that its filters let through."""
     name, center = element.get("Name", ""), _nanometers(element, "EmissionWavelength")
     ranges = [filters.get(one.get("ID")) for one in element.iter("EmissionFilterRef")]
     ends = [[_nanometers(r, key) for key in ("CutIn", "CutOut")] for r in ranges if r is not None]

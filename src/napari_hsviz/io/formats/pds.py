@@ -140,7 +140,7 @@ def _qube_layout(qube: LabelObject, data: Path, offset: int) -> tuple[list[str],
 
 
 def _image_layout(image: LabelObject, data: Path, offset: int) -> tuple[list[str], RawSource]:
-    """As `_qube_layout`. Each line may have bytes before and after it that are no pixels."""
+    """The same as `_qube_layout`, for an image. A line may start and end with other bytes."""
     storage = image.get("BAND_STORAGE_TYPE", "BAND_SEQUENTIAL").upper().replace(" ", "_")
     encoding = image.entries.get("ENCODING_TYPE", "N/A").strip("\"'").upper()
     if storage not in _IMAGE_AXES or encoding not in ("N/A", "NONE", "DCT_DECOMPRESSED"):

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_hsviz import advice
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube, SpectralAxis
 from napari_hsviz.errors import InputError
@@ -76,7 +77,7 @@ def read(path: Path) -> Cube:
     elif not is_index(axis):
         # Raman shifts and nanometers have the same range, so the unit cannot be guessed.
         cube = metadata.with_axis(cube, SpectralAxis(axis, "", "position"))
-        note = "The table gives no unit for its spectral axis. The option 'wavelengths' sets one."
+        note = f"The table gives no unit for its spectral axis. The {advice.WAVELENGTHS} sets one."
         cube = metadata.noted(cube, note)
     sizes = [meters_per(re.sub(r"^.*?\W+|\W+$", "", titles[i])) or 0 for i in used[:2]]
     return metadata.with_pixel_size(cube, down * sizes[0], across * sizes[1])

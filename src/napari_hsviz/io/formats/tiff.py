@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_hsviz import advice
 from napari_hsviz.arrays import Source, Window
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
@@ -145,8 +146,8 @@ def _series(tiff: Any, chosen: int | None) -> tuple[Any, int, str | None]:
         return _as_one(planes), 0, None
     if sum(series.size * 4 > largest.size for series in found) == 1:
         return largest, index, None
-    advice = f"The option 'variable' chooses another, as in 'series={int(not index)}'."
-    return largest, index, f"Series {index} of {len(found)} was read. {advice}"
+    how = f"The {advice.VARIABLE} chooses another, as in 'series={int(not index)}'."
+    return largest, index, f"Series {index} of {len(found)} was read. {how}"
 
 
 def _as_one(planes: list[Any]) -> Any:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_hsviz import advice
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube, SpectralAxis
 from napari_hsviz.errors import InputError
@@ -175,7 +176,7 @@ def choose(
         chosen = max([*single, chosen], key=_values_per_plane)
     note = f"{chosen} was taken as the cube"
     if others := [variable for variable in found if variable is not chosen]:
-        return chosen, f"{note}, not {listed(others)}. The option 'variable' chooses another."
+        return chosen, f"{note}, not {listed(others)}. The {advice.VARIABLE} chooses another."
     return chosen, f"{note}." if len(variables) > 1 else None
 
 

@@ -80,7 +80,7 @@ def _variable(
 
 
 def _ome_axes(image: Any, count: int) -> list[str]:
-    """Before version 0.3 the axes were always the same five. An axis' type outweighs its name."""
+    """The names of the axes. Before version 0.3 they are fixed. A type counts more than a name."""
     if "axes" not in image:
         return list("tczyx") if count == 5 else []
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in image["axes"]]

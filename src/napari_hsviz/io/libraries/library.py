@@ -52,7 +52,7 @@ class Library(Mapping[str, Spectrum]):
 
     @property
     def names(self) -> list[str]:
-        """In the order of the file."""
+        """The names of the spectra, in the order of the file."""
         return list(self._spectra)
 
     def resampled(self, cube: Cube) -> Array:

@@ -45,7 +45,7 @@ def is_about_bands(text: str) -> bool:
 
 
 def is_material(name: str) -> bool:
-    """False for the records of errors, wavelengths and band widths among the library's spectra."""
+    """Whether a record is a spectrum, and not a list of errors, wavelengths or band widths."""
     return not _NOT_A_MATERIAL.search(name[:200].lower().replace("_", " "))
 
 

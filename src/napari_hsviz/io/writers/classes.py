@@ -37,7 +37,7 @@ def writer(
     record: str,
     place: Place,
 ) -> AbstractContextManager[Callable[[Array], None]]:
-    """For uint8 strips. `description` is a GeoTIFF's `sidecar`, or the ENVI header."""
+    """A writer of uint8 strips. `description` is a GeoTIFF's `sidecar`, or the ENVI header."""
     names, colors = [_NO_CLASS, *classes.names], np.r_[np.zeros((1, 3), np.uint8), classes.colors]
     if is_tiff:
         description.write_bytes(_categories(names))

@@ -41,7 +41,7 @@ def writer(path: Path, shape: tuple[int, ...]) -> Iterator[Callable[[Array], Non
 def header_text(
     shape: tuple[int, ...], record: str, place: Place, bands: Sequence[str] = ()
 ) -> str:
-    """For a picture, one band of floats, or several whose names are `bands`."""
+    """The header of a picture, of one band of floats, or of several whose names are `bands`."""
     is_picture = len(shape) == 3 and not bands
     entries: dict[str, object] = {
         "description": "{Written by napari-hsviz}",

@@ -24,7 +24,7 @@ class Place:
 
     @classmethod
     def of(cls, cube: Cube | None) -> Place:
-        """That of the cube as it is cropped."""
+        """The position of the cube, after its crop."""
         if cube is None:
             return cls()
         if cube.transform is not None:

@@ -103,7 +103,7 @@ class BlockSource:
 
     @classmethod
     def of(cls, path: Path) -> BlockSource | None:
-        """None for a PNG that another program wrote."""
+        """The source for a PNG that we wrote, or None if another program wrote it."""
         rows = cols = height = 0
         spans = []
         with path.open("rb") as file:

@@ -33,7 +33,7 @@ def _kernel_pca(points: Array, dimensions: int, seed: int, width: float) -> Arra
 
 
 def _place_factors(training: Training) -> Fit:
-    """On the bands themselves, since each is to have its own noise."""
+    """Fit factor analysis on the bands themselves, since each band has its own noise."""
     from sklearn.decomposition import FactorAnalysis
 
     variances, axes = training.principal

@@ -35,7 +35,7 @@ def _material_axes(training: Training) -> Array:
 
 
 def signal_axes(training: Training) -> Array:
-    """To the principal components of the points as they would be without noise."""
+    """The matrix from points to the principal components that they would have without noise."""
     noise = training.noise
     back = noise.axes * noise.deviation[:, None] * noise.signal_shares
     spread = back * np.sqrt(np.maximum(noise.variances, 0))
@@ -46,7 +46,7 @@ def signal_axes(training: Training) -> Array:
 
 
 def _odd_axes(points: Array, basis: Array, rests: Array) -> Array:
-    """Towards the points that known axes miss most: a small target has no component.
+    """Axes towards the points that the known axes miss most, such as those of a small target.
 
     `rests` are the squared lengths of what they miss.
     """

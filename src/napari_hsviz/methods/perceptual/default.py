@@ -36,7 +36,7 @@ _ORIENTATION = np.array([[1.3, 1.3, -0.2], [-1.2, 0.8, 0.4], [0.6, -0.6, 1.5]])
 
 
 def _ceiling(training: Training) -> tuple[float, str]:
-    """The usual contrast, or less and what more would do."""
+    """The contrast to use and, if it is below the usual one, the reason."""
     axes = signal_axes(training)[:, :3]
     shown = training.points[:4096] @ axes
     gaps = np.concatenate([row_lengths(shown - np.roll(shown, lag, axis=0)) for lag in (1, 2, 3)])
@@ -94,7 +94,9 @@ def _fit(training: Training, contrast: float | None, detail: float, vision: str)
     notes: tuple[str, ...] = ()
     if contrast is None:
         contrast = ceiling
-        notes = (f"The contrast was held to {contrast:.0f}: more would {reason}.",) * bool(reason)
+        notes = (f"The contrast was limited to {contrast:.0f}: more would {reason}.",) * bool(
+            reason
+        )
     middle = _middle(training, contrast)
     insistence = float(np.clip(contrast / ceiling, 1, 2) ** 2) if reason else 1.0
     objective = Objective(contrast, detail, vision_matrix(vision), middle, insistence)
@@ -119,7 +121,7 @@ PERCEPTUAL = Method(
         Option(
             "contrast",
             None,
-            "The mean color difference between two pixels, in CIELAB units. Left alone it is 64, "
+            "The mean color difference between two pixels, in CIELAB units. By default it is 64, "
             "or less where the scene has too little signal.",
             "float",
             _LOWEST_CONTRAST,

@@ -106,7 +106,7 @@ class AnnotationLayers:
         layer.refresh()
 
     def _show_outlines(self) -> None:
-        """Of the regions that are no single shape, such as polygons with holes."""
+        """Outline the regions that are no single shape, such as polygons with holes."""
         cube = self._workspace.cube
         masks = [region for region in cube.regions if region.kind == MASK] if cube else []
         layer = self._layer_for(OUTLINES, [(region, region.color) for region in masks])
@@ -123,7 +123,7 @@ class AnnotationLayers:
         layer.edge_width = self._in_data(layer, _LINE_PIXELS)
 
     def _layer_for(self, role: str, content: list[Any]) -> Layer | None:
-        """The layer, if it must be drawn anew."""
+        """The layer, if it must be drawn again."""
         layer, cube = self.layer(role), self._workspace.cube
         if not content or cube is None:
             if layer is not None:
@@ -180,7 +180,7 @@ class AnnotationLayers:
         return self._cube in self._workspace.cubes
 
     def _on_pins_edited(self, event: Any) -> None:
-        """With napari's own tools for points."""
+        """Take over the changes that the user made with napari's own tools for points."""
         if not self._is_edit(event):
             return
         places = [tuple(place) for place in np.rint(event.source.data).astype(int).tolist()]

@@ -10,7 +10,7 @@ from napari_hsviz.io.formats.layout import role_of
 
 
 def band_axis_of(data: Any, labels: tuple[str, ...], rgb: bool) -> int:
-    """By the axes' names, then by shape, then by the values. In doubt, the axis before the rows."""
+    """Guess the band axis from names, then shape, then values. In doubt, it is before the rows."""
     last = len(data.shape) - 1
     own = [str(name) for name in getattr(data, "dims", ())]  # an xarray's
     for names in (labels, own):

@@ -67,7 +67,7 @@ def _band_images(cubes: tuple[Cube, ...]) -> Any:
 
 
 def _contrast_limits(cube: Cube) -> tuple[tuple[float, float], Array]:
-    """For all good bands together, and for each band; from a few rows, so opening stays quick."""
+    """Limits for all good bands together, and for each band. Only a few rows are read."""
     bands, height, width = cube.shape
     count = 24 if storage_of(cube).window.storage_chunks is None else 3
     rows = np.unique(((np.arange(count) + 0.5) * height / count).astype(int))

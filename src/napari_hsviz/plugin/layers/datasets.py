@@ -26,7 +26,7 @@ def is_cube(layer: Layer) -> bool:
 
 
 def dataset_of(layer: Layer) -> Dataset:
-    """May read a little of the data, to find the bands."""
+    """The layer as a dataset. This may read a little of the data, to find the bands."""
     if tag := CubeTag.of(layer):
         planes = layer.data.shape[:2] if tag.band_axis else ()
         transform = LayerTransform.of(layer, range(4) if planes else (1, 2))
@@ -42,7 +42,7 @@ def dataset_of(layer: Layer) -> Dataset:
 
 
 def corrected(layer: Layer, settings: dict[str, Any], keep: Any = None) -> LayerData | None:
-    """A layer to take the place of ours. Another reader's stays, and is read anew from now on.
+    """A layer to take the place of ours. Another reader's stays, and is read again from now on.
 
     `settings` are fields of a `CubeSource`, and `keep` is a region or a drawing to mask it with.
     """

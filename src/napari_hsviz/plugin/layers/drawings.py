@@ -17,7 +17,7 @@ from napari_hsviz.plugin.state.workspace import MOST_REGIONS
 
 
 def is_drawing(layer: Layer) -> bool:
-    """Not our own outlines of regions, nor a layer that goes with its tool."""
+    """Whether the user drew this Shapes or Labels layer, and neither we nor a tool added it."""
     if tag := ImageTag.of(layer):
         return isinstance(layer, Labels) and tag.owner != "tool"
     return isinstance(layer, Shapes | Labels) and not isinstance(layer.metadata.get(KEY), str)
@@ -61,7 +61,7 @@ class Drawing:
         return numbers
 
     def where(self, dataset: Dataset) -> Array:
-        """All its regions together."""
+        """A mask of all its regions together."""
         mask: Array = self.classes(dataset) != 0
         if not mask.any():
             raise InputError(f"{self.name!r} is empty: it marks no pixel of {dataset.name!r}")

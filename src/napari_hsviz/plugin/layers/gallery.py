@@ -37,7 +37,7 @@ class Gallery:
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
         self.stacks: dict[str, dict[str, Layer]] = {}
-        self._hidden: weakref.WeakSet[Layer] = weakref.WeakSet()
+        self._switched_off: weakref.WeakSet[Layer] = weakref.WeakSet()
         self._grid: dict[str, Any] | None = None
         self._roles = {"picture", "hidden"}
         self._camera: tuple[Any, float] = (0, 0, 0), 1
@@ -48,10 +48,10 @@ class Gallery:
         return self._grid is not None
 
     def hides(self, layer: Layer) -> bool:
-        return layer in self._hidden
+        return layer in self._switched_off
 
     def add(self, spec: LayerSpec) -> None:
-        """Its layer stays hidden until it is shown."""
+        """Add a picture's layer, which stays invisible until it is shown."""
         assert spec.tag.picture is not None
         layers, layer = self._viewer.layers, spec.layer(visible=False)
         if spec.tag.role == "picture":
@@ -75,8 +75,8 @@ class Gallery:
         roles = [role for role in _ROLES if all(role in stack for stack in stacks)]
         ordered = [stack[role] for stack in reversed(stacks) for role in roles]
         own = [layer for stack in self.stacks.values() for layer in stack.values()]
-        grid.enabled = False  # or each change would lay it out anew
-        self._hidden.update(layer for layer in layers if layer.visible and layer not in own)
+        grid.enabled = False  # or each change would lay it out again
+        self._switched_off.update(layer for layer in layers if layer.visible and layer not in own)
         self._show_only([stack[role] for stack in stacks for role in roles if role in self._roles])
         # A negative stride groups layers from the top down, whatever lies beneath.
         if list(layers)[-len(ordered) :] != ordered:
@@ -101,16 +101,19 @@ class Gallery:
         with layers.batched_update():
             for layer in [layer for layer in layers if layer in own]:
                 layers.remove(layer)
-        for layer in self._hidden:
+        for layer in self._switched_off:
             layer.visible = True
         if self._grid is not None:
             grid.update(self._grid)
             self._viewer.scene.camera.center, self._viewer.scene.camera.zoom = self._camera
-        self.stacks, self._hidden, self._grid = {}, weakref.WeakSet(), None
+        self.stacks, self._switched_off, self._grid = {}, weakref.WeakSet(), None
         self._roles = {"picture", "hidden"}
 
     def _show_only(self, shown: list[Layer]) -> None:
-        """In an order that never uncovers a layer in passing, which would build its color bar."""
+        """Show only these layers.
+
+        No other is uncovered on the way, which would build its color bar.
+        """
         for layer in reversed(self._viewer.layers):
             if layer in shown and not layer.visible:
                 layer.visible = True

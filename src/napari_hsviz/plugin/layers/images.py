@@ -75,7 +75,7 @@ def image_layer(
     kind: type[Layer] = Image,
     finish: Finish | None = None,
 ) -> LayerSpec:
-    """Slow. There is one image for each frame."""
+    """Describe a layer with one image for each frame. Call it off the GUI thread: it computes."""
     data = _layer_data(tag.dataset, images, f"Computing {tag.name}", finish)
     tag.finest = finest_level(data)
     metadata: dict[str, Any] = {KEY: tag}

@@ -31,7 +31,7 @@ _COLORMAP = Colormap(
 
 
 def marks_layer(tag: ImageTag, images: Sequence[Thinned], outlines: Outlines) -> LayerSpec:
-    """From images of `Quality.hidden`."""
+    """The layer of outlines, from images of `Quality.hidden`."""
     tag.outlines, shape = outlines, tag.dataset.shape
     finish = Finish(partial(_distances, outlines, shape), REACH + outlines.reach(shape))
     attributes = {
@@ -54,7 +54,7 @@ def is_marks(layer: Layer) -> bool:
 
 
 def fit_lines(viewer: ViewerModel) -> None:
-    """For after the zoom, or a layer's level, has changed."""
+    """Give the lines their width on the screen again, after the zoom or a layer's level changed."""
     for layer in filter(is_marks, viewer.layers):
         size = abs(layer.scale[-1]) * layer.downsample_factors[layer.data_level][-1]
         width = min(_LINE / (size * viewer.scene.camera.zoom), _WIDEST)

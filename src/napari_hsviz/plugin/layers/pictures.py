@@ -18,14 +18,14 @@ from napari_hsviz.rendering import Rendering, as_rendering, colors_of
 
 
 def picture_layer(picture: Picture, owner: Owner = "user", role: str = "picture") -> LayerSpec:
-    """Slow."""
+    """Describe the picture's layer. It reads the cube, so call it off the GUI thread."""
     tag = ImageTag(picture.dataset, role, picture.name, picture, owner)
     images = [colors_of(frame).rgba for frame in picture.frames]
     return image_layer(tag, images, {"rgb": True, "contrast_limits": (0, 255)})
 
 
 def overlays_of(picture: Picture) -> set[str]:
-    """The roles that have something to show for it. Slow, before the cube was surveyed."""
+    """The overlays that are not empty. This may read the cube, so call it off the GUI thread."""
     roles, first = {"hidden", "quality"}, picture.frames[0]
     cubes = [picture_parts.surveyed(cube, first) for cube in picture.dataset.cubes]
     if any(is_cleaned(cube) and survey(cube).sets_pixels_aside for cube in cubes):

@@ -1,4 +1,4 @@
-"""The layers that tools make of one frame. All of these are slow, and go with their tool."""
+"""The layers that tools make of one frame. They read the cube, so call them off the GUI thread."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ from napari_hsviz.rendering import Rendering, as_rendering
 from napari_hsviz.rendering.map import Map, cube_map
 from napari_hsviz.rendering.styles import CLEAR, SHADE, Style
 
-_VEIL = "#808080ec"
+_DIMMED = "#808080ec"
 NEIGHBOR_COLORS = {"false": "#ff2d2d", "missed": "#00d5ff", "true": "#ffffff"}
 
 
@@ -107,8 +107,8 @@ def legend_classes(dataset: Dataset, key: Legend) -> LayerSpec:
 def spotlight(key: Legend, indices: Sequence[int], is_class_map: bool) -> DirectLabelColormap:
     """All but these entries, if any, turn gray, which sets off both dark and light colors."""
     colors = [hex_color(color) if is_class_map else "transparent" for color in key.colors]
-    colors = [own if i in indices or not indices else _VEIL for i, own in enumerate(colors)]
-    return label_colors([_VEIL if has_excluded_pixels(key) else "transparent", *colors])
+    colors = [own if i in indices or not indices else _DIMMED for i, own in enumerate(colors)]
+    return label_colors([_DIMMED if has_excluded_pixels(key) else "transparent", *colors])
 
 
 def classified_region(dataset: Dataset, key: Legend) -> Region:

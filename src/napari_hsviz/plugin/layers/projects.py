@@ -28,7 +28,7 @@ _MOST_LABELS = 1 << 28  # pixels of a Labels layer
 
 
 def project_of(session: Session) -> Project:
-    """As it is now. Its notes name the layers that a project cannot hold."""
+    """The viewer's work as a project. Its notes name the layers that a project cannot hold."""
     viewer, space = session.viewer, session.workspace
     project, others = Project(absent=list(space.absent), library=space.library_path), []
     for layer in viewer.layers:
@@ -50,7 +50,7 @@ def project_of(session: Session) -> Project:
         if own and entry and entry not in project.cubes:
             project.cubes.append(entry)
         if own and not layer.visible and not session.gallery.hides(layer):
-            project.hidden.add(own)
+            project.invisible.add(own)
     if others:
         project.notes.append(f"A project does not hold these layers: {', '.join(others)}.")
     project.current = space.cube
@@ -75,25 +75,25 @@ def _drawn(layer: Labels | Shapes) -> Drawn | None:
 
 
 def project_layers(project: Project) -> list[LayerData]:
-    """Slow. Through their tags they bring the pins, regions and names into any viewer."""
+    """The project's layers, tagged with pins, regions and names. Call it off the GUI thread."""
     layers: list[LayerData] = []
     for cube in project.cubes:
         data, attributes, kind = cube_layer(cube.dataset.source, cube)
         attributes |= cube.dataset.transform.padded(len(attributes["axis_labels"])).attributes
-        shown = {"name": cube.name, "visible": cube not in project.hidden}
+        shown = {"name": cube.name, "visible": cube not in project.invisible}
         layers.append((data, attributes | shown, kind))
         for picture in cube.pictures:
             spec = picture_layer(picture)
             spec.tag.entry = cube
-            attributes = spec.attributes | {"visible": picture not in project.hidden}
+            attributes = spec.attributes | {"visible": picture not in project.invisible}
             layers.append((spec.data, attributes, "image"))
         for kept in cube.maps:
             spec = map_layer(kept)
             spec.tag.entry = cube
-            attributes = spec.attributes | {"visible": kept not in project.hidden}
+            attributes = spec.attributes | {"visible": kept not in project.invisible}
             layers.append((spec.data, attributes, spec.kind.__name__.lower()))
     for one in project.drawings:
-        attributes = {"name": one.name, "visible": one not in project.hidden}
+        attributes = {"name": one.name, "visible": one not in project.invisible}
         attributes |= one.transform.attributes
         if one.labels is not None:
             layers.append((one.labels, attributes, "labels"))

@@ -128,12 +128,12 @@ class Pyramid:
             self._failed.add(tile)
 
     def release(self) -> None:
-        """For when its layer goes."""
+        """Free the tiles, once the layer is removed."""
         self._waiting.clear()
         STORE.forget(self)
 
     def draft(self, layer: Layer, wanted: Tile) -> Array:
-        """The best that is at hand for this region. The rest is ordered."""
+        """Return the cached tiles of this region, and queue the missing ones."""
         image = self._draft(layer, wanted)
         if self._finish is None:
             return image

@@ -51,7 +51,7 @@ class Readout:
         self._on_layers("inserted")
 
     def refresh(self) -> None:
-        """For a change of which napari sends no event, such as that of a pixel size."""
+        """Update after a change for which napari sends no event, such as a new pixel size."""
         self._on_layers("visible")
 
     def _on_layers(self, change: str) -> None:
@@ -172,7 +172,7 @@ def _band_text(cube: Cube, band: int) -> str:
 
 
 def _number_text(value: float, limits: list[float]) -> str:
-    """With enough digits to tell a hundred steps of the color scale apart."""
+    """The value with enough digits to tell a hundred steps of the color scale apart."""
     digits = np.log10(max(abs(value), 1e-300) / (limits[1] - limits[0])) + 3
     return np.format_float_positional(
         value, int(np.clip(np.ceil(digits), 3, 7)), fractional=False, trim="-"

@@ -76,7 +76,7 @@ class Session:
             viewer.bind_key(marks.KEY, lambda _: self._toggle_marks())
         with suppress(ValueError):
             viewer.bind_key(KeyMod.CtrlCmd | KeyCode.KeyZ, lambda _: self.undo())
-        self._take_stock()
+        self._update_lists()
         self._on_selected()
 
     def entry_of(self, layer: Layer) -> CubeEntry | None:
@@ -119,7 +119,7 @@ class Session:
         self.workspace.look_at(entry, picture)
 
     def add_picture(self, entry: CubeEntry, spec: LayerSpec) -> Layer:
-        """On top, and looked at. One that is not kept takes the place of the last such."""
+        """Put a picture on top, and look at it. It replaces the last picture that was not kept."""
         picture = spec.tag.picture
         assert picture is not None
         spec.tag.entry = entry
@@ -139,7 +139,7 @@ class Session:
         return layer
 
     def add_overlay(self, spec: LayerSpec, visible: bool = True) -> Layer:
-        """Just over its picture. The workbench has one layer for each role, and fills it anew."""
+        """Put an overlay just over its picture. The workbench reuses one layer for each role."""
         role, layers = spec.tag.role, self.viewer.layers
         earlier = self._owned("workbench", role) if spec.tag.owner == "workbench" else []
         if (own := self.layer_of(spec.tag.picture, role)) is not None:  # with other outlines
@@ -151,7 +151,7 @@ class Session:
             return self._put(spec, next(iter(earlier), None), over, visible)
 
     def add_map(self, entry: CubeEntry, spec: LayerSpec) -> Layer:
-        """Over all images, as a map that the user keeps."""
+        """Put a map over all images, as one that the user keeps."""
         spec.tag.entry = entry
         with self._changing():
             return self._put(spec, None)
@@ -192,7 +192,7 @@ class Session:
         return self._owned("tool") + plain
 
     def show_helpers(self, specs: Sequence[LayerSpec]) -> list[Layer]:
-        """In place of the tool's earlier images, so that two dimmings never stack."""
+        """Replace the tool's earlier images, so that the picture is never dimmed twice."""
         with self._changing():
             earlier = {layer.metadata[KEY].role: layer for layer in self._owned("tool")}
             layers = [self._put(spec, earlier.pop(spec.tag.role, None)) for spec in specs]
@@ -201,7 +201,7 @@ class Session:
         return layers
 
     def add_helper(self, spec: LayerSpec) -> Layer:
-        """Over the tool's other images, in place of an earlier one of the same role."""
+        """Put a layer over the tool's other images. It replaces an earlier one of the same role."""
         with self._changing():
             return self._put(spec, next(iter(self._owned("tool", spec.tag.role)), None))
 
@@ -316,7 +316,7 @@ class Session:
         finally:
             self._own_changes -= 1
         if not self._own_changes:
-            self._take_stock()
+            self._update_lists()
 
     def _owned(self, owner: str, role: str | None = None) -> list[Layer]:
         tags = ((layer, ImageTag.of(layer)) for layer in self.viewer.layers)
@@ -328,7 +328,7 @@ class Session:
     def _put(
         self, spec: LayerSpec, layer: Layer | None, over: Layer | None = None, visible: bool = True
     ) -> Layer:
-        """Over this layer, or over all images. Shapes, points and the user's labels stay on top."""
+        """Insert a layer over this one, or over all images, but below shapes, points and labels."""
         layers = self.viewer.layers
         selected = layers.selection.active
         over = over or next(reversed(self._images()), None)
@@ -347,7 +347,7 @@ class Session:
             layers.selection.active = selected
         return layer
 
-    def _take_stock(self) -> None:
+    def _update_lists(self) -> None:
         """Make the lists of cubes, pictures and maps those of the layers."""
         layers, space = self.viewer.layers, self.workspace
         pictures: dict[CubeEntry, list[Picture]] = {}
@@ -393,13 +393,13 @@ class Session:
         elif change in ("inserted", "removed"):
             if change == "removed" and tag and tag.entry and tag.owner == "user":
                 space.remember(Removal(tag.entry, repr(layer.name), layer=layer))
-            self._take_stock()
+            self._update_lists()
         elif change in _MOVES and isinstance(layer, Image):
             if entry := self.entry_of(layer):
                 entry.loaded = None
             for entry in space.cubes if change == "data" else ():
                 entry.pictures = [p for p in entry.pictures if p.guest != layer.unique_id]
-            self._take_stock()
+            self._update_lists()
             space.changed("annotations")
 
     def _on_selected(self) -> None:
@@ -414,7 +414,7 @@ class Session:
             self._keep_band_in_range(always=True)
 
     def _entry_behind(self, layer: Layer | None) -> CubeEntry | None:
-        """Of a cube's own layer, or of one of its pictures."""
+        """The cube that this layer holds, or of which it shows a picture."""
         if layer is None or (tag := ImageTag.of(layer)) is None:
             return None if layer is None or getattr(layer, "rgb", True) else self.entry_of(layer)
         return tag.entry if tag.role == "picture" else None

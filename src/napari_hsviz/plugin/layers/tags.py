@@ -64,7 +64,7 @@ class CubeTag(Tag):
 
     @property
     def band_axis(self) -> int:
-        """In a series, the bands come after the frames."""
+        """The axis of the bands. In a series, it comes after that of the frames."""
         return int(len(self.cubes) > 1)
 
 
@@ -87,7 +87,7 @@ class ImageTag(Tag):
 
     @property
     def title(self) -> str:
-        """Of its color bar, or "" if it has none."""
+        """The title of its color bar, or "" if it has none."""
         if self.map is None or style_of(first := self.map.frames[0]).kind != "scale":
             return ""
         return title_of(first)

@@ -75,14 +75,14 @@ class TileStore:
         return self._threads == 0
 
     def forget(self, owner: Owner) -> None:
-        """Drop the owner's tiles and wishes."""
+        """Drop the owner's tiles and requests."""
         with self._changed:
             self._wanted.pop(owner, None)
             for key in [key for key in self._tiles if key[0] == owner.token]:
                 self.nbytes -= self._tiles.pop(key).nbytes
 
     def stop(self) -> None:
-        """Drop all wishes, and wait for the tiles that are under way."""
+        """Drop all requests, and wait for the tiles that are under way."""
         with self._changed:
             self._wanted.clear()
         self.wait(lambda: self.idle, 10)

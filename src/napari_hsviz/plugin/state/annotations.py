@@ -39,7 +39,7 @@ class Pin:
 
     @classmethod
     def at(cls, dataset: Dataset, position: Sequence[float]) -> Pin | None:
-        """At a world position, or None outside the image."""
+        """The pin at a world position, or None outside the image."""
         if (pixel := dataset.pixel_at(position)) is None:
             return None
         row, col = np.add(pixel, dataset.source.corner).tolist()

@@ -38,7 +38,7 @@ class AnomalyList:
 
     @property
     def rings(self) -> list[Ring]:
-        """Those of the chosen kind, or else a few of every kind."""
+        """The rings of the chosen kind, or else a few of every kind."""
         if not self.number:
             return self.first_rings
         return list(dict.fromkeys([*rings_of_kind(self.found, self.number), self.chosen_ring]))

@@ -44,7 +44,7 @@ class Curve:
     measured: Profile
 
     def line(self, pointed: int | None) -> Line:
-        """Of the legend's entries, only the one that is `pointed` at stands out."""
+        """The curve as a line. Of the legend's entries, only the `pointed` one is drawn thick."""
         is_thin = isinstance(self.of, int) and self.of != pointed
         style: LineStyle = "dotted" if isinstance(self.of, str) else "solid"
         return Line(self.label, self.shown, self.color, style, is_thin)

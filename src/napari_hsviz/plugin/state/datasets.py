@@ -31,7 +31,7 @@ class Dataset:
 
     @classmethod
     def opened(cls, source: CubeSource, name: str, flat: LayerTransform) -> Dataset:
-        """As our reader lays it out."""
+        """The dataset of a source, with its axes as our reader arranges them."""
         cubes = frames_of(source.cube)
         planes = (len(cubes), cubes[0].shape[0]) if cubes[1:] else ()
         return cls(cubes, name, source, flat.padded(2 + len(planes)), int(bool(planes)), planes)
@@ -46,7 +46,7 @@ class Dataset:
 
     @property
     def uncropped_transform(self) -> LayerTransform:
-        """That of pins and regions."""
+        """The transform of the uncropped cube, in whose pixels pins and regions are placed."""
         return self.transform.flat.shifted(-np.array(self.source.corner))
 
     def frame_at(self, position: Sequence[float]) -> int:

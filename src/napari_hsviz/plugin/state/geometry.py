@@ -47,11 +47,11 @@ class LayerTransform:
 
     @property
     def flat(self) -> LayerTransform:
-        """Along rows and columns."""
+        """The transform of rows and columns alone."""
         return self.along((-2, -1))
 
     def padded(self, ndim: int) -> LayerTransform:
-        """With plain axes in front, up to this many."""
+        """The transform with untransformed axes added in front, up to this many in all."""
         count = ndim - len(self.scale)
 
         def grown(matrix: Array) -> Array:
@@ -69,7 +69,7 @@ class LayerTransform:
         )
 
     def shifted(self, corner: Sequence[float] | Array) -> LayerTransform:
-        """For a part that starts at this (row, col)."""
+        """The transform of a part that starts at this (row, col)."""
         offset = np.r_[np.zeros(len(self.scale) - 2), corner]
         return replace(self, translate=self._physical(offset))
 

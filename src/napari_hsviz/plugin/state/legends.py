@@ -89,7 +89,7 @@ class LegendState:
         return key
 
     def edited(self, cube: Cube, picture: Rendering, edit: Callable[[Legend], Legend]) -> Legend:
-        """Slow. It changes nothing until it is given to `adopt`."""
+        """An edited legend, which takes effect only with `adopt`. Call it off the GUI thread."""
         return edit(self._entries(cube, picture))
 
     def adopt(self, key: Legend, keeps_colors: bool | None = None) -> None:

@@ -25,7 +25,7 @@ class MapUnits:
             self._in_degrees = ground.in_degrees
 
     def position_text(self, row: int, col: int) -> str:
-        """Of a pixel's center; empty if the cube has no place."""
+        """The coordinates of a pixel's center; empty if the cube has no position on a map."""
         if self._transform is None:
             return ""
         a, b, c, d, e, f = self._transform

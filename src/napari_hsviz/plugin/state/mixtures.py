@@ -57,7 +57,7 @@ class Mixture:
         return [f"#{bytes(color).hex()}" for color in colors_in(self.unmixing)]
 
     def fit_at(self, pixel: tuple[int, int]) -> PixelFit | None:
-        """Of the spectrum as it is mended and pooled for the maps, so that the two agree."""
+        """Fit a pixel's spectrum, cleaned and pooled as for the maps, so that the two agree."""
         profile = pixel_profile(source_of(self.unmixing).cube, pixel)
         return None if profile is None else PixelFit.of(self.unmixing, profile.values)
 

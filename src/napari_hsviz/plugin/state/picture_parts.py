@@ -40,7 +40,7 @@ def cropped_picture(picture: Rendering, part: Cube, box: tuple[slice, ...]) -> R
 
 
 def lens_alone(lensed: Rendering) -> Rendering:
-    """Transparent outside a spatial lens."""
+    """The picture of a spatial lens, transparent outside the lens."""
     source = colors_of(lensed)
     return with_colors(lensed, source.top) if isinstance(source, Overlaid) else lensed
 

@@ -1,4 +1,4 @@
-"""A cube's pictures, and the making of them. What is marked as slow belongs on a worker."""
+"""A cube's pictures, and the functions that make them."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Picture:
         return origin_of(self.frames[0]).record.get("method")
 
     def quality(self, frame: int = 0) -> Quality:
-        """Slow the first time. Its scores and summary are then at hand."""
+        """The picture's scores. The first call reads the cube, so make it off the GUI thread."""
         if frame not in self.qualities:
             quality = assessed(self.dataset.cubes[frame], self.frames[frame])
             quality.summary()
@@ -62,7 +62,7 @@ class Picture:
 def rendered(
     dataset: Dataset, method: Any, options: dict[str, Any], earlier: Picture | None = None
 ) -> Picture:
-    """Slow. There is no new fit if only options that recolor have changed since `earlier`."""
+    """Render a picture, off the GUI thread. A mere change of colors reuses `earlier`'s fit."""
     if mapping := _recolored(dataset, method, options, earlier):
         frames = [mapping.apply(cube, options["device"]) for cube in dataset.cubes]
     else:
@@ -83,19 +83,19 @@ def _recolored(
 
 
 def applied(dataset: Dataset, mapping: Mapping, device: str, file: str) -> Picture:
-    """With a mapping that is already fitted."""
+    """The picture of a mapping that is already fitted."""
     frames = tuple(mapping.apply(cube, device) for cube in dataset.cubes)
     return Picture(dataset, frames, mapping_file=file)
 
 
 def thumbnail(cube: Cube, method: str, side: int) -> Array:
-    """Slow. RGBA of the middle square, at least this many pixels wide if the cube is."""
+    """RGBA of the middle square, at least this wide if the cube is. Call it off the GUI thread."""
     step = max(1, min(cube.shape[1:]) // side)
     image = colors_of(render(cube, method)).rgba(step)
     size = min(image.shape[:2])
     top, left = ((length - size) // 2 for length in image.shape[:2])
     square = image[top : top + size, left : left + size]
-    return np.ascontiguousarray(progress.compute(square, stage="Trying the looks")[0])
+    return np.ascontiguousarray(progress.compute(square, stage="Making previews")[0])
 
 
 @cache

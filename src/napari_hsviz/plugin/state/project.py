@@ -18,8 +18,8 @@ from napari_hsviz import progress
 from napari_hsviz.arrays import Array
 from napari_hsviz.cube import Cube, frames_of
 from napari_hsviz.errors import InputError
-from napari_hsviz.io import sample_cube
 from napari_hsviz.io.atomic import cannot_write, check_writable, refuse_inputs
+from napari_hsviz.io.sample import SAMPLES, sample_cube
 from napari_hsviz.io.wavelengths import is_path
 from napari_hsviz.plugin.state.annotations import MASK, SHAPES, Pin, Region
 from napari_hsviz.plugin.state.datasets import Dataset
@@ -66,11 +66,11 @@ class Drawn:
 
 @dataclass(eq=False)
 class Project:
-    """`hidden` has the cubes, pictures, maps and drawings whose layers are switched off."""
+    """`invisible` has the cubes, pictures, maps and drawings whose layers are switched off."""
 
     cubes: list[CubeEntry] = field(default_factory=list)
     drawings: list[Drawn] = field(default_factory=list)
-    hidden: set[object] = field(default_factory=set)
+    invisible: set[object] = field(default_factory=set)
     absent: list[Unopened] = field(default_factory=list)
     current: CubeEntry | None = None
     library: Path | None = None
@@ -79,7 +79,7 @@ class Project:
 
 
 def write_project(project: Project, path: Path) -> list[str]:
-    """Slow. Returns a note on each cube that a project cannot hold."""
+    """Write it, off the GUI thread. Returns a note on each cube that a project cannot hold."""
     if path.suffix.lower() != ENDING:
         raise cannot_write(path, f"a project must end in {ENDING}")
     check_writable(path)
@@ -91,7 +91,7 @@ def write_project(project: Project, path: Path) -> list[str]:
             refuse_inputs(path, cube.dataset.cube.files)
             current = len(records) if cube is project.current else current
             work[cube] = cube.work
-            records.append(_cube_record(archive, cube, source, project.hidden))
+            records.append(_cube_record(archive, cube, source, project.invisible))
         else:
             notes.append(f"{cube.name!r} is in no file, so the work on it was not saved.")
     records += _carried(archive, project.absent)
@@ -100,7 +100,7 @@ def write_project(project: Project, path: Path) -> list[str]:
     drawings = [
         {
             "name": one.name,
-            "visible": one not in project.hidden,
+            "visible": one not in project.invisible,
             "transform": vars(one.transform),
             "labels": None if one.labels is None else archive.add_array(one.labels),
             "shapes": [{"kind": kind, "corners": corners} for kind, corners in one.shapes],
@@ -125,7 +125,7 @@ def read_project(path: Path) -> Project:
             project.current = cube if index == document["current"] else project.current
         for record in entry(document, "drawings", list):
             project.drawings.append(_drawn(archive, record))
-            project.hidden |= set() if record["visible"] else {project.drawings[-1]}
+            project.invisible |= set() if record["visible"] else {project.drawings[-1]}
         if document["library"] is not None:
             project.library = archive.found(document["library"])
         view = entry(document, "view", dict)
@@ -154,7 +154,7 @@ def read_cube(project: Project, stored: Unopened, place: Path | None = None) -> 
 
 
 def digest(cubes: tuple[Cube, ...]) -> str:
-    """Of the shape and the stored values; of a large cube, those in a few rows."""
+    """A hash of the shape and the stored values. Of a large cube, only a few rows are read."""
     found = hashlib.sha256(repr((len(cubes), *map(int, cubes[0].shape))).encode())
     for cube in dict.fromkeys((cubes[0], cubes[-1])):
         parts = [cube]
@@ -174,7 +174,7 @@ def _carried(archive: Archive, unopened: list[Unopened]) -> list[Any]:
 
 
 def _file_source(cube: CubeEntry) -> CubeSource | None:
-    """For another reader's layer, a way of reading its file that gives the same values."""
+    """How to read the cube from its file. For another reader's layer, the values must agree."""
     dataset = cube.dataset
     if (source := dataset.source.from_file()) is not None or cube.file is None:
         return source
@@ -196,7 +196,7 @@ def _marks(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _cube_record(
-    archive: Archive, cube: CubeEntry, source: CubeSource, hidden: set[object]
+    archive: Archive, cube: CubeEntry, source: CubeSource, invisible: set[object]
 ) -> dict[str, Any]:
     assert isinstance(source.origin, Path)
     dataset = cube.dataset
@@ -205,13 +205,13 @@ def _cube_record(
     def about(made: Picture | MapEntry) -> dict[str, Any]:
         own = made.dataset.source  # another, if the cube was corrected after it was made
         corrections = None if own is dataset.source else _corrections_record(archive, own)
-        return {"visible": made not in hidden, "corrections": corrections}
+        return {"visible": made not in invisible, "corrections": corrections}
 
     records = [_picture_record(archive, picture) | about(picture) for picture in pictures]
     maps = [map_record(archive, kept) | about(kept) for kept in cube.maps]
     return {
         "name": cube.name,
-        "visible": cube not in hidden,
+        "visible": cube not in invisible,
         "file": archive.link(source.origin),
         "digest": digest(dataset.cubes),
         "corrections": _corrections_record(archive, source),
@@ -230,7 +230,7 @@ def _cube_record(
 
 
 def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -> CubeEntry:
-    name, notes, hidden = entry(record, "name", str), [], set[object]()
+    name, notes, invisible = entry(record, "name", str), [], set[object]()
     source, is_same = _found_source(archive, record, place)
     assert isinstance(source.origin, Path)
     if not is_same:
@@ -262,7 +262,7 @@ def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -
         try:
             with checked("its entry"):
                 picture = _picture(archive, own, dataset_of(own))
-                hidden |= set() if entry(own, "visible", bool) else {picture}
+                invisible |= set() if entry(own, "visible", bool) else {picture}
         except InputError as error:
             cube.unopened.append(Unopened(own, archive.used_by(own), str(error)))
             notes.append(f"Picture {index + 1} of {name!r} cannot be shown: {error}.")
@@ -273,12 +273,12 @@ def _cube(archive: Archive, record: Any, place: Path | None, project: Project) -
         try:
             with checked("its entry"):
                 kept = read_map(archive, own, dataset_of(own))
-                hidden |= set() if entry(own, "visible", bool) else {kept}
+                invisible |= set() if entry(own, "visible", bool) else {kept}
             cube.maps.append(kept)
         except InputError as error:
             cube.unopened_maps.append(Unopened(own, archive.used_by(own), str(error)))
             notes.append(f"Map {index + 1} of {name!r} cannot be shown: {error}.")
-    project.hidden |= hidden if entry(record, "visible", bool) else {cube, *hidden}
+    project.invisible |= invisible if entry(record, "visible", bool) else {cube, *invisible}
     project.notes += notes
     cube.saved_work = cube.work
     return cube
@@ -303,9 +303,10 @@ def _found_source(archive: Archive, record: Any, place: Path | None) -> tuple[Cu
 
 
 def _with_sample(places: list[Path]) -> Iterator[Path]:
-    """The bundled scene moves with the installation."""
+    """These places, and that of a sample of the same name, which moves with the installation."""
     yield from places
-    yield from (file for file in sample_cube().files if file.name == places[-1].name)
+    for name in SAMPLES:
+        yield from (file for file in sample_cube(name).files if file.name == places[-1].name)
 
 
 def _corrections_record(archive: Archive, source: CubeSource) -> dict[str, Any]:

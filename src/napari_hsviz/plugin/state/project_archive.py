@@ -60,7 +60,7 @@ def optional(record: Any, key: str | int, kind: type[T]) -> T | None:
 
 
 def numbers(record: Any, key: str, *shape: int) -> Array:
-    """Finite, and of this shape, in which -1 is any length."""
+    """Read finite numbers of this shape, in which -1 stands for any length."""
     values = np.array(record[key], float)
     values = values.reshape(0, *shape[1:]) if shape[:1] == (-1,) and not values.size else values
     fits = values.ndim == len(shape) and all(
@@ -121,11 +121,11 @@ class Archive:
         return list(dict.fromkeys([*near, absolute, folder / absolute.name]))
 
     def found(self, link: Any) -> Path:
-        """Or else where it was."""
+        """The path at which a linked file is found, or else the path where it was."""
         return next(filter(os.path.exists, self.places(link)), Path(link["absolute"]))
 
     def write(self, document: dict[str, Any]) -> None:
-        """Whole or not at all."""
+        """Write the archive, completely or not at all."""
         if sum(map(len, self.members.values())) > MAX_BYTES:
             raise cannot_write(
                 self.path, f"its edited pictures and maps are over {MAX_BYTES >> 30} GB"

@@ -49,7 +49,7 @@ def read_legend(archive: Archive, record: Any, cube_name: str, notes: list[str])
             flags = [entry(record, n, bool) for n in ("is_own", "keeps_colors", "shows_classes")]
             state.basis = optional(record, "basis", dict)
     except InputError as error:
-        notes.append(f"The legend of {cube_name!r} is made anew, with its names: {error}.")
+        notes.append(f"The legend of {cube_name!r} is made again, with its names: {error}.")
         return state
     is_own, state.keeps_colors, state.shows_classes = flags
     state.own, state.stored = (key, None) if is_own else (None, key)

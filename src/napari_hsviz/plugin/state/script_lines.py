@@ -102,7 +102,7 @@ def _method_and_options(picture: Picture) -> tuple[str, dict[str, Any]]:
 def _holds(file: str, mapping: Mapping) -> bool:
     """Whether the file still has this mapping. It may have been deleted or overwritten."""
     with TemporaryDirectory() as folder:
-        # Both are saved anew, since the file may have been written by another version.
+        # Both are saved again, since the file may have been written by another version.
         copies = Path(folder, "found.npz"), Path(folder, "expected.npz")
         try:
             load_mapping(file).save(copies[0])

@@ -50,7 +50,7 @@ class CubeSource:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those of `open_cube` that are not at their defaults."""
+        """The arguments of `open_cube` that are not at their defaults."""
         given = [field for field in fields(self) if field.name in _KEYWORDS]
         return {f.name: getattr(self, f.name) for f in given if getattr(self, f.name) != f.default}
 
@@ -79,7 +79,7 @@ class CubeSource:
         return self.prepared(open_cube(self.origin, **self.keywords))
 
     def prepared(self, cube: Cube) -> Cube:
-        """With the pixel size, the bands left out, the mask and the crop."""
+        """Apply the pixel size, the bands to leave out, the mask and the crop."""
         if self.pixel_size is not None:
             cube = cube.with_pixel_size(self.pixel_size)
         if self.exclude or self.exclude_bands:

@@ -41,7 +41,7 @@ def chosen_references(library: Library, names: Sequence[str]) -> Library:
 
 
 def tabulate(path: Path, key: Legend, entries: Sequence[CubeEntry], inputs: Sequence[Path]) -> None:
-    """Slow. A row for each scan, and for each frame of a series, all by this one legend."""
+    """Write shares with a row for each scan and frame. It reads them, so not on the GUI thread."""
     if path.suffix.lower() != ".csv":
         raise cannot_write(path, "a table of shares must end in .csv")
     check_writable(path)

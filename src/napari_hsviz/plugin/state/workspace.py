@@ -45,7 +45,7 @@ class CubeEntry:
 
     @property
     def dataset(self) -> Dataset:
-        """May read a little of another reader's layer, to find the bands."""
+        """The cube's dataset. Another reader's layer may be read a little, to find the bands."""
         if (dataset := self.loaded) is None:
             assert self.load is not None
             dataset = self.loaded = self.load()
@@ -95,7 +95,7 @@ class Workspace:
 
     cubes: list[CubeEntry] = field(default_factory=list)
     cube: CubeEntry | None = None
-    tool: str = "legend"  # the one that has the mouse
+    tool: str = "legend"  # the open one, which gets the clicks in the image
     overlays: set[str] = field(default_factory=lambda: {"hidden"})
     outlines: Outlines = field(default_factory=Outlines)  # which marks are shown
     picked: Any = None  # the pixel or region that was asked about last
@@ -246,7 +246,7 @@ class Workspace:
         self.removals = [*self.removals, removal][-_MOST_UNDO_STEPS:]
 
     def restore(self, removal: Removal) -> None:
-        """Its pins and regions get their numbers back, unless newer ones have taken them."""
+        """Bring pins and regions back, with their numbers unless newer ones have taken those."""
         self.choose(removal.cube)
         taken = {item.number for item in removal.cube.annotations}
         displaced = [item for item in removal.annotations if item.number in taken]

@@ -76,7 +76,7 @@ class MaskChoice(Choice):
 
     def refresh(self, session: Session, legend: Legend | None) -> None:
         places, picture = _regions_and_drawings(session), session.workspace.picture
-        items: list[tuple[str, Any]] = [("as it is", None)]
+        items: list[tuple[str, Any]] = [("no change", None)]
         items += [(f"only {name}", place) for name, place in places]
         items += [(f"all but {name}", AllBut(place)) for name, place in places]
         if legend is not None and picture is not None:

@@ -88,7 +88,7 @@ class Controller:
 
     @property
     def frame(self) -> int:
-        """Of the picture that is shown."""
+        """The index of the frame that is shown."""
         picture = self.workspace.picture
         return picture.dataset.frame_at(self.viewer.dims.point) if picture else 0
 
@@ -132,7 +132,7 @@ class Controller:
         self.make_picture(lambda dataset: rendered(dataset, method, options, draft))
 
     def make_picture(self, make: Callable[[Dataset], Picture]) -> None:
-        """In the background. It takes the place of the cube's picture that was not kept."""
+        """Make a picture in the background. It replaces the cube's picture that was not kept."""
         entry = self._rendering = self.workspace.required_cube()
         self._rendered.add(entry)
         if self.session.cube_layer(entry) is not None:
@@ -150,7 +150,7 @@ class Controller:
         self.rendering.start(work, done)
 
     def render_once(self) -> None:
-        """Unless the cube has a picture, or had one, or is a color image."""
+        """Render the default picture, unless the cube has one, had one, or is a color image."""
         entry = self.workspace.cube
         layer = self.session.cube_layer(entry)
         if entry and layer is not None and not layer.rgb:
@@ -159,7 +159,7 @@ class Controller:
             self._rendered.add(entry)
 
     def correct(self, settings: dict[str, Any], keep: Any = None) -> None:
-        """Read the current cube anew, as for `corrected`, and make its picture again."""
+        """Read the current cube again, as for `corrected`, and make its picture again."""
         cube = self.workspace.required_cube()
         if (layer := self.session.cube_layer(cube)) is None:
             raise InputError(f"the layer of {cube.name!r} is gone; open its file again")
@@ -194,7 +194,7 @@ class Controller:
         self.correct({name: getattr(source, name) for name in names}, region)
 
     def export(self, work: Callable[[], Any], done: Callable[[Any], object] = saved) -> None:
-        """Nothing but Cancel stops it."""
+        """Write a file in the background. Only Cancel stops that."""
         if self.exporting.busy:
             raise InputError("another file is still being written; wait for it, or cancel it")
         self.exporting.start(work, done)
@@ -296,7 +296,7 @@ class Controller:
         return self.legend
 
     def edit_legend(self, edit: Callable[[Legend], Legend]) -> None:
-        """In the background. The result is the cube's legend from then on, and can be undone."""
+        """Edit the legend in the background. The result is the cube's legend, and can be undone."""
         state = self.workspace.required_cube().legend
         self.replace_legend(
             lambda dataset, picture: state.edited(dataset.cube, picture, edit), None
@@ -305,7 +305,7 @@ class Controller:
     def replace_legend(
         self, make: Callable[[Dataset, Rendering], Legend], keeps_colors: bool | None = False
     ) -> None:
-        """Like `edit_legend`, for a new one. None leaves `keeps_colors` as it is."""
+        """Make a new legend in the background. None leaves `keeps_colors` as it is."""
         state = self.workspace.required_cube().legend
         frame = self.workspace.required_picture().frame(self.frame)
 

@@ -24,6 +24,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_hsviz.advice import for_viewer
+
 ACCENT = "#e3a008"  # reads on both themes
 FIGURE_KINDS = {"PDF": ".pdf", "PNG": ".png", "SVG": ".svg"}
 _LABEL_WIDTH = 60
@@ -45,7 +47,7 @@ class Text(QLabel):
         self.setText(text)
 
     def setText(self, text: str | None) -> None:
-        super().setText(text)
+        super().setText(for_viewer(text or ""))
         if not text or self.parent() is not None:  # without a parent it would become a window
             self.setVisible(bool(text))
 
@@ -57,7 +59,7 @@ def tip(widget: Any, text: str) -> Any:
 
 
 def rich(text: str) -> str:
-    return f"<p>{html.escape(text)}</p>"
+    return f"<p>{html.escape(for_viewer(text))}</p>"
 
 
 def menu_text(text: str) -> str:
@@ -122,7 +124,7 @@ def form(**fields: QWidget) -> QWidget:
 
 
 def folded(title: str, *widgets: QWidget) -> QWidget:
-    """Hidden until its title is clicked."""
+    """A group of widgets that appears when its title is clicked."""
     content = column(*widgets)
     content.hide()
 

@@ -21,7 +21,7 @@ def make_room(window: QMainWindow) -> None:
 
 
 def dock_plot(viewer: Any, window: QMainWindow, plot: QWidget) -> None:
-    """Under the image. In a narrow window it also reaches under napari's docks on the left."""
+    """Dock the plot under the image. In a narrow window it also takes the room on the left."""
     areas = Qt.DockWidgetArea
     reaches_left = window.width() < _NARROW_WINDOW and _stack_layer_docks(window)
     left_corner = areas.BottomDockWidgetArea if reaches_left else areas.LeftDockWidgetArea

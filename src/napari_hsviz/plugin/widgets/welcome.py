@@ -30,10 +30,14 @@ class Welcome(QWidget):
         self.notes = Text()
         self.notes.setStyleSheet(f"border-left: 3px solid {ACCENT}; padding-left: 4px")
         self.locate_button = button(
-            "Locate the cube…", "Until then, saving keeps the work on it.", guarded(self.locate)
+            "Locate the cube…",
+            "Choose its file. Until you do, the project keeps your work on it.",
+            guarded(self.locate),
         )
         self._drop = button(
-            "Remove from project", "The next save leaves out the work on it.", self._give_up
+            "Remove from project",
+            "Your work on this cube is left out when you next save.",
+            self._remove_from_project,
         )
         self._dismiss = button("OK", "Hide these notes.", self._forget_notes)
         self._project = column(self.notes, row(self.locate_button, self._drop, self._dismiss))
@@ -71,7 +75,7 @@ class Welcome(QWidget):
 
         self._controller.export(work, done)
 
-    def _give_up(self) -> None:
+    def _remove_from_project(self) -> None:
         del self._space.absent[0]
         self._space.changed()
 

@@ -110,7 +110,7 @@ class Workbench(QWidget):
 
     @property
     def panel(self) -> Any:
-        """That of the tool that has the mouse."""
+        """The panel of the tool that is open."""
         if (tool := self.workspace.tool) not in self.panels:
             self.panels[tool] = TOOLS[tool](self.controller, self.family)
             self.panels[tool].hide()
@@ -118,7 +118,7 @@ class Workbench(QWidget):
         return self.panels[tool]
 
     def open(self, tool: str) -> Any:
-        """Give this tool the mouse, and return its panel."""
+        """Open this tool, and return its panel."""
         self.workspace.use(tool)
         self.controller.update()
         return self.panel
@@ -348,6 +348,6 @@ class Workbench(QWidget):
 
 
 def _forget(controller: Controller, workbench: int, *_: object) -> None:
-    """For when Qt deletes a dock without a word, as it does with its window."""
+    """Let go of a dock that Qt has deleted without notice, as it does when the window closes."""
     if id(controller.front) == workbench:
         controller.detach(is_deleted=True)

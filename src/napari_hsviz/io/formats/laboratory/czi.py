@@ -109,7 +109,7 @@ def _variable(path: Path, name: str, entries: dict[int, Any], root: Element) -> 
 
 
 def _channel(element: Element) -> Channel:
-    """With the detected range, such as ``415-425``, or else with the stated emission."""
+    """A channel with its detected range, such as ``415-425``, or else its stated emission."""
     ends = numbers(element.findtext("DetectionWavelength/Ranges", "").split("-"))
     if not ends.any():
         ends = numbers(element.findtext("EmissionWavelength"), 1)

@@ -91,7 +91,7 @@ def _is_distance(name: str) -> bool:
 
 
 def _values(axis: dict[str, Any], listed: Variable | None, count: int) -> Array:
-    """Empty for an axis that is given as an expression, which is never evaluated."""
+    """The values along an axis, or none if it is an expression, which we never evaluate."""
     scale, offset = number(axis.get("scale")), number(axis.get("offset"))
     if scale is not None and offset is not None and "expression" not in axis:
         return offset + scale * np.arange(count)

@@ -76,7 +76,7 @@ def _block_starts(wdf: Any, stream: Any, size: int) -> dict[int, int]:
 def _places(
     area: Any, origins: dict[str, Any], count: int, is_line: bool
 ) -> tuple[Array, tuple[int, ...]]:
-    """By the stage's position for each spectrum, so the order of the scan does not matter."""
+    """Place each spectrum by the stage's position, so that the scan's order does not matter."""
     sizes = {axis: max(1, size) for axis, size in area.count}
     places = np.zeros((count, 3))
     for column, axis in enumerate("zyx"):

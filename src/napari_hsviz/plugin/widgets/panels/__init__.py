@@ -1,1 +1,1 @@
-"""The tools of the workbench, a panel each. The one that is open has the mouse."""
+"""The tools of the workbench, a panel each. Clicks in the image go to the open one."""

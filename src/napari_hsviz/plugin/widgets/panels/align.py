@@ -15,7 +15,7 @@ from napari_hsviz.plugin.widgets.panels.verdict import Scores
 class AlignPanel(Panel):
     title = "Align"
     purpose = (
-        "Turns this picture's colors onto another's, so that a material looks alike in both. "
+        "Rotates this picture's colors to match another's, so that a material looks alike in both. "
         "A tint marks where they still disagree."
     )
 

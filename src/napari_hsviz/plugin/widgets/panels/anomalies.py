@@ -187,7 +187,7 @@ def _row_text(cells: dict[str, Any]) -> str:
 
 
 def _icon(rgba: Array) -> QIcon:
-    """With a ring around its middle. It keeps its colors when its row is selected."""
+    """A thumbnail with a ring around its middle. It keeps its colors when its row is selected."""
     pixels = np.ascontiguousarray(rgba.repeat(2, axis=0).repeat(2, axis=1))
     data = pixels.tobytes()
     image = QImage(data, _THUMBNAIL, _THUMBNAIL, QImage.Format.Format_RGBA8888)

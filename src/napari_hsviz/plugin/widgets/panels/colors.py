@@ -38,7 +38,9 @@ class ColorsPanel(Panel):
         self.units: Colored | None = None
         self.brush: Brush | None = None
         self._angles = np.array([0.6, 0.35])
-        self.view = tip(QComboBox(), "A som picture also has units.")
+        self.view = tip(
+            QComboBox(), "What to show. A picture of the method som also offers its units."
+        )
         self.hint = Text()
         self.plot, self.cloud = (
             Plot(self.viewer, dragged=self._drag_box),

@@ -85,7 +85,7 @@ class ComparePanel(Panel):
             self.contestants, form(labels=self.labels), folded("More options", self.settings.form())
         )
         self.marks = check("marks", "Outline where each picture hides a difference.", True)
-        self.quality = check("correlation", "Tint where far distances are not kept.")
+        self.quality = check("correlation", "Tint pixels whose colors misrepresent their spectra.")
         self.marks.toggled.connect(lambda shown: self.gallery.show_role("hidden", shown))
         self.quality.toggled.connect(self._show_correlation)
         self._outcome = column(self.table, self.plot, row(self.marks, self.quality), buttons)
@@ -170,7 +170,7 @@ class ComparePanel(Panel):
             self._draw()
 
     def _show_correlation(self, shown: bool) -> None:
-        """Its layers are made only now."""
+        """Show or hide the layers of correlation, which are made when they are first shown."""
         stacks = self.gallery.stacks.values() if shown else ()
         pictures = [one["picture"].metadata[KEY].picture for one in stacks if "quality" not in one]
 

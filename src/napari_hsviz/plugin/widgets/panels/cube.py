@@ -36,7 +36,7 @@ _SMALLEST_CROP = 2  # pixels on a side; a click without a drag gives less
 _FIELDS = {  # an example, and the help
     "wavelengths": (
         "first:last, or a file",
-        "First and last, one each, or a file; in nm, cm-1, eV.",
+        "The first and the last, a list of all, or a file; in nm, cm-1 or eV.",
     ),
     "exclude": ("such as 1340-1460", "Ranges to leave out, in the unit of the spectral axis."),
     "exclude_bands": ("such as 0-3, 7", "Bands to leave out, counted from 0."),
@@ -46,8 +46,8 @@ _FIELDS = {  # an example, and the help
         "For the scale bar and areas: 30 m, 0.5 um, or height and width as 2 x 3 mm.",
     ),
     "nodata": ("as in the file", "The value of pixels without data; nan says there is none."),
-    "white": ("beside the scan", "A scan of a white reference."),
-    "dark": ("beside the scan", "A scan with the shutter closed."),
+    "white": ("found automatically", "A scan of a white reference."),
+    "dark": ("found automatically", "A scan with the shutter closed."),
     "variable": ("automatic", "Which array to read, or which plane, such as z=2,t=0."),
 }
 
@@ -64,7 +64,9 @@ class CubePanel(Panel):
         self.keep = MaskChoice()
         self.unmask = check("remove the mask", "Use all pixels again.")
         self._source: CubeSource | None = None
-        self.detect_fill = check("detect a border of fill", "Though the file declares none.", True)
+        self.detect_fill = check(
+            "detect a border of fill", "Look for it even if the file declares no fill value.", True
+        )
         self.calibrate = check("find references", "Use the camera's white and dark scans.", True)
         self.apply_button = button(
             "Apply",

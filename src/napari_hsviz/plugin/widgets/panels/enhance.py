@@ -1,4 +1,4 @@
-"""Repairing false colors: the worst, those in a region, or those in part of the color diagram."""
+"""Correcting misleading colors: the worst, or those in a region or a range of colors."""
 
 from __future__ import annotations
 
@@ -28,14 +28,14 @@ from napari_hsviz.refine.selection import within_chromaticities
 from napari_hsviz.rendering import Rendering
 from napari_hsviz.rendering.styles import CORRELATION
 
-WORST, WHOLE = "the worst", "all: a whole repair"
+WORST, WHOLE = "the worst", "all, a little"
 REGION, DIAGRAM = "in a region", "on the color diagram"
 _PRIMARIES = np.array([[255, 0, 0], [0, 255, 0], [0, 0, 255], [255, 0, 0]], np.uint8)
 
 
 class EnhancePanel(Panel):
     title = "Enhance"
-    purpose = "Gives doubtful pixels new colors. A whole repair moves all a little."
+    purpose = "Corrects pixels whose colors misrepresent their spectra."
 
     def build(self) -> None:
         self.outline: list[tuple[float, float]] = []
@@ -50,9 +50,11 @@ class EnhancePanel(Panel):
         self._lasso = pg.PlotCurveItem(pen=pg.mkPen(ACCENT, width=2), antialias=True)
         for item in (self._frame, self.dots, self._lasso):
             self.plot.addItem(item)
-        self.enhance_button = self.action("Enhance", "Show a repaired picture.", self.run)
+        self.enhance_button = self.action("Enhance", "Show the corrected picture.", self.run)
         self.scores = Scores()
-        hint = Text("Draw around the points to repair. The grayer, the better their correlation.")
+        hint = Text(
+            "Draw around the points to correct. Gray points already have a high correlation."
+        )
         self._parts = {REGION: form(region=self.region), DIAGRAM: column(self.plot, hint)}
         self.add(form(pixels=self.which), *self._parts.values())
         self.add(row(self.enhance_button, self.keeper("picture")), self.scores.widget)

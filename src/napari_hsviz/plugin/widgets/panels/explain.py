@@ -1,4 +1,4 @@
-"""What a picture hides at a pixel or in a region, and whom its color confuses it with."""
+"""What a picture hides at a pixel or in a region, and which other pixels look the same."""
 
 from __future__ import annotations
 
@@ -25,11 +25,11 @@ _KINDS = {
 
 class ExplainPanel(Panel):
     title = "Explain"
-    purpose = "Click a pixel, or choose a region, to see what its color hides and its neighbors."
+    purpose = "Click a pixel, or choose a region, to see what its color hides."
 
     def build(self) -> None:
         self._explained: Any = None
-        self.region = RegionChoice("In place of a pixel.")
+        self.region = RegionChoice("A region to explain in place of a pixel.")
         self.region.chosen.connect(lambda: self.workspace.pick(self.region.place))
         self.settings = Options([replace(TOLERANCE, slider=True)], self.workspace.changed)
         self.add(form(region=self.region), self.settings.form())

@@ -39,18 +39,26 @@ class ExportPanel(Panel):
             for label, help, action in (
                 ("Save project…", "All the work, in a file that napari opens.", self.save_project),
                 ("Picture…", "At full size, with its map position.", partial(self.save, "picture")),
-                ("Mapping…", "The colors themselves, for other cubes.", self.save_mapping),
-                ("Hidden differences…", "Above 1 is marked.", partial(self.save, "hidden")),
+                (
+                    "Mapping…",
+                    "Save how spectra become colors, to use it on other cubes.",
+                    self.save_mapping,
+                ),
+                (
+                    "Hidden differences…",
+                    "Values above 1 are outlined in the viewer.",
+                    partial(self.save, "hidden"),
+                ),
                 ("Correlation…", "The per-pixel correlation.", partial(self.save, "quality")),
                 ("Figure…", "With the legend, a scale bar and a caption.", self.save_figure),
                 (
                     "Copy Python",
-                    "It makes this picture.",
+                    "Copy the code that makes this picture.",
                     partial(self.copy, script_lines.python_lines),
                 ),
                 (
                     "Copy shell line",
-                    "It makes this picture.",
+                    "Copy the code that makes this picture.",
                     partial(self.copy, script_lines.shell_line),
                 ),
             )

@@ -75,14 +75,16 @@ class LegendPanel(Panel):
         self.classes = check("class map", "Draw each entry in one color of its own.")
         self.classes.clicked.connect(lambda *_: self._show_classes())
         action = self.action
-        self.auto_button = action("Auto", "Find the entries and their number anew.", self._recount)
+        self.auto_button = action("Auto", "Find the entries and their number again.", self._recount)
         self.undo_button = action("Undo", "Take back the last change of the entries.", self.undo)
         self.merge_button = action(
             "Merge", "Join the selected entries. Hold Ctrl or ⌘ to select several.", self.merge
         )
-        self.split_button = action("Split", "Part the selected entry in two.", self.split)
+        self.split_button = action("Split", "Divide the selected entry in two.", self.split)
         self.exclude_button = action(
-            "Exclude", "Count the selected entries, such as a tray, in no share.", self.exclude
+            "Exclude",
+            "Leave the selected entries, such as a tray, out of the shares.",
+            self.exclude,
         )
         self.mask_button = action(
             "Mask the excluded pixels",
@@ -142,7 +144,10 @@ class LegendPanel(Panel):
         super().click(position)
 
     def point_at(self, index: int | None) -> None:
-        """Leaving waits a moment, since taking the layer out and putting it back is slow."""
+        """Highlight an entry.
+
+        The highlight ends after a short delay, since removing a layer is slow.
+        """
         self._hovered = index
         if index is None:
             self._linger.start()
@@ -150,7 +155,7 @@ class LegendPanel(Panel):
             self._spotlight()
 
     def merge(self) -> None:
-        """Under the first name that the user gave, if there is one."""
+        """Merge the selected entries, under the first name that the user gave if there is one."""
         names = self.controller.required_legend().names
         indices = sorted(self._selected, key=lambda index: is_default(names[index]))
         self._edit(lambda key: key.merged(indices))
@@ -217,7 +222,7 @@ class LegendPanel(Panel):
     def _edit(self, edit: Callable[[Legend], Legend]) -> None:
         """The rows' numbers are those of the legend that is shown, so it must be current."""
         if self.controller.studying.busy or self.controller.editing.busy:
-            raise InputError("the legend is still being worked out; wait a moment")
+            raise InputError("the legend is still being computed; wait a moment")
         self.entries.clearSelection()
         self.controller.edit_legend(edit)
 
@@ -249,7 +254,9 @@ class LegendPanel(Panel):
         if key is not None:
             notes = list(legends.remarks_of(key))
             alike = key.notes[len(notes) :]
-            notes += [*alike[:1], f"So do {len(alike) - 1} more pairs."] if alike[2:] else alike
+            notes += (
+                [*alike[:1], f"{len(alike) - 1} more pairs share a color."] if alike[2:] else alike
+            )
             notes += ["Check has notes on how the picture was made."] * bool(
                 picture and picture.frames[0].notes
             )

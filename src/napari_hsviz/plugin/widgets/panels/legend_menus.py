@@ -24,7 +24,7 @@ _MOST_PLACES = 8  # the latest pins and regions that are offered as a new entry
 
 
 class _MenuButton(QPushButton):
-    """Its items are made anew each time that it opens."""
+    """Its items are made again each time that it opens."""
 
     def __init__(self, panel: Panel, label: str, help: str) -> None:
         super().__init__(label)

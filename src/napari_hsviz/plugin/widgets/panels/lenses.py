@@ -142,7 +142,9 @@ class SpectralLensPanel(Panel):
     def build(self) -> None:
         radius = replace(RADIUS, default=0.2, low=0.01, high=_WIDEST_RADIUS, slider=True)
         self.settings = Options([radius, replace(DIM, slider=True)], self.run)
-        self.automatic = check("choose the radius for me", "It takes in the nearest pixels.", True)
+        self.automatic = check(
+            "automatic radius", "A radius that includes the most similar pixels.", True
+        )
         self.note = Text()
         self.add(self.settings.form(), self.automatic, self.note, self.keeper("picture"))
         self.automatic.clicked.connect(lambda _: self.run())

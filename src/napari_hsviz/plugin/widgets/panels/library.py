@@ -20,7 +20,7 @@ _MOST_ROWS = 500
 
 class LibraryPanel(Panel):
     title = "Reference spectra"
-    purpose = "Tick one to lay it over the plot. The legend suggests those that fit as names."
+    purpose = "Tick a spectrum to plot it. The legend suggests those that fit as names."
 
     def build(self) -> None:
         self._listed: tuple[Library | None, str] = None, ""
@@ -35,7 +35,14 @@ class LibraryPanel(Panel):
         )
         self.find_button = self.action("Find", "Show where the selected one is.", self._find)
         opener = self.action("Open…", "An ENVI library, CSV, or USGS or ECOSTRESS text.", self.open)
-        self.add(row(opener, self.action("Open a folder…", "All its spectra.", self._open_folder)))
+        self.add(
+            row(
+                opener,
+                self.action(
+                    "Open a folder…", "Open all the spectra in a folder.", self._open_folder
+                ),
+            )
+        )
         self.add(self.words)
         self.add(self.names, stretch=100)
         self.by_absorptions = check(

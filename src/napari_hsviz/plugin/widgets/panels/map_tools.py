@@ -64,7 +64,7 @@ class ThresholdTool(_Tool):
         self.slider.setRange(0, _STEPS)
         self.slider.setValue(_STEPS // 2)
         self.region_button = panel.action(
-            "Make region", "From the selected pixels.", self.make_region
+            "Make region", "Make a region of the selected pixels.", self.make_region
         )
         self.mask_button = panel.action(
             "Use as mask",
@@ -197,7 +197,9 @@ class ChannelsTool(_Tool):
         super().__init__(panel)
         help = "It runs from dark to full between the ends of the map's color bar."
         self.choices = {channel: Choice(help) for channel in CHANNELS}
-        self.button = panel.action("Make picture", "It can be exported like any other.", self.make)
+        self.button = panel.action(
+            "Make picture", "Make the picture. You can export it like any other.", self.make
+        )
         self._offered: list[Any] = []
         self._body.addWidget(Text("Keep each map first.", faint=True))
         self._body.addWidget(form(**self.choices))

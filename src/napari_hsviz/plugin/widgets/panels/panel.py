@@ -38,18 +38,18 @@ class Panel(QWidget):
         raise NotImplementedError
 
     def start(self) -> None:
-        """It was opened, or another cube, picture or frame is shown. Its layers are gone."""
+        """Start afresh, without layers: the tool opened, or the cube, picture or frame changed."""
 
     def refresh(self) -> None:
-        """Anything may have changed."""
+        """Update the controls. This is called after any change of the state."""
         if self._keep is not None:
             self._keep.setEnabled(bool(self.session.helpers))
 
     def stop(self) -> None:
-        """Another tool gets the mouse."""
+        """Called when another tool is opened."""
 
     def click(self, position: Any) -> None:
-        """At a world position. The plot then says what the pixel's color hides."""
+        """Handle a click at a world position. The plot then says what the pixel's color hides."""
         self.workspace.pick(self.controller.pin_at(position))
 
     def add(self, *widgets: QWidget, stretch: int = 0) -> None:
@@ -60,7 +60,7 @@ class Panel(QWidget):
         return button(label, help, self.controller.guarded(action))
 
     def keeper(self, what: str, keep: Callable[[], object] | None = None) -> QPushButton:
-        help = f"Keep this {what}. Otherwise it goes when you open another tool."
+        help = f"Keep this {what}. Otherwise it is removed when you open another tool."
         self.keep_button = self._keep = self.action("Keep", help, keep or self.session.keep_helper)
         return self.keep_button
 

@@ -55,7 +55,7 @@ class PicturePanel(Panel):
         )
         self.render_button.setStyleSheet("font-weight: bold")
         self.keep_button = self.action(
-            "Keep", "Otherwise the next picture takes the place of this one.", self.keep
+            "Keep", "Keep this picture. Otherwise the next one replaces it.", self.keep
         )
         self.mapping_button = self.action(
             "Apply a saved mapping…",
@@ -172,7 +172,7 @@ class PicturePanel(Panel):
         self._show_verdict()
 
     def _show_verdict(self) -> None:
-        """Only the scores of the chosen method's own picture stand under its settings."""
+        """Show the scores, but only if the picture was made by the method that is chosen."""
         picture, chosen = self.workspace.picture, self.methods.currentText()
         quality = picture and picture.qualities.get(self.controller.frame)
         if picture is not None and picture.method != chosen:

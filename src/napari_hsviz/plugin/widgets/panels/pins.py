@@ -44,7 +44,9 @@ class PinsPanel(Panel):
         self.rows.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         self.rows.itemSelectionChanged.connect(self.refresh)
         self.rows.itemChanged.connect(self._rename)
-        self.region_button = tip(QPushButton("New region"), "Draw one, or take a layer's.")
+        self.region_button = tip(
+            QPushButton("New region"), "Draw a region, or take the regions of a layer."
+        )
         self._menu = QMenu(self.region_button)
         self._menu.aboutToShow.connect(self._offer_regions)
         self.region_button.setMenu(self._menu)

@@ -22,8 +22,11 @@ MEANINGS = {
 }
 _THRESHOLD_TENTHS = 5, 50
 _OVERLAYS = {
-    "quality": ("correlation", "Tint where a pixel's far distances are not kept."),
-    "set aside": ("set aside", "Pixels without data, mended ones, and those far from the rest."),
+    "quality": ("correlation", "Tint pixels whose colors misrepresent their spectra."),
+    "set aside": (
+        "set aside",
+        "Pixels without data, with estimated values, or with a spike, and outliers.",
+    ),
     "outliers": ("outliers", "The pixels that pdadvs placed by their neighbors."),
 }
 

@@ -54,7 +54,7 @@ class Answer(QWidget):
         own = None if residual is None else residual.spectrum
         own = self._measured.values if self._measured else own
         if residual is not None:
-            found.append(ToolCurve("mean of this color", residual.promised, style="dashed"))
+            found.append(ToolCurve("mean of this color", residual.expected, style="dashed"))
         if own is not None and self._space.picked is not None:
             found.append(ToolCurve(self._space.picked.name, own, ACCENT))
         return found

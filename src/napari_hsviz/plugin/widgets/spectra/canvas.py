@@ -188,7 +188,7 @@ class SpectraCanvas(Plot):
 
 
 def _number(value: float, digits: int) -> str:
-    """With so many significant digits, but counts in full."""
+    """Format a value with so many significant digits, but a count in full."""
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 

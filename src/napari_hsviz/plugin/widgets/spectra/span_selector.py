@@ -90,7 +90,7 @@ class SpanSelector:
         self._space.select_span(*self._rounded(*self.region.getRegion()))
 
     def _rounded(self, low: float, high: float) -> tuple[float, float]:
-        """To the last digit that the spacing of the bands gives a meaning, such as 1 nm."""
+        """Round a range to the precision that the spacing of the bands allows, such as 1 nm."""
         steps = np.diff(np.unique([] if self._positions is None else self._positions))
         digits = max(0, int(np.ceil(-np.log10(np.median(steps))))) if len(steps) else 0
         return round(float(low), digits), round(float(high), digits)

@@ -1,4 +1,4 @@
-"""What each color of a picture leads a viewer to expect: the mean of the pixels that have it."""
+"""The mean spectrum of each color of a picture, and each pixel's residual from it."""
 
 from __future__ import annotations
 
@@ -14,22 +14,23 @@ from napari_hsviz.compute.algebra import row_lengths
 from napari_hsviz.mapping.steps import NeighborAverage
 from napari_hsviz.prepare.distances import Space
 
-_ANCHORS = 256
-_OF_ONE_COLOR = 40  # pixels of the sample
-_BLENDED = 3
-_WILD = 10
+_ANCHORS = 256  # colors; they lie a few just noticeable differences apart in a vivid picture
+_OF_ONE_COLOR = 40  # pixels of the sample; their mean has a sixth of one pixel's noise
+_FEWEST_COLORS = 32  # a small sample gives each color fewer pixels, so that there are this many
+_BLENDED = 3  # the nearest anchors, so that the mean changes smoothly with the color
+_EXTREME = 10  # times as far out as the color's median pixel; such a pixel is left out of its mean
 _ROUNDING = 4e-6  # of a squared length in float32
 
 
 @dataclass(frozen=True, eq=False)
-class Promise:
-    """Colors that cover a picture's, each with the pixels that a viewer would take for it."""
+class ColorGroups:
+    """Colors that cover those of a picture, each with the sampled pixels that look the same."""
 
     anchors: Array  # CIELAB
     members: Array  # (anchors, pixels), as indices into the sample
 
     @classmethod
-    def of(cls, lab: Array, lengths: Array, backend: Backend) -> Promise:
+    def of(cls, lab: Array, lengths: Array, backend: Backend) -> ColorGroups:
         """`lengths` are those of the pixels' points."""
         lanes = lab.T.astype(np.float32, order="C")
         gaps, chosen = np.full(len(lab), np.inf, np.float32), [0]
@@ -42,13 +43,14 @@ class Promise:
         anchors = lab[chosen].astype(np.float32)
         anchors = anchors[np.argsort(anchors[:, 0], kind="stable")]  # near ones are found sooner
         seen = lab + np.random.default_rng(0).normal(0, JUST_NOTICEABLE, lab.shape)
-        count = min(_OF_ONE_COLOR, max(2, len(lab) // 32))
+        count = min(_OF_ONE_COLOR, max(2, len(lab) // _FEWEST_COLORS))
         members = backend.nearest(anchors, seen.astype(np.float32), count)[0]
-        # One hot pixel must not decide what its color promises of all the others.
+        # One hot pixel must not change the mean spectrum of its color.
         own = lengths[members]
-        wild = ~(own <= _WILD * (1 + np.sort(own, axis=1)[:, (count - 1) // 2, None]))
+        extreme = ~(own <= _EXTREME * (1 + np.sort(own, axis=1)[:, (count - 1) // 2, None]))
         return cls(
-            anchors, np.where(wild, members[np.arange(len(own)), wild.argmin(1), None], members)
+            anchors,
+            np.where(extreme, members[np.arange(len(own)), extreme.argmin(1), None], members),
         )
 
     def table(self, values: Array) -> NeighborAverage:
@@ -58,10 +60,10 @@ class Promise:
 
 
 class Difference(NamedTuple):
-    """What their colors leave unsaid of some pixels, in units of the noise."""
+    """Each pixel's residual from the mean spectrum of its color, in units of the noise."""
 
     levels: Array  # of brightness
-    components: Array  # less those that were promised
+    components: Array  # less those of the color's mean spectrum
     rest_squares: Array  # of what the components leave out
     whitened: Array  # the points themselves
 
@@ -74,7 +76,7 @@ class Differences:
     vision: Array | None
     device: str
     deviation: Array
-    axes: Array  # the leading components; outside them, a color promises only the mean
+    axes: Array  # the leading components; in all others, the scene's mean is expected
     expected: NeighborAverage
     level_weights: Array
 
