@@ -79,7 +79,7 @@ def with_white(header):
 
 
 def jobs_on(header):
-    """Each opens the file anew, so that it makes its own survey and fit."""
+    """Each opens the file again, so that it makes its own survey and fit."""
     white, rgb = with_white(header), rendering("perceptual", header)()
     opened = partial(hsviz.open_cube, header)
 
@@ -143,8 +143,8 @@ def limits(header):
     print(f"float32 products: {2 * 2048**3 / best_time(lambda: square @ square) / 1e9:.0f} GFLOP/s")
 
 
-def bands(_header):
-    """Every method, and the scores, on 40 × 40 spectra of 800 bands and of 8,000."""
+def by_bands(jobs):
+    """The cost of each job on 40 × 40 spectra of 8,000 bands, and its ratio to that of 800."""
     corner = hsviz.sample_cube().data[:, :40, :40].compute().astype(np.float32)
 
     def cost(job, count):
@@ -157,17 +157,35 @@ def bands(_header):
         tracemalloc.stop()
         return seconds, peak / 1e6
 
+    print()
+    print_row("job", "seconds at 8,000", "times 800's", "MB", "times 800's", header=True)
+    for name, job in jobs.items():
+        _, few, many = (cost(job, count) for count in (20, 800, 8000))
+        cells = (f"{x:.1f}" for a, b in zip(many, few, strict=True) for x in (a, a / b))
+        print_row(name, *cells)
+
+
+def bands(_header):
+    """Every method."""
+    by_bands({m: lambda cube, m=m: hsviz.render(cube, m).rgb.compute() for m in hsviz.METHODS})
+
+
+def bands_of_results(_header):
+    """All that is computed beside the picture."""
+
     def scores(cube):
         quality = hsviz.assess(cube, hsviz.render(cube, "bands"))
         dask.compute(quality.per_pixel, quality.hidden, quality.local_continuity)
 
-    jobs = {m: lambda cube, m=m: hsviz.render(cube, m).rgb.compute() for m in hsviz.METHODS}
-    print()
-    print_row("job", "seconds at 8,000", "times 800's", "MB", "times 800's", header=True)
-    for name, job in (jobs | {"scores": scores}).items():
-        _, few, many = (cost(job, count) for count in (20, 800, 8000))
-        cells = (f"{x:.1f}" for a, b in zip(many, few, strict=True) for x in (a, a / b))
-        print_row(name, *cells)
+    by_bands(
+        {
+            "scores": scores,
+            "legend": lambda cube: hsviz.legend(cube, hsviz.render(cube, "bands")).labels.compute(),
+            "unmix": lambda cube: hsviz.unmix(cube, 5).abundances.compute(),
+            "anomalies": hsviz.anomalies,
+            "depth": lambda cube: hsviz.measure(cube, "depth(1500, 2300)").values.compute(),
+        }
+    )
 
 
 def lenses(header):
@@ -204,7 +222,10 @@ def shell(header):
         print(f"hsviz {line[0]}: {best_time(run, 3):.2f} s")
 
 
-PARTS = {part.__name__: part for part in (targets, layouts, limits, bands, lenses, others, shell)}
+PARTS = {
+    part.__name__: part
+    for part in (targets, layouts, limits, bands, bands_of_results, lenses, others, shell)
+}
 
 
 def main(names):

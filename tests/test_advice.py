@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+import napari_hsviz as hsviz
 from napari_hsviz import advice
 from napari_hsviz.cli import main
 
@@ -26,3 +27,10 @@ def test_an_error_in_the_shell_names_the_flag(tmp_path, capsys):
     message = capsys.readouterr().err
     assert "--wavelengths" in message
     assert "open_cube" not in message
+
+
+def test_a_note_in_the_shell_names_the_flags(capsys):
+    assert main(["info", str(hsviz.sample_cube().files[0]), "--variable", "x"]) == 0
+    assert "the flag --variable and the flag --band-axis are not used" in "".join(
+        capsys.readouterr()
+    )

@@ -26,6 +26,7 @@ from napari_hsviz.cli.rendering import NAME, method_and_options, output_pattern
 from napari_hsviz.cli.terminal import complain, say, say_notes, say_table
 from napari_hsviz.cube import Cube, findings_of
 from napari_hsviz.errors import InputError
+from napari_hsviz.io import atomic
 from napari_hsviz.io.export import check_distinct
 from napari_hsviz.io.libraries import Library, open_library
 from napari_hsviz.io.ranges import parse_range
@@ -214,6 +215,10 @@ def _legend(arguments: Arguments) -> int:
 
     cubes = [attempt(path, opened, path, arguments, library) for path in paths]
     inputs = (*(f for cube in cubes if cube for f in cube.files), *map(Path, arguments.files))
+    if any(cubes) and any(NAME in given for given in arguments.output):  # as `hsviz render` does
+        for folder in {output.parent for own in each for output in own}:
+            with atomic.writing(folder):
+                folder.mkdir(parents=True, exist_ok=True)
     for cube, own in zip(cubes, each, strict=True):
         for output in (*own, *whole, *tables) if cube else ():
             legends.check_destination(output, replace(cube, files=inputs))

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from napari_hsviz import advice
 from napari_hsviz.cube import Cube
 from napari_hsviz.errors import InputError
 from napari_hsviz.io import refusals
@@ -187,8 +188,8 @@ def _holds_cube(kind: str, variables: list[Variable]) -> bool:
 
 def _read(file: Path, choices: Choices, table: Table | None = None) -> Cube:
     kind = format_of(file)
-    if kind in (None, "npz") and (advice := refusals.conversion(file)):
-        raise InputError(advice)
+    if kind in (None, "npz") and (conversion := refusals.conversion(file)):
+        raise InputError(conversion)
     if kind in CONTAINERS:
         return containers.read(file, CONTAINERS[kind](file), choices)
     if kind == "tiff":
