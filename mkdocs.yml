@@ -20,14 +20,27 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - Gallery:
+      - gallery/index.md
+      - gallery/airborne.md
+      - gallery/core.md
+      - gallery/cells.md
+      - gallery/raman.md
+      - gallery/batch.md
+      - gallery/papers.md
   - viewer.md
-  - reading.md
-  - measuring.md
-  - unmixing.md
-  - scores.md
-  - untidy.md
-  - methods.md
-  - refining.md
+  - glossary.md
+  - What is in a cube:
+      - legend.md
+      - unmixing.md
+      - measuring.md
+      - finding.md
+      - anomalies.md
+  - The picture:
+      - methods.md
+      - scores.md
+      - untidy.md
+      - refining.md
   - Files:
       - formats.md
       - places.md
@@ -40,3 +53,4 @@ nav:
   - Measurements:
       - results.md
       - performance.md
+      - papers.md

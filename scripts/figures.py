@@ -101,7 +101,7 @@ def tools(pictures):
         "hidden", panels | {"the lens for one": hsviz.hidden_lens(CUBE, default, pixel)}, size=4.5
     )
     worst, whole = (hsviz.enhance(CUBE, stretched, whole=whole) for whole in (False, True))
-    panels = {"pca2": stretched, "the worst mended": worst, "repaired whole": whole}
+    panels = {"pca2": stretched, "the worst corrected": worst, "all corrected": whole}
     sheet("enhance", panels | {"its correlation": layer(whole)}, key=True)
     mask = np.zeros((145, 145), bool)
     mask[88:140, 85:140] = True

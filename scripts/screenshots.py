@@ -26,39 +26,66 @@ def settle(bench):
         raise SystemExit(problem)
 
 
-def main():
-    get_settings(None)  # the defaults, and nothing is saved
+def opened(sample):
     viewer = napari.Viewer()
-    viewer.open_sample("napari-hsviz", "indian_pines")
+    viewer.open_sample("napari-hsviz", sample)
     _, bench = viewer.window.add_plugin_dock_widget("napari-hsviz", "Workbench")
     settle(bench)
+    return bench
 
-    def shoot(name):
-        settle(bench)
-        pixels = viewer.screenshot(canvas_only=False, flash=False)
-        image, path = Image.fromarray(pixels).convert("RGB"), IMAGES / f"viewer-{name}.png"
-        for bits in (8, 6, 5):  # a palette would falsify the colors far more
-            ImageOps.posterize(image, bits).save(path, optimize=True)
-            if path.stat().st_size <= MOST_BYTES:
-                break
 
-    hidden = bench.workspace.picture.quality().hidden.compute()
-    bench.panel.click(divmod(int(hidden.argmax()), hidden.shape[1]))
-    shoot("main")
-
-    bench.open("find").click((125, 105))
+def shoot(bench, name):
     settle(bench)
-    bench.panel.slider.setValue(48)
-    shoot("find")
+    pixels = bench.viewer.screenshot(canvas_only=False, flash=False)
+    image, path = Image.fromarray(pixels).convert("RGB"), IMAGES / f"viewer-{name}.png"
+    for bits in (8, 6, 5):  # a palette would falsify the colors far more
+        ImageOps.posterize(image, bits).save(path, optimize=True)
+        if path.stat().st_size <= MOST_BYTES:
+            break
 
-    viewer.theme = "light"
-    for pixel in ((125, 105), (75, 50), (19, 50)):
-        bench.open("pins").click(pixel)
-    bench.marks.click()
-    bench.open("picture")
-    shoot("looks")
-    viewer.close()
+
+def airborne():
+    bench = opened("indian_pines")
+    shoot(bench, "main")
+    bench.open("find").click((125, 105))
+    shoot(bench, "find")
+    bench.viewer.close()
+
+
+def core():
+    """The steps of the tutorial."""
+    bench = opened("core")
+    page = bench.open("legend")
+    for button, rows in (
+        (page.exclude_button, (0, 5)),
+        (page.merge_button, (0, 1)),
+        (page.merge_button, (1, 4)),
+    ):
+        page.entries.clearSelection()
+        for row in rows:
+            page.entries.topLevelItem(row).setSelected(True)
+        settle(bench)
+        button.click()
+        settle(bench)
+    for row, name in enumerate(["white mica", "kaolinite", "chlorite", "calcite", "gypsum"]):
+        page.entries.topLevelItem(row).setText(0, name)
+        settle(bench)
+    page.entries.clearSelection()
+    shoot(bench, "core")
+    bench.viewer.close()
+
+
+def raman():
+    bench = opened("raman")
+    page = bench.open("unmix")
+    settle(bench)
+    page.count.setValue(4)
+    shoot(bench, "unmix")
+    bench.viewer.close()
 
 
 if __name__ == "__main__":
-    main()
+    get_settings(None)  # the defaults, and nothing is saved
+    airborne()
+    core()
+    raman()
