@@ -37,7 +37,10 @@ def test_widths_take_the_unit_of_the_axis(base, values):
     assert_allclose(open_cube(write_envi(base, values, **stated))._widths, 10)
 
 
-@pytest.mark.parametrize(("crs", "meters"), [(32633, 30), (2263, 30 * 1200 / 3937), (3857, None)])
+@pytest.mark.parametrize(
+    ("crs", "meters"),
+    [(32633, 30), (25832, 30), (2263, 30 * 1200 / 3937), (3857, None), (3395, None), (4087, None)],
+)
 def test_the_size_of_a_pixel_on_a_map(crs, meters, base, values):
     cube = open_cube(write_geotiff(base, values, crs=f"EPSG:{crs}")).cropped(slice(None, None, 2))
     assert header_of(cube).pixel_size == (meters and pytest.approx((2 * meters, meters)))

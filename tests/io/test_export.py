@@ -1,4 +1,5 @@
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -131,7 +132,11 @@ def test_destinations_that_are_refused(name, cause, base, values):
     cube, folder = open_cube(make.write_envi(base, values, ending=".raw")), base.parent
     make.write_envi(folder / "other", values, ending=".raw")
     (folder / "folder.png").mkdir()
-    (folder / "symbolic.png").symlink_to(cube.files[1])
+    if name == "symbolic.png":
+        with suppress(OSError):
+            (folder / name).symlink_to(cube.files[1])
+        if not (folder / name).is_symlink():
+            pytest.skip("this system lets only some users make symbolic links")
     (folder / "hard.tif").hardlink_to(cube.files[0])
     with pytest.raises(InputError, match=cause):
         check_destination(folder / name, [cube])

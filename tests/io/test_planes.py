@@ -23,7 +23,7 @@ def ome_zarr(base, values, axes="tczyx", **attributes):
         "datasets": [{"path": "0", "coordinateTransformations": scale}],
     }
     group = zarr.open_group(base.with_suffix(".zarr"), mode="w", zarr_format=2)
-    group.create_array("0", data=values)
+    group.create_array("0", shape=values.shape, dtype=values.dtype)[...] = values
     group.attrs.update({"multiscales": [image], **attributes})
     return base.with_suffix(".zarr")
 

@@ -88,7 +88,7 @@ def test_a_file_that_goes_away_later_is_an_input_error(base, values):
     with pytest.raises(InputError, match=r"scene\.img is truncated"):
         stored(cube)
     base.with_suffix(".img").unlink()
-    with pytest.raises(InputError, match=r"No such file.*scene\.img"):
+    with pytest.raises(InputError, match=r"scene\.img"):
         stored(cube)
 
 

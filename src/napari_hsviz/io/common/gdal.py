@@ -85,6 +85,10 @@ def parse_crs(text: str) -> Any:
         raise InputError(f"the coordinate system {text!r:.60} is not known") from None
 
 
+# Projections whose scale changes with latitude. Older rasterio names the projection only in WKT.
+_STRETCHED = r'(PROJECTION|METHOD)\["(Mercator|Popular Visu|Equirectangular|Equidistant.Cyl)'
+
+
 def meters_per_unit(text: str) -> float | None:
     """The length on the ground of a map's unit, or None where that varies much, as for degrees."""
     if re.fullmatch(r"EPSG:(32[67]([0-5]\d|60)|4326)", text):  # the usual ones, without GDAL
@@ -93,7 +97,7 @@ def meters_per_unit(text: str) -> float | None:
         crs = parse_crs(text)
     except InputError:
         return None
-    is_true_to_scale = crs.is_projected and crs.to_dict().get("proj") not in ("merc", "eqc")
+    is_true_to_scale = crs.is_projected and not re.search(_STRETCHED, crs.to_wkt())
     return float(crs.linear_units_factor[1]) if is_true_to_scale else None
 
 
