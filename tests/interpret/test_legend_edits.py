@@ -249,6 +249,10 @@ def test_the_shell_edits_a_legend_and_tabulates_a_batch(fields, scans, capsys):
     np.testing.assert_array_equal(plane("b.tif"), fields.truth[:, 20:40] + 1)
     assert run("legend b.hdr --legend key.npz --shares one.csv") == 0
     assert Path("one.csv").read_text("utf-8-sig").splitlines()[1].startswith("b,1000,0.5,0.5")
+    for size, unit in (("2mm", "mm²"), ("2um", "µm²")):
+        assert run(f"legend b.hdr --legend key.npz --shares one.csv --pixel-size {size}") == 0
+        titles, row = csv.reader(Path("one.csv").read_text("utf-8-sig").splitlines())
+        assert (titles[4], float(row[4])) == (f"soil (area in {unit})", pytest.approx(500 * 4))
     assert run("figure b.hdr -m pca --legend key.npz -o figure.svg") == 0
     assert ">soil<" in Path("figure.svg").read_text("utf-8")
 

@@ -112,3 +112,12 @@ def test_the_legend_of_a_mixture_picture_is_its_endmembers(fields):
     np.testing.assert_array_equal(key.colors, 255 * np.eye(3))
     np.testing.assert_array_equal(key.labels, mix.fractions.argmax(axis=2) + 1)
     assert len(hsviz.legend(cube, mix.render(), count=2)) == 2
+
+
+@pytest.mark.parametrize(("level", "is_empty"), [(0, True), (0.06, False)])
+def test_dark_water_is_no_background_but_the_detectors_noise_is(level, is_empty):
+    truth = np.pad(np.tile(np.repeat([1, 2], 20), (40, 1)), 10)
+    spectra = np.array([level * MATERIALS[0], *MATERIALS[1:]])
+    light = gaussian_filter(np.random.default_rng(0).normal(1, 0.5, truth.shape), 2)
+    key, _ = legend_of(spectra[truth] * light[..., None], 0.001)
+    assert ("background" in key.names) == is_empty

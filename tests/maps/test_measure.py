@@ -207,8 +207,10 @@ def two_groups(seed=0):
     return wrapped(spectra), first
 
 
-def test_the_suggested_measure_separates_as_well_as_it_says():
+@pytest.mark.parametrize("is_swapped", [False, True])
+def test_the_suggested_measure_separates_as_well_as_it_says(is_swapped):
     cube, first = two_groups()
+    first = first ^ is_swapped
     best = suggestions(cube, first, ~first)[0]
     values = values_of(two_groups(seed=1)[0], best.what, best.range)
     a, b = values[first], values[~first]

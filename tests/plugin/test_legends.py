@@ -204,3 +204,11 @@ def test_a_damaged_legend_is_made_anew_with_its_names(tmp_path, notices):
             archive.writestr(name, content)
     assert "clay" in legend_in(reopened(path)).names
     assert "is made again" in notices[0]
+
+
+def test_a_reopened_legend_keeps_its_edits_under_another_picture(bench, press, viewer, tmp_path):
+    press(bench.panel.merge_button, 1, 2)
+    hsviz.save_project(viewer, tmp_path / "work.hsviz")
+    later = reopened(tmp_path / "work.hsviz")
+    hsviz.add_rendering(later, later.layers[0], "pca", quality=False, distance="angle")
+    np.testing.assert_array_equal(legend_in(later).labels, np.minimum(TRUTH, 1) + 1)

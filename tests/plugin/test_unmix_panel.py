@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_hsviz as hsviz
 from napari_hsviz.plugin.layers.projects import project_of
+from napari_hsviz.plugin.layers.readout import _number_text
 from napari_hsviz.plugin.layers.tags import finest_level
 from napari_hsviz.plugin.state import mixtures, script_lines
 from napari_hsviz.plugin.state.annotations import Pin
@@ -133,3 +134,21 @@ def test_the_ticked_references_are_the_endmembers(tmp_path):
         assert [one.name for one in mixtures.reference_spectra(library, ticked)] == list(names)
     with pytest.raises(hsviz.InputError, match="no library is open"):
         mixtures.reference_spectra(None, [])
+
+
+def test_the_count_steps_from_the_one_found_and_a_row_plots_its_own_spectrum(bench, wait):
+    panel = bench.panel
+    panel.rows.topLevelItem(1).setSelected(True)
+    wait(bench)
+    assert [line.label for line in bench.controller.plot.plot.lines] == ["endmember 2"]
+    panel.rows.clearSelection()
+    wait(bench)
+    assert len(bench.controller.plot.plot.lines) == 3
+    panel.count.stepDown()
+    wait(bench)
+    assert len(panel.mixture.unmixing) == panel.count.value() == 2
+
+
+@pytest.mark.parametrize(("value", "text"), [(0, "0"), (0.123456, "0.123"), (2203.456, "2203.456")])
+def test_the_value_under_the_cursor_may_be_zero(value, text):
+    assert _number_text(np.float32(value), [np.float32(0), np.float32(2)]) == text

@@ -94,7 +94,7 @@ def test_explain_names_the_wavelength_of_the_absorption(absorbing, is_region):
 
 def test_explain_does_not_make_up_a_difference(absorbing):
     usual = np.unravel_index(hsviz.assess(*absorbing).hidden.compute().argmin(), (64, 70))
-    assert "is not marked" in hsviz.explain(*absorbing, usual).summary()
+    assert "typical for its color" in hsviz.explain(*absorbing, usual).summary()
 
 
 def test_the_lens_lights_up_the_spot_and_little_else(absorbing):

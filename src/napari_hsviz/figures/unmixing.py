@@ -12,7 +12,7 @@ from napari_hsviz.arrays import Array
 from napari_hsviz.color.spaces import srgb_to_lab
 from napari_hsviz.figures.page import INK, LINE, SMALL_POINTS, Page, styled, width_of, wrapped
 from napari_hsviz.figures.picture import draw_picture
-from napari_hsviz.interpret.curves import Profile, axis_title, band_positions
+from napari_hsviz.interpret.curves import Profile, axis_title, band_positions, value_title
 from napari_hsviz.interpret.ground import Ground
 from napari_hsviz.io.libraries.resampling import unbroken
 from napari_hsviz.materials.composition import Composition
@@ -124,7 +124,7 @@ def _draw_spectra(page: Page, mix: Unmixing, view: str, top: float, room: float)
     axes.margins(x=0.01)
     axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.set_xlabel(axis_title(mix.cube), size=SMALL_POINTS, labelpad=2, color=INK)
-    axes.set_ylabel("endmembers" if view == "values" else view, size=SMALL_POINTS, labelpad=2)
+    axes.set_ylabel(value_title(mix.cube, view), size=SMALL_POINTS, labelpad=2)
     return top + _PLOT_HEIGHT + _PLOT_BELOW
 
 

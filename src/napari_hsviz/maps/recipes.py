@@ -161,9 +161,9 @@ def _index_recipe(cube: Cube, axis: Axis, index: Index, device: str) -> Recipe:
                 f"reflectance times 10,000, use the formula {scaled}"
             )
         notes.append(
-            f"{index.name} is defined for reflectance, but {doubt}. The result is right if the "
-            "values are a multiple of reflectance. For radiance or counts, it only compares the "
-            "pixels of this cube."
+            f"{index.name} is defined for reflectance, but {doubt}. "
+            "If they are scaled reflectance, the result is right. If they are radiance or counts, "
+            "use it only to compare pixels within this cube."
         )
     record = {"index": index.name, **recipe.record, "source": index.source}
     return replace(recipe, name=index.name, record=record, notes=tuple(notes))

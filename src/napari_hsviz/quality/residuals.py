@@ -87,7 +87,7 @@ class Residual:
 
 def _text(name: str, hidden: Array, parts: list[str]) -> str:
     if not ((hidden > 1).any() and parts):
-        return f"{name} is not marked: this spectrum is typical for its color."
+        return f"{name} has a spectrum that is typical for its color."
     difference = f"Compared with the mean of its color, it is {listed(parts)}."
     if len(hidden) == 1:
         return f"{name} is marked. {difference}"

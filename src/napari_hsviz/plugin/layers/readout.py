@@ -173,7 +173,7 @@ def _band_text(cube: Cube, band: int) -> str:
 
 def _number_text(value: float, limits: list[float]) -> str:
     """The value with enough digits to tell a hundred steps of the color scale apart."""
-    digits = np.log10(max(abs(value), 1e-300) / (limits[1] - limits[0])) + 3
+    digits = np.log10(max(abs(float(value)) / float(limits[1] - limits[0]), 1e-30)) + 3
     return np.format_float_positional(
         value, int(np.clip(np.ceil(digits), 3, 7)), fractional=False, trim="-"
     )

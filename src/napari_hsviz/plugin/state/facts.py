@@ -36,7 +36,7 @@ def facts(dataset: Dataset) -> list[str]:
         lines[-1] += f"; left out: {band_ranges(np.flatnonzero(~cube.good_bands))}"
     optional = {
         f"Fill value {cube.nodata or 0:g}": cube.nodata is not None,
-        "Scaled by a gain or an offset": cube.gain is not None or cube.offset is not None,
+        "The file's scale factor is applied": cube.gain is not None or cube.offset is not None,
         "Georeferenced": is_placed(cube),
         "Masked": storage_of(cube).mask is not None,
     }

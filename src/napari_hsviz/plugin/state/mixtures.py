@@ -61,12 +61,13 @@ class Mixture:
         profile = pixel_profile(source_of(self.unmixing).cube, pixel)
         return None if profile is None else PixelFit.of(self.unmixing, profile.values)
 
-    def curves(self) -> list[ToolCurve]:
-        """A curve for each endmember, in its color. A black one gets the color of text."""
+    def curves(self, only: int | None = None) -> list[ToolCurve]:
+        """A curve for each endmember, or `only` for one. A black one gets the color of text."""
         rows = zip(names_of(self.unmixing), self.unmixing.endmembers, self.hex_colors, strict=True)
         return [
             ToolCurve(name, values, None if color == "#000000" else color)
-            for name, values, color in rows
+            for index, (name, values, color) in enumerate(rows)
+            if only in (None, index, len(self.unmixing))  # the last is the residual's row
         ]
 
     def rename(self, index: int, text: str) -> None:

@@ -144,6 +144,7 @@ class FindPanel(Panel):
 
     def _show_threshold(self) -> None:
         search = self.search
+        self.slider.setEnabled(search is not None)
         self.notes.setText(" ".join(search.notes) if search else "")
         if search is None:
             self.outcome.setText("")

@@ -69,7 +69,7 @@ class LegendPanel(Panel):
         self._linger.timeout.connect(self._spotlight)
         self.count = tip(QSpinBox(), "Find this many entries. This replaces your edits.")
         self.count.setRange(int(COUNT.low), int(COUNT.high))
-        self.count.setSuffix(" entries")
+        self.count.setPrefix("entries: ")
         self.count.setKeyboardTracking(False)
         self.count.valueChanged.connect(self._recount)
         self.classes = check("class map", "Draw each entry in one color of its own.")
@@ -257,7 +257,7 @@ class LegendPanel(Panel):
             notes += (
                 [*alike[:1], f"{len(alike) - 1} more pairs share a color."] if alike[2:] else alike
             )
-            notes += ["Check has notes on how the picture was made."] * bool(
+            notes += ["The Check page has notes on the picture."] * bool(
                 picture and picture.frames[0].notes
             )
         elif self.workspace.cube and not picture and not self.controller.rendering.busy:

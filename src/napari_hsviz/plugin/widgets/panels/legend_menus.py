@@ -101,7 +101,7 @@ class TeachMenu(_MenuButton):
 class ScansMenu(_MenuButton):
     def __init__(self, panel: Panel) -> None:
         help = "Save this legend, apply another scan's, or write a table of shares and areas."
-        super().__init__(panel, "Other scans", help)
+        super().__init__(panel, "Scans", help)
 
     def items(self) -> Iterator[Item]:
         cubes, current, key = self.workspace.cubes, self.workspace.cube, self.controller.legend

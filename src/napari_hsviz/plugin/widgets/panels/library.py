@@ -20,7 +20,7 @@ _MOST_ROWS = 500
 
 class LibraryPanel(Panel):
     title = "Reference spectra"
-    purpose = "Tick a spectrum to plot it. The legend suggests those that fit as names."
+    purpose = "Tick a spectrum to plot it. The legend shows which spectra resemble its entries."
 
     def build(self) -> None:
         self._listed: tuple[Library | None, str] = None, ""

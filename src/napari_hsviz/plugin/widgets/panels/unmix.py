@@ -56,9 +56,23 @@ _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _CURSOR_COLUMN = 2
 
 
+class _CountBox(QSpinBox):
+    """Its 0 means "automatic". From there, the buttons step from the count that was found."""
+
+    found = 0
+
+    def stepEnabled(self) -> Any:
+        flags = QSpinBox.StepEnabledFlag
+        is_found = self.value() == 0 and self.found > 1
+        return flags.StepUpEnabled | flags.StepDownEnabled if is_found else super().stepEnabled()
+
+    def stepBy(self, steps: int) -> None:
+        self.setValue((self.value() or self.found) + steps)
+
+
 class UnmixPanel(Panel):
     title = "Unmix"
-    purpose = "How much of each pure material a pixel holds. Click a row to see its map."
+    purpose = "How much of each pure material a pixel holds. Click a row for its map and spectrum."
 
     def build(self) -> None:
         self.mixture: Mixture | None = None
@@ -71,7 +85,7 @@ class UnmixPanel(Panel):
             "are used, or all if none is ticked."
         )
         self.source.offer(_SOURCES)
-        self.count = tip(QSpinBox(), COUNT.help)
+        self.count = tip(_CountBox(), COUNT.help)
         self.count.setRange(0, MOST_ENDMEMBERS)
         self.count.setSpecialValueText("automatic")
         self.count.setKeyboardTracking(False)
@@ -222,6 +236,7 @@ class UnmixPanel(Panel):
 
     def _show(self, mixture: Mixture | None) -> None:
         self.mixture = mixture
+        self.count.found = len(mixture.unmixing) if mixture else 0
         self.rows.clear()
         self._items = _rows_of(mixture) if mixture else []
         self.rows.addTopLevelItems(self._items)
@@ -249,7 +264,8 @@ class UnmixPanel(Panel):
             total = fit.parts.sum(axis=0)
             return [ToolCurve("fit", total, style="dashed", scaled_like=spectrum)]
 
-        self.workspace.show_on_plot(ToolPlot(mixture.curves(), under_cursor=under_cursor))
+        curves = mixture.curves(self._selected)
+        self.workspace.show_on_plot(ToolPlot(curves, under_cursor=under_cursor))
 
     def _show_fit(self) -> None:
         if self._fitted is None or self._fitted[0] is not self.mixture:
@@ -263,7 +279,7 @@ class UnmixPanel(Panel):
         mixture, index = self.mixture, self._selected
         if mixture is None:
             return
-        self.workspace.changed()
+        self._plot()
         if index is None:
             self.controller.tool.cancel()
             self.session.clear_helpers()
@@ -281,7 +297,6 @@ class UnmixPanel(Panel):
         mixture.picture.kept = True  # so that the next look does not take the user's names away
         item.setText(0, mixture.unmixing.names[index])
         self.controller.refit_legend()
-        self._plot()
         self._show_map()
 
 
