@@ -193,3 +193,13 @@ def test_a_name_is_suggested_only_if_it_fits_in_the_range_that_is_compared(field
 
     assert names() == [[], [], ["third"]]
     assert names(distance="continuum", within=(730, 830))[0][0] == "clay"
+
+
+def test_noise_in_a_few_bands_is_no_match_for_an_absorption():
+    values = np.random.default_rng(0).normal(100, 1, (60, 60, 7))
+    cube = hsviz.Cube.from_array(values, wavelengths=(2170, 2230))
+    target = 100 - 30 * np.exp(-0.5 * np.square(np.arange(-3, 4)))
+    assert (hsviz.find(cube, target, measure="continuum") > 0.9).sum().compute() > 5
+    with pytest.warns(UserWarning, match="[Nn]o good match"):
+        kept = hsviz.find(cube, target, measure="continuum", threshold="auto")
+    assert np.isnan(kept.compute()).all()
