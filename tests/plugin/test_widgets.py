@@ -52,7 +52,7 @@ def drag(qtbot):
 
     def send(plot, kind, point, button, held):
         place = QPointF(plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(*point))))
-        on_screen = plot.viewport().mapToGlobal(place)
+        on_screen = QPointF(plot.viewport().mapToGlobal(place.toPoint()))
         event = QMouseEvent(kind, place, on_screen, button, held, Qt.KeyboardModifier.NoModifier)
         QApplication.sendEvent(plot.viewport(), event)
 
