@@ -79,9 +79,13 @@ def path_lengths(graph: Any, landmarks: Array) -> Array:
 
 def triangulation(between: Array, dimensions: int) -> tuple[Array, Array]:
     """Landmark MDS: the affine map from squared distances to the landmarks to coordinates."""
-    squared = np.square(between)
-    means = squared.mean(axis=0)
-    products = -0.5 * (squared - means - means[:, None] + means.mean())
+    products = np.square(between)
+    means = products.mean(axis=0)
+    # The squares are centered in place, since the eigenproblem needs several matrices of this size.
+    products -= means
+    products -= means[:, None]
+    products += means.mean()
+    products *= -0.5
     values, vectors = np.linalg.eigh(products)
     values, vectors = values[::-1][:dimensions], vectors[:, ::-1][:, :dimensions]
     real = values > 1e-6 * values[0]
