@@ -217,8 +217,7 @@ def _legend(arguments: Arguments) -> int:
     inputs = (*(f for cube in cubes if cube for f in cube.files), *map(Path, arguments.files))
     if any(cubes) and any(NAME in given for given in arguments.output):  # as `hsviz render` does
         for folder in {output.parent for own in each for output in own}:
-            with atomic.writing(folder):
-                folder.mkdir(parents=True, exist_ok=True)
+            atomic.make_folder(folder)
     for cube, own in zip(cubes, each, strict=True):
         for output in (*own, *whole, *tables) if cube else ():
             legends.check_destination(output, replace(cube, files=inputs))

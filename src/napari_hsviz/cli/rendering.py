@@ -217,8 +217,7 @@ def _check_destinations(jobs: list[_Job], arguments: Arguments) -> None:
     for flag, given in _given_outputs(arguments).items():
         if len(arguments.files) > 1 or NAME in given or given.endswith(("/", "\\")):
             for folder in {job.outputs[flag].parent for job in jobs}:
-                with atomic.writing(folder):
-                    folder.mkdir(parents=True, exist_ok=True)
+                atomic.make_folder(folder)
     for flag, path in (output for job in jobs for output in job.outputs.items()):
         if flag == "labels":
             check_classes_destination(path, [everything])

@@ -13,7 +13,7 @@ from napari_hsviz.cli.flags import Arguments, Commands, add_command, blaming
 from napari_hsviz.cli.scoring import say_quality
 from napari_hsviz.cli.terminal import say
 from napari_hsviz.errors import InputError
-from napari_hsviz.io.atomic import writing
+from napari_hsviz.io.atomic import make_folder
 from napari_hsviz.io.export import export
 from napari_hsviz.io.pictures import read_plane
 from napari_hsviz.io.sample import SAMPLES, sample_cube, sample_labels
@@ -70,8 +70,7 @@ def _demo(arguments: Arguments) -> None:
     folder = Path(arguments.output or "hsviz-demo").absolute()
     picture = render(cube)
     quality = assess(cube, picture, labels=sample_labels(name))
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     outputs = {
         "picture": output_of(picture, folder / f"{name}.png"),
         "hidden": map_output(quality_map(quality, "hidden"), folder / f"{name}_hidden.png"),

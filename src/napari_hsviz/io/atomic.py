@@ -84,6 +84,12 @@ def set_aside(path: Path) -> None:
         _add(_Change(path, path, None, path.with_name(f"{path.name}.old")))
 
 
+def make_folder(folder: Path) -> None:
+    """Create a folder for outputs, with its parents, unless it exists."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
 def _add(change: _Change) -> None:
     changes = _pending.get()
     assert changes is not None
